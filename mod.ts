@@ -1,0 +1,114 @@
+/**
+ * An independent SDK for the Dream Engines API, which predicts a video from a robot's camera
+ * frame and a sequence of actions. It runs unchanged on Deno, Bun, Node and Cloudflare Workers.
+ *
+ * ```ts
+ * import { Client } from "@dream/engine";
+ * import { framesFromDir, rolloutsToDir } from "@dream/engine/io";
+ *
+ * await using client = new Client();
+ * const result = await client.predictMany(framesFromDir("episodes"), rolloutsToDir("out"), {
+ *   maxCostUsd: 5,
+ * });
+ * console.log(`${result.ok} new videos for $${result.costUsd}`);
+ * ```
+ *
+ * @module
+ */
+
+export { Client } from "./src/client.ts";
+export { type ClientOptions, DEFAULT_BASE_URL } from "./src/config.ts";
+export {
+  AuthError,
+  ConflictError,
+  DreamError,
+  type DreamErrorOptions,
+  EngineError,
+  InputValidationError,
+  InsufficientCreditsError,
+  type InsufficientCreditsErrorOptions,
+  ModelNotActiveError,
+  ModelNotFoundError,
+  RateLimitError,
+  type RateLimitErrorOptions,
+  ServerError,
+  SpendCapError,
+  StorageError,
+  ValidationError,
+} from "./src/errors.ts";
+export {
+  type ExampleEpisode,
+  type ExampleOptions,
+  type Examples,
+  examples,
+} from "./src/examples.ts";
+export { VERSION } from "./src/version.ts";
+
+export type { Fetch } from "./src/http/exchange.ts";
+export type { CallOptions } from "./src/http/request.ts";
+export type { RetryOptions } from "./src/http/retry.ts";
+export type { WebSocketClass, WebSocketLike } from "./src/http/socket.ts";
+
+export type { BatchInfo } from "./src/api/batch.ts";
+export type {
+  Billing,
+  BillingBalance,
+  BillingTransaction,
+  TopupOptions,
+  TopupSession,
+  TransactionsOptions,
+} from "./src/api/billing.ts";
+export type { WaitOptions } from "./src/api/collect.ts";
+export type { RolloutInfo } from "./src/api/envelope.ts";
+export type { ActionsInput, BatchActionsInput, FileInput, FrameInput } from "./src/api/inputs.ts";
+export type { Benchmark, ModelArch, ModelSpec, UpstreamProvider } from "./src/api/model_spec.ts";
+export type {
+  BatchRollout,
+  ModelHandle,
+  Models,
+  PredictBatchOptions,
+  PredictOptions,
+} from "./src/api/models.ts";
+export type { SamplingOptions } from "./src/api/order.ts";
+export type { Rollout, Rollouts } from "./src/api/rollout.ts";
+export type { SpecPrice, Specs } from "./src/api/service.ts";
+export type { Session, SessionBilling, SubmitOptions } from "./src/api/session.ts";
+export type { SessionOptions, Sessions } from "./src/api/sessions.ts";
+export type {
+  BatchRequest,
+  BatchResponse,
+  PredictRequest,
+  PredictResponse,
+} from "./src/api/wire.ts";
+
+export type { CostEstimate, EstimateOptions } from "./src/bulk/estimate.ts";
+export type { PredictManyOptions, TransformOptions } from "./src/bulk/options.ts";
+export type { Progress } from "./src/bulk/progress.ts";
+export type { FailedRow, PredictManyResult, StopCause } from "./src/bulk/result.ts";
+export type { Shard } from "./src/bulk/shard.ts";
+export type {
+  OpenOptions,
+  RolloutRecord,
+  SavedRow,
+  SavedRows,
+  Sink,
+  SinkExtras,
+  SinkLike,
+  SinkWriter,
+} from "./src/bulk/sink.ts";
+export {
+  createSource,
+  type ListedRow,
+  type ListOptions,
+  type Source,
+  type SourceExtras,
+  type SourceLike,
+  type SourceRow,
+} from "./src/bulk/source.ts";
+export type { PredictManyTransform } from "./src/bulk/transform.ts";
+
+export type { Fit } from "./src/media/frame.ts";
+export { decodeImage } from "./src/media/image.ts";
+export { decodeNpy, encodeNpy, type NdArray } from "./src/media/npy.ts";
+export type { ImageDataLike, Pixels, RgbFrame } from "./src/media/pixels.ts";
+export { encodePng } from "./src/media/png.ts";

@@ -1,0 +1,70 @@
+// Timers overflow past this, and fire at once.
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+interface Watch {
+  readonly callbacks: Set<(reason: unknown) => void>;
+  readonly listener: () => void;
+}
+
+// One listener per signal, however many wait on it: Node warns past ten, and
+// `AbortSignal.any` has leaked on long-lived signals.
+const watches = new WeakMap<AbortSignal, Watch>();
+
+/** Calls back when the signal aborts, at once if it has. Returns a function that stops watching. */
+export function onAbort(
+  signal: AbortSignal | undefined,
+  callback: (reason: unknown) => void,
+): () => void {
+  if (signal?.aborted) callback(signal.reason);
+  if (!signal || signal.aborted) return () => {};
+
+  let watch = watches.get(signal);
+  if (!watch) {
+    const callbacks: Watch["callbacks"] = new Set();
+    watch = { callbacks, listener: () => callbacks.forEach((each) => each(signal.reason)) };
+    watches.set(signal, watch);
+    signal.addEventListener("abort", watch.listener);
+  }
+  const { callbacks, listener } = watch;
+  callbacks.add(callback);
+  return () => {
+    if (!callbacks.delete(callback) || callbacks.size > 0) return;
+    signal.removeEventListener("abort", listener);
+    watches.delete(signal);
+  };
+}
+
+/** Settles as the promise does, or rejects with the reason of the first signal to abort. */
+export async function abortable<T>(
+  promise: Promise<T>,
+  ...signals: readonly (AbortSignal | undefined)[]
+): Promise<T> {
+  let unwatch: (() => void)[] = [];
+  try {
+    return await new Promise<T>((resolve, reject) => {
+      unwatch = signals.map((signal) => onAbort(signal, reject));
+      promise.then(resolve, reject);
+    });
+  } finally {
+    unwatch.forEach((stop) => stop());
+  }
+}
+
+/** Starts a timer that copes with any delay, `Infinity` included. Returns its canceller. */
+export function startTimer(delayMs: number, callback: () => void): () => void {
+  const timer = setTimeout(callback, Math.min(delayMs, LONGEST_TIMER_MS));
+  return () => clearTimeout(timer);
+}
+
+/** Waits, unless one of the signals aborts first. */
+export async function sleep(
+  delayMs: number,
+  ...signals: readonly (AbortSignal | undefined)[]
+): Promise<void> {
+  let cancel = (): void => {};
+  try {
+    await abortable(new Promise<void>((wake) => cancel = startTimer(delayMs, wake)), ...signals);
+  } finally {
+    cancel();
+  }
+}

@@ -1,0 +1,86 @@
+import * as z from "zod/mini";
+import { DreamError, ModelNotActiveError, ModelNotFoundError, ValidationError } from "../errors.ts";
+import type { CallOptions } from "../http/request.ts";
+import type { Transport } from "../http/transport.ts";
+import { describe, describeSome } from "../text.ts";
+import { callJson, segment } from "./call.ts";
+import { type ModelSpec, modelSpec } from "./model_spec.ts";
+import { fields, parseReply } from "./schema.ts";
+import { getSpecs } from "./service.ts";
+
+/** The models of one server. */
+export interface Catalog {
+  readonly models: readonly ModelSpec[];
+  /** Whether the server is our emulator, whose videos a real run must not reuse. */
+  readonly emulated: boolean;
+}
+
+const modelList = fields({ data: z.nullish(z.array(modelSpec)) });
+
+/** Fetches every model. */
+export async function getCatalog(transport: Transport, options: CallOptions): Promise<Catalog> {
+  const action = "list the models";
+  const reply = await transport.send({ ...options, action, target: "/v1/models" });
+  const models = parseReply(action, reply, modelList).data ?? [];
+  return { models, emulated: reply.headers.has("x-dream-emulator") };
+}
+
+/** Fetches one model. */
+export async function getModel(
+  transport: Transport,
+  slug: string,
+  options: CallOptions,
+): Promise<ModelSpec> {
+  const request = {
+    action: `get the model ${describe(slug)}`,
+    target: `/v1/models/${segment(slug)}`,
+  };
+  try {
+    return await callJson(transport, { ...options, ...request }, modelSpec);
+  } catch (error) {
+    if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
+    const { statusCode, requestId, body, attempts } = error;
+    const message = `${error.message}. See client.models.list() or "dream models"`;
+    throw Object.assign(new ModelNotFoundError(message, { statusCode, requestId, body }), {
+      attempts,
+    });
+  }
+}
+
+/** Picks the named model, or else the active one. */
+export function pickModel({ models }: Catalog, slug: string | undefined): ModelSpec {
+  const model = models.find((each) => slug === undefined ? each.active : each.slug === slug);
+  if (model) return model;
+  const known = `The catalog has ${
+    describeSome(models.map((each) => each.slug), 10) || "no models"
+  }`;
+  throw slug === undefined
+    ? new ModelNotActiveError(`Cannot pick a model: none is active on this server. ${known}`)
+    : new ModelNotFoundError(`Cannot find the model ${describe(slug)}. ${known}`);
+}
+
+/** Throws unless the server runs this model: it would run another one, and charge for it. */
+export function requireActive(model: ModelSpec): void {
+  if (model.active) return;
+  throw new ModelNotActiveError(
+    `Cannot run the model ${describe(model.slug)}: it is not the active one on this server. ` +
+      'Use the one that client.models.list() or "dream models" marks as active',
+  );
+}
+
+/** The price of a frame, from the model or the price list; `undefined` if neither has one. */
+export async function findPrice(
+  transport: Transport,
+  model: ModelSpec,
+  options: CallOptions,
+): Promise<number | undefined> {
+  if (model.pricePerFrameUsd > 0) return model.pricePerFrameUsd;
+  try {
+    const { specs, defaultPriceUsdPerFrame } = await getSpecs(transport, options);
+    const listed = specs.find(({ slug }) => slug === model.slug)?.pricePerFrameUsd;
+    return [listed, defaultPriceUsdPerFrame].find((price) => price && price > 0) ?? undefined;
+  } catch (error) {
+    if (error instanceof DreamError) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,135 @@
+import * as z from "zod/mini";
+import { EngineError } from "../errors.ts";
+import type { Reply } from "../http/exchange.ts";
+import { requestIdOf } from "../http/refusal.ts";
+import type { CallOptions } from "../http/request.ts";
+import type { Transport } from "../http/transport.ts";
+import { inspectMp4 } from "../media/mp4.ts";
+import { describeContent } from "../media/sniff.ts";
+import { describe, formatBytes, redact } from "../text.ts";
+import { segment } from "./call.ts";
+import { fields, maybeNumber, maybeText, number, parseReply, resolution, text } from "./schema.ts";
+
+/** What the engine says about a rollout, but for its signed URL. */
+export interface RolloutInfo {
+  /** Such as `rollout_` and 32 hex digits; on an older server, the request id. */
+  readonly id: string;
+  /** The model's slug. */
+  readonly model: string;
+  /** When it was made, in Unix seconds; 0 if the server does not say. */
+  readonly created: number;
+  /** The frames in the video. */
+  readonly frameCount: number;
+  /** Height and width. */
+  readonly resolution: readonly [height: number, width: number];
+  /** The engine's own time for it. */
+  readonly engineWallMs: number;
+  /** What it cost. */
+  readonly costUsd: number;
+  /** The seed that it was made with. */
+  readonly seed: number;
+  /** When the signed URL lapses, in Unix seconds; 0 if the server does not say. */
+  readonly videoUrlExpiresAt: number;
+  /** With `score`: peak signal-to-noise ratio. */
+  readonly psnrDb: number | null;
+  /** With `score`: structural similarity. */
+  readonly ssim: number | null;
+  /** With `score`: perceptual distance. */
+  readonly lpips: number | null;
+  /** The server's word for an async rollout's state. Its values are not documented. */
+  readonly status: string | null;
+  /** The id of the request, as it stands in the ledger. */
+  readonly requestId: string;
+  /** The account that paid. */
+  readonly customerId: string;
+}
+
+/** A reply about a rollout, whether it came as JSON or as an mp4 with headers. */
+export interface Envelope extends Omit<RolloutInfo, "costUsd" | "seed"> {
+  readonly costUsd: number | null;
+  readonly seed: number | null;
+  readonly statusCode: number;
+  readonly videoUrl: string | null;
+  /** The video, if it came in the reply. */
+  readonly video?: Uint8Array<ArrayBuffer>;
+}
+
+const body = fields({
+  id: text,
+  model: text,
+  created: number,
+  frames: number,
+  resolution,
+  engineWallMs: maybeNumber,
+  costUsd: maybeNumber,
+  seed: maybeNumber,
+  videoUrl: maybeText,
+  videoUrlExpiresAt: number,
+  psnrDb: maybeNumber,
+  ssim: maybeNumber,
+  lpips: maybeNumber,
+  status: maybeText,
+});
+
+/** Reads a number from one of the engine's headers. */
+export function numberHeader(reply: Reply, name: string): number | null {
+  return z.parse(maybeNumber, reply.headers.get(`x-dreamengine-${name}`));
+}
+
+function toEnvelope(reply: Reply, { frames, ...told }: z.output<typeof body>): Envelope {
+  return {
+    ...told,
+    frameCount: frames,
+    engineWallMs: told.engineWallMs ?? numberHeader(reply, "engine-wall-ms") ?? 0,
+    costUsd: told.costUsd ?? numberHeader(reply, "estimated-charge-usd"),
+    psnrDb: told.psnrDb ?? numberHeader(reply, "psnr-db"),
+    ssim: told.ssim ?? numberHeader(reply, "ssim"),
+    lpips: told.lpips ?? numberHeader(reply, "lpips"),
+    requestId: requestIdOf(reply) ?? told.id,
+    customerId: reply.headers.get("x-dreamengine-customer-id") ?? "",
+    statusCode: reply.status,
+  };
+}
+
+/** The error for a 200 that holds no whole video. */
+export function brokenVideo(bytes: Uint8Array, requestId: string | null): EngineError {
+  const content = redact(describeContent(bytes)).replace("a video", "one that is cut short");
+  return new EngineError(
+    `Cannot use the engine's video: expected a whole mp4, received ${content} ` +
+      `(${formatBytes(bytes.length)}). Give the vendor the request id, or try another seed`,
+    { statusCode: 200, requestId },
+  );
+}
+
+/** Describes a video that came in a reply. Throws an `EngineError` unless it is whole. */
+export function envelopeOfVideo(reply: Reply, video: Uint8Array<ArrayBuffer>): Envelope {
+  const info = inspectMp4(video);
+  if (!info) throw brokenVideo(video, requestIdOf(reply));
+  const told = { id: requestIdOf(reply), frames: info.frameCount, resolution: info.resolution };
+  return { ...toEnvelope(reply, z.parse(body, told)), video };
+}
+
+/** Reads a reply from the rollout routes, which is JSON or, rarely, the video itself. */
+export function readEnvelope(action: string, reply: Reply): Envelope {
+  const isJson = reply.headers.get("content-type")?.includes("json") || reply.body[0] === 0x7b;
+  if (!isJson) return envelopeOfVideo(reply, reply.body);
+  return toEnvelope(reply, parseReply(action, reply, body));
+}
+
+/** Throws if a rollout has no video and will never get one. */
+export function checkNotFailed({ id, status, videoUrl, video, requestId }: Envelope): void {
+  if (video || videoUrl || (id && !/fail|error|cancel/i.test(status ?? ""))) return;
+  const reason = id ? `its status is ${describe(status)}` : "the reply has no video and no id";
+  throw new EngineError(`Cannot finish the rollout: ${reason}`, { statusCode: 200, requestId });
+}
+
+/** Fetches what the engine now says about a rollout. It costs nothing. */
+export async function getEnvelope(
+  transport: Transport,
+  id: string,
+  options: CallOptions & { readonly collects?: boolean },
+): Promise<Envelope> {
+  const action = `get the rollout ${describe(id)}`;
+  const target = `/v1/rollouts/${segment(id)}`;
+  return readEnvelope(action, await transport.send({ ...options, action, target }));
+}

@@ -1,0 +1,163 @@
+// The requests that cost money.
+import { is } from "../arguments.ts";
+import { asBytes } from "../bytes.ts";
+import { InputValidationError, ValidationError } from "../errors.ts";
+import type { Reply } from "../http/exchange.ts";
+import type { CallOptions, Meter } from "../http/request.ts";
+import type { Transport } from "../http/transport.ts";
+import { LIMITS } from "../limits.ts";
+import { checkNotFailed, type Envelope, envelopeOfVideo, readEnvelope } from "./envelope.ts";
+
+/** The settings that shape a rollout. */
+export interface SamplingOptions {
+  /** Seeds the diffusion noise. Defaults to 0. */
+  readonly seed?: number;
+  /** Diffusion steps. Defaults to the model's own. */
+  readonly numSteps?: number;
+  /** Classifier-free guidance. Defaults to the model's own. */
+  readonly guidance?: number;
+}
+
+/** The rules for {@linkcode SamplingOptions}. */
+export const SAMPLING_RULES = {
+  seed: is.integer,
+  numSteps: is.positiveInteger,
+  guidance: is.finite,
+} as const;
+
+/** A rollout to buy. */
+export interface Order extends SamplingOptions {
+  readonly model: string;
+  readonly frame: Uint8Array;
+  readonly actions: Uint8Array;
+  readonly score?: boolean;
+  readonly mode?: "sync" | "async";
+  readonly webhookUrl?: string;
+}
+
+/** How to send an order. */
+export interface OrderOptions extends CallOptions {
+  readonly idempotencyKey?: string;
+  readonly meter?: Meter;
+}
+
+const ACTION = "make the rollout";
+const olderServers = new WeakSet<Transport>();
+
+/** The `params` field. Idempotency keys are derived from this text, so it must never change. */
+export function paramsOf(order: Order): string {
+  return JSON.stringify({
+    model: order.model,
+    seed: order.seed ?? 0,
+    score: order.score ?? false,
+    num_steps: order.numSteps,
+    guidance: order.guidance,
+    mode: order.mode === "async" ? "async" : undefined,
+    webhook_url: order.webhookUrl,
+  });
+}
+
+/** Adds a frame. The vendor labels PNG and JPEG alike, so that is the label known to work. */
+export function addFrame(
+  form: FormData,
+  name: string,
+  bytes: Uint8Array,
+  file = "frame.png",
+): void {
+  form.append(name, new Blob([asBytes(bytes)], { type: "image/png" }), file);
+}
+
+function addActions(form: FormData, bytes: Uint8Array, file = "actions.npy"): void {
+  form.append("actions", new Blob([asBytes(bytes)], { type: "application/octet-stream" }), file);
+}
+
+/** Adds the settings as fields of their own, as every route but `/v1/rollouts` takes them. */
+export function addSampling(
+  form: FormData,
+  { seed = 0, numSteps, guidance }: SamplingOptions,
+): void {
+  form.append("seed", String(seed));
+  if (numSteps !== undefined) form.append("num_steps", String(numSteps));
+  if (guidance !== undefined) form.append("guidance", String(guidance));
+}
+
+/** Buys a rollout from `/v1/rollouts`, or from `/v1/predict` on a server that lacks that. */
+export async function placeOrder(
+  transport: Transport,
+  order: Order,
+  options: OrderOptions,
+): Promise<Envelope> {
+  if (!olderServers.has(transport)) {
+    try {
+      return await postRollout(transport, order, options);
+    } catch (error) {
+      // After any other failure the rollout may be paid for, and a fallback would buy it again.
+      if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
+      olderServers.add(transport);
+    }
+  }
+  if (order.score || order.mode === "async" || order.webhookUrl) {
+    throw new InputValidationError(
+      `Cannot ${ACTION}: this server has no /v1/rollouts, which "score", async mode and ` +
+        '"webhookUrl" need. Nothing was charged. Leave them out',
+    );
+  }
+  return await postPredict(transport, order, options);
+}
+
+async function postRollout(
+  transport: Transport,
+  order: Order,
+  options: OrderOptions,
+): Promise<Envelope> {
+  const form = new FormData();
+  addFrame(form, "start_frame", order.frame);
+  addActions(form, order.actions);
+  form.append("params", paramsOf(order));
+  const envelope = readEnvelope(ACTION, await post(transport, "/v1/rollouts", form, options));
+  checkNotFailed(envelope);
+  return envelope;
+}
+
+/** Buys a rollout from `/v1/predict`, which has no idempotency keys. */
+export async function postPredict(
+  transport: Transport,
+  order: Omit<Order, "model">,
+  options: OrderOptions,
+): Promise<Envelope> {
+  const form = new FormData();
+  addFrame(form, "frame", order.frame);
+  addActions(form, order.actions);
+  addSampling(form, order);
+  const reply = await post(transport, "/v1/predict", form, {
+    ...options,
+    idempotencyKey: undefined,
+  });
+  return envelopeOfVideo(reply, reply.body);
+}
+
+/** Buys several rollouts of one frame from `/v1/predict/batch`. The reply holds a tar. */
+export function postBatch(
+  transport: Transport,
+  order: SamplingOptions & { readonly frame: Uint8Array; readonly actions: readonly Uint8Array[] },
+  options: CallOptions,
+): Promise<Reply> {
+  const form = new FormData();
+  addFrame(form, "frame", order.frame);
+  order.actions.forEach((bytes, index) => {
+    addActions(form, bytes, `actions_${String(index).padStart(3, "0")}.npy`);
+  });
+  addSampling(form, order);
+  return post(transport, "/v1/predict/batch", form, options, LIMITS.batchBytes);
+}
+
+function post(
+  transport: Transport,
+  target: string,
+  form: FormData,
+  { signal, timeoutMs, idempotencyKey, meter }: OrderOptions,
+  maxBytes: number = LIMITS.videoBytes,
+): Promise<Reply> {
+  const request = { action: ACTION, target, form, maxBytes };
+  return transport.send({ ...request, method: "POST", signal, timeoutMs, idempotencyKey, meter });
+}

@@ -1,0 +1,111 @@
+import { checkArgument, checkOptions, is } from "../arguments.ts";
+import { saveFile } from "../files.ts";
+import { requireDisk } from "../host.ts";
+import type { CallOptions } from "../http/request.ts";
+import type { Transport } from "../http/transport.ts";
+import { decodeVideo } from "../media/ffmpeg.ts";
+import type { RgbFrame } from "../media/pixels.ts";
+import { streamFrom } from "../streams.ts";
+import { CALL_RULES, checkCallOptions } from "./call.ts";
+import { awaitVideo, downloadVideo, type WaitOptions } from "./collect.ts";
+import { type Envelope, getEnvelope, type RolloutInfo } from "./envelope.ts";
+
+/** A predicted video. It is downloaded on first use and then kept; that never costs money. */
+export interface Rollout extends RolloutInfo {
+  /** Whether the video is ready. Only a rollout in async mode may not be. */
+  readonly done: boolean;
+  /** The signed URL, which is a secret: printing, spreading and `toJSON()` leave it out. */
+  readonly videoUrl: string | null;
+  /** The mp4. It waits for an async rollout, retries, and replaces an expired URL. */
+  bytes(options?: CallOptions): Promise<Uint8Array<ArrayBuffer>>;
+  /** The mp4 as a stream. It starts once the file is known to be whole. */
+  stream(options?: CallOptions): ReadableStream<Uint8Array<ArrayBuffer>>;
+  /** Writes the mp4, whole or not at all, and resolves to its absolute path. */
+  save(path: string | URL, options?: CallOptions): Promise<string>;
+  /** The frames, decoded by the `ffmpeg` on the path or at `FFMPEG_PATH`. */
+  video(options?: CallOptions): ReadableStream<RgbFrame>;
+  /** Polls until the video is ready, and resolves to the finished rollout. */
+  wait(options?: WaitOptions): Promise<Rollout>;
+  /** Every field but the signed URL. */
+  toJSON(): RolloutInfo;
+}
+
+/** Rollouts that were bought earlier. */
+export interface Rollouts {
+  /** Fetches a rollout as it stands now, with a fresh URL. */
+  get(id: string, options?: CallOptions): Promise<Rollout>;
+  /** Fetches a rollout, and polls until its video is ready. */
+  wait(id: string, options?: WaitOptions): Promise<Rollout>;
+}
+
+/** What the caller knows of a rollout, for the fields that the server leaves out. */
+export type Known = Partial<Pick<RolloutInfo, "model" | "seed" | "costUsd">>;
+
+const WAIT_RULES = { ...CALL_RULES, pollIntervalMs: is.positive };
+
+/** Gives an envelope its methods. */
+export function createRollout(
+  transport: Transport,
+  envelope: Envelope,
+  known: Known = {},
+): Rollout {
+  const { video: given, videoUrl, statusCode: _, ...told } = envelope;
+  const info: RolloutInfo = {
+    ...told,
+    model: told.model || (known.model ?? ""),
+    seed: told.seed ?? known.seed ?? 0,
+    costUsd: told.costUsd ?? known.costUsd ?? 0,
+  };
+  let video = given;
+
+  async function bytes(options: CallOptions = {}): Promise<Uint8Array<ArrayBuffer>> {
+    checkCallOptions("download the video", options);
+    return video ??= await downloadVideo(transport, envelope, options);
+  }
+
+  const methods: Omit<Rollout, keyof RolloutInfo | "done" | "videoUrl"> = {
+    bytes,
+    stream: (options = {}) =>
+      streamFrom(async function* (signal) {
+        // A copy, since a reader may transfer the buffer away.
+        yield (await bytes({ ...options, signal })).slice();
+      }, options.signal),
+    async save(path, options): Promise<string> {
+      checkArgument("save the video", "path", path, is.path);
+      requireDisk("save the video");
+      return await saveFile(path, await bytes(options));
+    },
+    video: (options = {}) =>
+      streamFrom(async function* (signal) {
+        yield* decodeVideo(await bytes({ ...options, signal }), signal);
+      }, options.signal),
+    async wait(options = {}): Promise<Rollout> {
+      checkOptions("wait for the rollout", options, WAIT_RULES);
+      return createRollout(
+        transport,
+        await awaitVideo(transport, { ...envelope, video }, options),
+        info,
+      );
+    },
+    toJSON: () => ({ ...info }),
+  };
+  // On the prototype, these stay out of what is printed or spread.
+  const hidden = Object.defineProperty(methods, "videoUrl", { get: () => videoUrl });
+  return Object.assign(Object.create(hidden), info, { done: Boolean(video ?? videoUrl) });
+}
+
+/** Makes `client.rollouts`. */
+export function createRollouts(transport: Transport): Rollouts {
+  async function get(id: string, options: CallOptions = {}): Promise<Rollout> {
+    checkArgument("get the rollout", "id", id, is.text);
+    checkCallOptions("get the rollout", options);
+    const envelope = await getEnvelope(transport, id, options);
+    return createRollout(transport, { ...envelope, id: envelope.id || id });
+  }
+  async function wait(id: string, options: WaitOptions = {}): Promise<Rollout> {
+    checkOptions("wait for the rollout", options, WAIT_RULES);
+    const rollout = await get(id, { signal: options.signal, timeoutMs: options.timeoutMs });
+    return await rollout.wait(options);
+  }
+  return { get, wait };
+}

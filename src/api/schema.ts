@@ -1,0 +1,71 @@
+// Any field of a reply may be missing or null, and one odd field must not cost a paid video.
+// So each falls back to a default, and unknown fields are dropped.
+import * as z from "zod/mini";
+import { parseJson } from "../bytes.ts";
+import { ServerError } from "../errors.ts";
+import type { Reply } from "../http/exchange.ts";
+import { requestIdOf } from "../http/refusal.ts";
+import { describeContent } from "../media/sniff.ts";
+import { redact } from "../text.ts";
+
+/** A schema that gives a `T`. */
+export type Schema<T> = z.ZodMiniType<T>;
+
+const numeric = z.union([
+  z.number(),
+  z.pipe(z.string().check(z.regex(/^-?\d+(\.\d+)?(e[+-]?\d+)?$/i)), z.transform(Number)),
+]);
+
+/** A string, or `""`. */
+export const text: Schema<string> = z.catch(z.string(), "");
+/** A string, or `null`. */
+export const maybeText: Schema<string | null> = z.catch(z.nullable(z.string()), null);
+/** A number, or 0. */
+export const number: Schema<number> = z.catch(numeric, 0);
+/** A number, or `null`. */
+export const maybeNumber: Schema<number | null> = z.catch(z.nullable(numeric), null);
+/** A boolean, or `false`. */
+export const flag: Schema<boolean> = z.catch(z.boolean(), false);
+/** Height and width, or zeros. */
+export const resolution: Schema<[number, number]> = z.catch(z.tuple([numeric, numeric]), [0, 0]);
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+function toCamelCase(value: unknown): unknown {
+  if (!isRecord(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, field]) => [
+      key.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase()),
+      field,
+    ]),
+  );
+}
+
+/** An object whose fields are in snake case on the wire, and in camel case here. */
+export function fields<Shape extends Record<string, Schema<unknown>>>(
+  shape: Shape,
+): Schema<{ [K in keyof Shape]: z.output<Shape[K]> }> {
+  return z.pipe(z.transform(toCamelCase), z.object(shape)) as unknown as Schema<never>;
+}
+
+/** Reads a missing object as one with no fields. */
+export function orEmpty<T>(schema: Schema<T>): Schema<T> {
+  return z.catch(schema, () => z.parse(schema, {}));
+}
+
+/** Parses the JSON of a reply, or throws a `ServerError`. */
+export function parseReply<T>(action: string, reply: Reply, schema: Schema<T>): T {
+  const json = parseJson(reply.body);
+  const parsed = z.safeParse(schema, json);
+  if (parsed.success) return parsed.data;
+  const path = parsed.error.issues[0].path.join(".");
+  const received = json === undefined
+    ? redact(describeContent(reply.body))
+    : `JSON of another shape${path && ` at "${path}"`}`;
+  throw new ServerError(
+    `Cannot ${action}: expected the engine's JSON, received ${received}. Check the base URL`,
+    { statusCode: reply.status, requestId: requestIdOf(reply) },
+  );
+}

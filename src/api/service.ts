@@ -1,0 +1,47 @@
+import * as z from "zod/mini";
+import type { CallOptions } from "../http/request.ts";
+import type { Transport } from "../http/transport.ts";
+import { callJson } from "./call.ts";
+import { fields, maybeNumber, type Schema } from "./schema.ts";
+
+/** The price of one model. */
+export interface SpecPrice {
+  /** The model. */
+  readonly slug: string;
+  /** `null` on older servers. */
+  readonly pricePerFrameUsd: number | null;
+}
+
+/** The price list. */
+export interface Specs {
+  /** One entry per model. */
+  readonly specs: readonly SpecPrice[];
+  /** The price for a model that has none of its own; `null` on older servers. */
+  readonly defaultPriceUsdPerFrame: number | null;
+}
+
+// Older servers give bare slugs, inside the object or as the whole reply.
+const specPrice = z.pipe(
+  z.transform((entry) => typeof entry === "string" ? { slug: entry } : entry),
+  fields({ slug: z.string(), pricePerFrameUsd: maybeNumber }),
+);
+
+const specs: Schema<Specs> = z.pipe(
+  z.transform((reply) => Array.isArray(reply) ? { specs: reply } : reply),
+  fields({ specs: z.catch(z.array(specPrice), []), defaultPriceUsdPerFrame: maybeNumber }),
+);
+
+/** Fetches the price list. */
+export function getSpecs(transport: Transport, options: CallOptions): Promise<Specs> {
+  return callJson(transport, { ...options, action: "get the prices", target: "/v1/specs" }, specs);
+}
+
+/** Fetches an object whose fields the vendor does not document, and leaves them as they are. */
+export function getReport(
+  transport: Transport,
+  target: string,
+  options: CallOptions,
+): Promise<Record<string, unknown>> {
+  const request = { ...options, action: `get ${target}`, target };
+  return callJson(transport, request, z.record(z.string(), z.unknown()));
+}

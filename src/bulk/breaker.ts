@@ -1,0 +1,37 @@
+import {
+  ConflictError,
+  type DreamError,
+  InputValidationError,
+  ValidationError,
+} from "../errors.ts";
+
+/** Notices when row after row fails in the same way, so that a run need not try them all. */
+export class Breaker {
+  /** How many equal failures in a row trip it. */
+  readonly threshold: number;
+  #kind = "";
+  #streak = 0;
+  #hasSucceeded = false;
+
+  constructor(concurrency: number) {
+    // More than are in flight together, so that one bad moment does not trip it.
+    this.threshold = Math.max(10, 2 * concurrency);
+  }
+
+  /** Notes a row that went well. */
+  succeed(): void {
+    this.#hasSucceeded = true;
+    this.#streak = 0;
+  }
+
+  /** Notes a failed row, and tells whether the run should stop. */
+  trips(error: DreamError): boolean {
+    if (error instanceof InputValidationError || error instanceof ConflictError) return false;
+    // Once the server has taken a row, its refusals are about the rows and not about the run.
+    if (error instanceof ValidationError && this.#hasSucceeded) return false;
+    const kind = `${error.name} ${error.statusCode}`;
+    this.#streak = kind === this.#kind ? this.#streak + 1 : 1;
+    this.#kind = kind;
+    return this.#streak >= this.threshold;
+  }
+}

@@ -1,0 +1,63 @@
+import { abortable } from "../abort.ts";
+import { SpendCapError } from "../errors.ts";
+import type { Outcome } from "../http/request.ts";
+import { capInMils, formatUsd, priceInMils, toUsd } from "../money.ts";
+import { Condition } from "../sync.ts";
+
+/** The vendor's published price, which stands in where a server names none and no cap is set. */
+export const LIST_PRICE_PER_FRAME_USD = 0.0005;
+
+/** The money of one run, in mils. Each attempt sets its price aside before it is sent. */
+export class Budget {
+  /** The price that reservations go by. */
+  pricePerFrameUsd = LIST_PRICE_PER_FRAME_USD;
+  spentMils = 0;
+  inFlightMils = 0;
+  unconfirmedMils = 0;
+
+  readonly #capMils: number;
+  readonly #settlements = new Condition();
+
+  constructor(maxCostUsd: number = Infinity) {
+    this.#capMils = capInMils(maxCostUsd);
+  }
+
+  /** The price of some frames, in mils. */
+  price(frames: number): number {
+    return priceInMils(frames * this.pricePerFrameUsd);
+  }
+
+  /** Sets a price aside, or throws a `SpendCapError` once it is clear that it cannot fit. */
+  async reserve(mils: number, stopSignal?: AbortSignal): Promise<(outcome: Outcome) => void> {
+    while (this.spentMils + this.inFlightMils + this.unconfirmedMils + mils > this.#capMils) {
+      if (this.inFlightMils === 0) throw this.#capError(mils);
+      // An attempt in flight may yet be refused, and leave room.
+      await abortable(this.#settlements.changed(), stopSignal);
+    }
+    this.inFlightMils += mils;
+    return (outcome) => {
+      this.inFlightMils -= mils;
+      if (outcome === "accepted") this.spentMils += mils;
+      if (outcome === "unknown") this.unconfirmedMils += mils;
+      this.#settlements.notify();
+    };
+  }
+
+  /** Replaces a reserved price with the charge. A higher one is reserved from then on. */
+  correct(reservedMils: number, chargedUsd: number, frames: number): void {
+    const chargedMils = priceInMils(chargedUsd);
+    this.spentMils += chargedMils - reservedMils;
+    if (chargedMils > this.price(frames)) this.pricePerFrameUsd = chargedUsd / frames;
+  }
+
+  #capError(mils: number): SpendCapError {
+    const dollars = (amount: number): string => formatUsd(toUsd(amount));
+    const unconfirmed = this.unconfirmedMils
+      ? ` and ${dollars(this.unconfirmedMils)} unconfirmed`
+      : "";
+    return new SpendCapError(
+      `Stopped at the cap of ${dollars(this.#capMils)}: with ${dollars(this.spentMils)} spent` +
+        `${unconfirmed}, another ${dollars(mils)} would pass it`,
+    );
+  }
+}

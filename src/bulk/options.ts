@@ -1,0 +1,70 @@
+import { SAMPLING_RULES, type SamplingOptions } from "../api/order.ts";
+import { is } from "../arguments.ts";
+import type { Fit } from "../media/frame.ts";
+import type { Progress } from "./progress.ts";
+import type { FailedRow } from "./result.ts";
+import { type Shard, SHARD_RULE } from "./shard.ts";
+import { SINK_RULE, type SinkLike } from "./sink.ts";
+
+/** Options for `predictMany`. */
+export interface PredictManyOptions extends SamplingOptions {
+  /** The model's slug. Defaults to the active model; an inactive one is refused. */
+  readonly spec?: string;
+  /** How many rollouts are bought at once. Defaults to 4. */
+  readonly concurrency?: number;
+  /** Whether a failed row ends the run. Defaults to `"skip"`; 401, 402 and 403 always halt. */
+  readonly onError?: "skip" | "halt";
+  /** Spent, in flight and unconfirmed together never pass this. */
+  readonly maxCostUsd?: number;
+  /** Buys a saved row again if its inputs or settings differ, rather than failing it. */
+  readonly overwrite?: boolean;
+  /** Delivers records in the order of the source, at the price of waiting for slow rows. */
+  readonly ordered?: boolean;
+  /** Does only this part of the source. */
+  readonly shard?: Shard;
+  /** Buys at most this many rows. Reused and invalid rows do not count. */
+  readonly limit?: number;
+  /** What to do with a frame of another size. */
+  readonly fit?: Fit;
+  /** Draws a progress line if standard error is a terminal. Off in the transform form. */
+  readonly progress?: boolean;
+  /** Called after each row, and every second while rows are in flight. */
+  readonly onProgress?: (progress: Progress) => void;
+  /** Called for each row that fails. */
+  readonly onFailure?: (failure: FailedRow) => void;
+  /** Called for what is worth knowing but is no failure. Defaults to `console.warn`. */
+  readonly onWarning?: (message: string) => void;
+  /** Aborts now, dropping the rows in flight. The run rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Buys no more, saves the rows in flight and resolves. For a deadline: `AbortSignal.timeout`. */
+  readonly stopSignal?: AbortSignal;
+}
+
+/** Options for the transform form of `predictMany`. */
+export interface TransformOptions extends PredictManyOptions {
+  /** The sink that the records will go to, so that it is tried first and saved rows are skipped. */
+  readonly resume?: SinkLike;
+}
+
+/** The rules for {@linkcode PredictManyOptions}. */
+export const RUN_RULES = {
+  spec: is.text,
+  concurrency: is.positiveInteger,
+  onError: is.oneOf("skip", "halt"),
+  ...SAMPLING_RULES,
+  maxCostUsd: is.nonNegative,
+  overwrite: is.boolean,
+  ordered: is.boolean,
+  shard: SHARD_RULE,
+  limit: is.count,
+  fit: is.oneOf("crop"),
+  progress: is.boolean,
+  onProgress: is.callable,
+  onFailure: is.callable,
+  onWarning: is.callable,
+  signal: is.signal,
+  stopSignal: is.signal,
+} as const;
+
+/** The rules for {@linkcode TransformOptions}. */
+export const TRANSFORM_RULES = { ...RUN_RULES, resume: SINK_RULE } as const;

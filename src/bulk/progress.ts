@@ -1,0 +1,97 @@
+import type { Terminal } from "../host.ts";
+import { formatUsd } from "../money.ts";
+
+/** How a run stands. */
+export interface Progress {
+  /** Rows bought and saved. */
+  readonly ok: number;
+  /** Rows that the destination held already. */
+  readonly reused: number;
+  /** Rows that failed. */
+  readonly failed: number;
+  /** All the rows of the run, or `null` if the source cannot tell. */
+  readonly total: number | null;
+  /** Requests that the engine has not answered yet. */
+  readonly inFlight: number;
+  /** What the replies have said so far. */
+  readonly costUsd: number;
+  /** The price of the attempts whose outcome is unknown. */
+  readonly unconfirmedUsd: number;
+  /** Since the run began. */
+  readonly elapsedMs: number;
+  /** Of rows that were not reused. */
+  readonly rowsPerSecond: number;
+  /** At that rate, or `null` while it cannot be told. */
+  readonly remainingMs: number | null;
+  /** The engine has answered nothing for ten seconds, as when it is starting up. */
+  readonly coldStart: boolean;
+  /** How much longer the server has asked the run to wait. */
+  readonly pausedMs: number;
+}
+
+const REDRAW_MS = 100;
+const BAR_CELLS = 20;
+
+/** Writes a duration as `45s`, `3m05s` or `2h10m`. */
+export function formatDuration(ms: number): string {
+  const seconds = Math.ceil(ms / 1000);
+  const pair = (total: number, large: string, small: string): string =>
+    `${Math.floor(total / 60)}${large}${String(total % 60).padStart(2, "0")}${small}`;
+  if (seconds < 60) return `${seconds}s`;
+  return seconds < 3600 ? pair(seconds, "m", "s") : pair(Math.round(seconds / 60), "h", "m");
+}
+
+function describePace(progress: Progress): string[] {
+  const { pausedMs, coldStart, rowsPerSecond, remainingMs } = progress;
+  if (pausedMs > 0) return [`rate limited, waiting ${formatDuration(pausedMs)}`];
+  if (coldStart) return ["cold start, about 90 s"];
+  if (rowsPerSecond === 0) return [];
+  const rate = `${rowsPerSecond.toFixed(rowsPerSecond < 1 ? 2 : 1)} rows/s`;
+  return remainingMs ? [rate, `${formatDuration(remainingMs)} left`] : [rate];
+}
+
+function formatLine(progress: Progress, width: number): string {
+  const { ok, reused, failed, total, costUsd } = progress;
+  const done = ok + reused + failed;
+  const text = [
+    `${done}${total === null ? "" : `/${total}`} rows`,
+    formatUsd(costUsd),
+    ...failed > 0 ? [`${failed} failed`] : [],
+    ...describePace(progress),
+  ].join("  ");
+  const cells = Math.min(BAR_CELLS, width - text.length - 2);
+  if (!total || cells < 5) return text.slice(0, width);
+  return `${"█".repeat(Math.floor(cells * Math.min(1, done / total))).padEnd(cells, "░")}  ${text}`;
+}
+
+/** One line of a terminal, redrawn in place. */
+export class ProgressLine {
+  readonly #terminal: Terminal;
+  #drawnAt = 0;
+
+  constructor(terminal: Terminal) {
+    this.#terminal = terminal;
+  }
+
+  /** Draws, unless it has only just done so. */
+  draw(progress: Progress): void {
+    if (Date.now() - this.#drawnAt < REDRAW_MS) return;
+    this.#drawnAt = Date.now();
+    this.#terminal.write(`\r${formatLine(progress, (this.#terminal.columns || 80) - 1)}\x1b[K`);
+  }
+
+  /** Makes way for other output. */
+  clear(): void {
+    if (this.#drawnAt > 0) this.#terminal.write("\r\x1b[K");
+    this.#drawnAt = 0;
+  }
+
+  /** Leaves the last state on the screen. */
+  finish(progress: Progress): void {
+    if (this.#drawnAt === 0) return;
+    this.#drawnAt = 0;
+    this.draw({ ...progress, remainingMs: null, coldStart: false, pausedMs: 0 });
+    this.#terminal.write("\n");
+    this.#drawnAt = 0;
+  }
+}

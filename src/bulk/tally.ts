@@ -1,0 +1,153 @@
+import { terminal } from "../host.ts";
+import type { Transport } from "../http/transport.ts";
+import { warn } from "../log.ts";
+import { toUsd } from "../money.ts";
+import { messageOf } from "../text.ts";
+import type { Budget } from "./budget.ts";
+import type { PredictManyOptions } from "./options.ts";
+import { type Progress, ProgressLine } from "./progress.ts";
+import type { FailedRow, PredictManyResult, StopCause } from "./result.ts";
+
+// A warm rollout takes about 3 s, and a cold one 70 to 90.
+const COLD_AFTER_MS = 10_000;
+
+/** Counts what a run does, and tells those who are listening. */
+export class Tally {
+  /** All the rows of the run, if the source can tell. */
+  total: number | null = null;
+  readonly #options: PredictManyOptions;
+  readonly #budget: Budget;
+  readonly #transport: Transport;
+  readonly #line: ProgressLine | undefined;
+  readonly #failures: FailedRow[] = [];
+  readonly #warnings: string[] = [];
+  readonly #startedAt = Date.now();
+  #ok = 0;
+  #reused = 0;
+  #inFlight = 0;
+  #firstRequestAt: number | undefined;
+  #isWarm = false;
+  #hasWarnedOfListener = false;
+  #ticker: ReturnType<typeof setInterval> | undefined;
+
+  constructor(options: PredictManyOptions, budget: Budget, transport: Transport) {
+    const screen = options.progress ? terminal() : undefined;
+    this.#options = options;
+    this.#budget = budget;
+    this.#transport = transport;
+    this.#line = screen && new ProgressLine(screen);
+  }
+
+  /** Counts a row that was bought and saved. */
+  succeed(): void {
+    this.#ok++;
+    this.#report();
+  }
+
+  /** Counts rows that the destination held. */
+  reuse(rows: number): void {
+    this.#reused += rows;
+    this.#report();
+  }
+
+  /** Counts a failed row. */
+  fail(failure: FailedRow): void {
+    this.#failures.push(failure);
+    if (this.#options.onFailure) this.#line?.clear();
+    this.#tell(this.#options.onFailure, failure);
+    this.#report();
+  }
+
+  /** Passes on something worth knowing. */
+  readonly warn = (message: string): void => {
+    this.#warnings.push(message);
+    this.#line?.clear();
+    this.#tell(this.#options.onWarning ?? warn, message);
+  };
+
+  /** Counts a request while the engine has it, and keeps the progress ticking meanwhile. */
+  async track<T>(request: Promise<T>): Promise<T> {
+    this.#firstRequestAt ??= Date.now();
+    const isWatched = this.#line || this.#options.onProgress;
+    if (this.#inFlight++ === 0 && isWatched) this.#ticker = setInterval(() => this.#report(), 1000);
+    try {
+      const answer = await request;
+      this.#isWarm = true;
+      return answer;
+    } finally {
+      if (--this.#inFlight === 0) clearInterval(this.#ticker);
+    }
+  }
+
+  /** Ends the progress line, and sums up. */
+  close(stoppedBy: StopCause | null, outputUri: string): PredictManyResult {
+    this.#line?.finish(this.#progress());
+    const { spentMils, unconfirmedMils, inFlightMils } = this.#budget;
+    const failures = [...this.#failures];
+    const total = this.#ok + this.#reused + failures.length;
+    const left = this.total === null ? null : Math.max(0, this.total - total);
+    return {
+      ok: this.#ok,
+      reused: this.#reused,
+      failed: failures.length,
+      total,
+      remaining: stoppedBy ? left : 0,
+      stoppedBy,
+      costUsd: toUsd(spentMils),
+      // Whatever is still in flight has been aborted, with its outcome unknown.
+      unconfirmedUsd: toUsd(unconfirmedMils + inFlightMils),
+      outputUri,
+      failures,
+      warnings: [...this.#warnings],
+    };
+  }
+
+  #progress(): Progress {
+    const now = Date.now();
+    const [ok, reused, failed] = [this.#ok, this.#reused, this.#failures.length];
+    const workingMs = now - (this.#firstRequestAt ?? now);
+    const rowsPerSecond = workingMs > 0 ? (ok + failed) * 1000 / workingMs : 0;
+    const left = Math.min(
+      (this.total ?? Infinity) - ok - reused - failed,
+      (this.#options.limit ?? Infinity) - ok,
+    );
+    const pausedMs = this.#transport.pauseMs;
+    return {
+      ok,
+      reused,
+      failed,
+      total: this.total,
+      inFlight: this.#inFlight,
+      costUsd: toUsd(this.#budget.spentMils),
+      unconfirmedUsd: toUsd(this.#budget.unconfirmedMils),
+      elapsedMs: now - this.#startedAt,
+      rowsPerSecond,
+      remainingMs: ok > 0 && rowsPerSecond > 0 && left < Infinity
+        ? Math.max(0, left) * 1000 / rowsPerSecond
+        : null,
+      coldStart: !this.#isWarm && pausedMs === 0 && workingMs >= COLD_AFTER_MS,
+      pausedMs,
+    };
+  }
+
+  #report(): void {
+    if (!this.#line && !this.#options.onProgress) return;
+    const progress = this.#progress();
+    this.#line?.draw(progress);
+    this.#tell(this.#options.onProgress, progress);
+  }
+
+  /** A listener's fault must not cost the rows in flight. */
+  #tell<T>(listener: ((news: T) => unknown) | undefined, news: T): void {
+    const complain = (error: unknown): void => {
+      if (!this.#hasWarnedOfListener) warn(`A callback of predictMany threw: ${messageOf(error)}`);
+      this.#hasWarnedOfListener = true;
+    };
+    try {
+      const returned = listener?.(news);
+      if (returned instanceof Promise) returned.catch(complain);
+    } catch (error) {
+      complain(error);
+    }
+  }
+}

@@ -1,0 +1,131 @@
+import { type Billing, createBilling } from "./api/billing.ts";
+import { checkCallOptions } from "./api/call.ts";
+import { createModels, type Models } from "./api/models.ts";
+import { createRollouts, type Rollouts } from "./api/rollout.ts";
+import { getReport, getSpecs, type Specs } from "./api/service.ts";
+import { createSessions, type Sessions } from "./api/sessions.ts";
+import * as wire from "./api/wire.ts";
+import { type CostEstimate, estimateCost, type EstimateOptions } from "./bulk/estimate.ts";
+import type { PredictManyOptions, TransformOptions } from "./bulk/options.ts";
+import { predictMany } from "./bulk/predict_many.ts";
+import type { PredictManyResult } from "./bulk/result.ts";
+import type { SinkLike } from "./bulk/sink.ts";
+import { SOURCE_RULE, type SourceLike } from "./bulk/source.ts";
+import { createTransform, type PredictManyTransform } from "./bulk/transform.ts";
+import { type ClientOptions, resolveConfig } from "./config.ts";
+import type { CallOptions } from "./http/request.ts";
+import type { RetryOptions } from "./http/retry.ts";
+import { Transport } from "./http/transport.ts";
+
+/**
+ * A client for the Dream Engines API. Making one sends nothing. Share one between tasks, so
+ * that they all wait when the server asks.
+ */
+export class Client implements AsyncDisposable {
+  /** The server's address, with no trailing slash. */
+  readonly baseUrl: string;
+  /** Whether a key was found. The key itself is not shown. */
+  readonly hasApiKey: boolean;
+  /** How long one request may take. */
+  readonly timeoutMs: number;
+  /** How failed requests are tried again. */
+  readonly retry: Required<RetryOptions>;
+  /** The catalog, and through it single rollouts and batches. */
+  readonly models: Models;
+  /** Rollouts that were bought earlier. */
+  readonly rollouts: Rollouts;
+  /** Interactive rollouts. */
+  readonly sessions: Sessions;
+  /** Prepaid credits. */
+  readonly billing: Billing;
+  readonly #transport: Transport;
+
+  /** Takes what the options leave out from the environment. */
+  constructor(options: ClientOptions = {}) {
+    const config = resolveConfig(options);
+    this.#transport = new Transport(config);
+    this.baseUrl = config.baseUrl;
+    this.hasApiKey = config.apiKey !== undefined;
+    this.timeoutMs = config.timeoutMs;
+    this.retry = config.retry;
+    this.models = createModels(this.#transport);
+    this.rollouts = createRollouts(this.#transport);
+    this.sessions = createSessions(this.#transport);
+    this.billing = createBilling(this.#transport);
+  }
+
+  /**
+   * Buys a rollout for each row of the source that the sink lacks, and saves it there.
+   *
+   * When the run halts, the rows in flight are saved and the sink is finished first; the error
+   * then carries the `result`.
+   */
+  predictMany(
+    source: SourceLike,
+    sink: SinkLike,
+    options?: PredictManyOptions,
+  ): Promise<PredictManyResult>;
+  /**
+   * Makes a stage for `pipeThrough` that buys a rollout for each row.
+   *
+   * At most `2 × concurrency` rows are held, so a stalled reader stops the buying. Cancelling
+   * aborts the rows in flight; their keys get them back on the next run.
+   */
+  predictMany(options?: TransformOptions): PredictManyTransform;
+  predictMany(
+    first: SourceLike | TransformOptions = {},
+    sink?: SinkLike,
+    options: PredictManyOptions = {},
+  ): Promise<PredictManyResult> | PredictManyTransform {
+    return sink === undefined && !SOURCE_RULE.accepts(first)
+      ? createTransform(this.#transport, first as TransformOptions)
+      : predictMany(this.#transport, [first as SourceLike, sink as SinkLike], options);
+  }
+
+  /** Prices a run. The source is listed, never consumed; a plain stream is priced from hints. */
+  estimateCost(source: SourceLike, options: EstimateOptions = {}): Promise<CostEstimate> {
+    return estimateCost(this.#transport, source, options);
+  }
+
+  /** Calls `/v1/predict` with no checks and no idempotency key. Prefer `model.predict`. */
+  predict(request: wire.PredictRequest): Promise<wire.PredictResponse> {
+    return wire.predict(this.#transport, request);
+  }
+
+  /** Calls `/v1/predict/batch` with no checks. Prefer `model.predictBatch`. */
+  predictBatch(request: wire.BatchRequest): Promise<wire.BatchResponse> {
+    return wire.predictBatch(this.#transport, request);
+  }
+
+  /** The reply of `/healthz`, as the server spells it. */
+  async healthz(options: CallOptions = {}): Promise<Record<string, unknown>> {
+    return await getReport(this.#transport, "/healthz", checkCallOptions("get /healthz", options));
+  }
+
+  /** The reply of `/v1/status`, as the server spells it. */
+  async status(options: CallOptions = {}): Promise<Record<string, unknown>> {
+    return await getReport(
+      this.#transport,
+      "/v1/status",
+      checkCallOptions("get the status", options),
+    );
+  }
+
+  /** The price list, in one form whatever the server's age. */
+  async specs(options: CallOptions = {}): Promise<Specs> {
+    return await getSpecs(this.#transport, checkCallOptions("get the prices", options));
+  }
+
+  /**
+   * Settles open sessions, halts runs and refuses new calls. Requests in flight finish, and
+   * videos that are paid for can still be downloaded.
+   */
+  close(): Promise<void> {
+    return this.#transport.close();
+  }
+
+  /** Closes the client at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,90 @@
+// The core's one door to the environment, files and subprocesses. Nothing is imported
+// statically, so a bundle for Workers needs no Node built-ins.
+import { InputValidationError } from "./errors.ts";
+
+interface Builtins {
+  "node:child_process": typeof import("node:child_process");
+  "node:fs": typeof import("node:fs");
+  "node:os": typeof import("node:os");
+  "node:path": typeof import("node:path");
+  "node:url": typeof import("node:url");
+}
+
+/** Where a status line can be drawn. */
+export interface Terminal {
+  readonly isTTY?: boolean;
+  readonly columns?: number;
+  write(text: string): unknown;
+}
+
+interface Globals {
+  readonly process?: {
+    readonly env?: Record<string, string | undefined>;
+    readonly stderr?: Terminal;
+    readonly version?: string;
+    getBuiltinModule?(name: string): unknown;
+  };
+  readonly Deno?: {
+    readonly permissions: {
+      querySync?(query: { name: "env"; variable: string }): { state: string };
+    };
+  };
+  readonly navigator?: { readonly userAgent?: string };
+}
+
+const globals = globalThis as unknown as Globals;
+
+/** The runtime's name and version, such as `Deno/2.9.6`. */
+export function runtimeName(): string {
+  return globals.navigator?.userAgent ?? `Node.js/${globals.process?.version?.slice(1)}`;
+}
+
+/** Whether this is Cloudflare Workers. */
+export function isWorkers(): boolean {
+  return runtimeName() === "Cloudflare-Workers";
+}
+
+/** Whether there is a lasting disk. Workers have a `node:fs`, but it vanishes with the request. */
+export function hasDisk(): boolean {
+  return !isWorkers() && globals.process?.getBuiltinModule !== undefined;
+}
+
+/** Reads an environment variable. One that Deno has not granted is unset, with no prompt. */
+export function env(variable: string): string | undefined {
+  const permission = globals.Deno?.permissions.querySync?.({ name: "env", variable });
+  if (permission && permission.state !== "granted") return undefined;
+  return globals.process?.env?.[variable];
+}
+
+/** Standard error, if a person is watching it. */
+export function terminal(): Terminal | undefined {
+  const stderr = isWorkers() ? undefined : globals.process?.stderr;
+  return stderr?.isTTY && env("TERM") !== "dumb" ? stderr : undefined;
+}
+
+/** Throws unless there is a lasting disk. */
+export function requireDisk(action: string): void {
+  if (hasDisk()) return;
+  throw new InputValidationError(
+    `Cannot ${action}: ${runtimeName()} has no lasting disk and no subprocesses. ` +
+      "Pass bytes, keep files in R2, S3 or the Hub, or run on Deno, Bun or Node 20.16+",
+  );
+}
+
+/** Loads one of the runtime's Node modules. Call {@linkcode requireDisk} first. */
+export function builtin<K extends keyof Builtins>(name: K): Builtins[K] {
+  return globals.process?.getBuiltinModule?.(name) as Builtins[K];
+}
+
+/** The absolute path for a path or a `file:` URL. */
+export function toPath(location: string | URL): string {
+  const isUrl = location instanceof URL || location.startsWith("file://");
+  return builtin("node:path").resolve(
+    isUrl ? builtin("node:url").fileURLToPath(location) : location,
+  );
+}
+
+/** The `code` of a system error, such as `ENOENT`. */
+export function errorCode(error: unknown): unknown {
+  return (error as { code?: unknown } | null)?.code;
+}

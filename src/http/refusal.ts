@@ -1,0 +1,81 @@
+import { decodeText, parseJson } from "../bytes.ts";
+import {
+  AuthError,
+  type DreamError,
+  InsufficientCreditsError,
+  RateLimitError,
+  ServerError,
+  ValidationError,
+} from "../errors.ts";
+import { formatUsd, toUsd } from "../money.ts";
+import { printable, redact, shorten } from "../text.ts";
+import type { Reply } from "./exchange.ts";
+import { retryAfterMs } from "./retry.ts";
+
+type Json = Record<string, unknown>;
+
+/** The engine's id for a request, from the headers of its reply. */
+export function requestIdOf(reply: Reply): string | null {
+  return reply.headers.get("x-dreamengine-request-id");
+}
+
+/** Turns a reply that is not a success into the error for its status. */
+export function refusalError(action: string, reply: Reply, apiKey?: string): DreamError {
+  const { status } = reply;
+  const body = redact(decodeText(reply.body), [apiKey]);
+  const json = asObject(parseJson(reply.body));
+  const detail = json.detail ?? json.title ?? json.error ?? json.message ?? withoutMarkup(body);
+  const said = printable(shorten(redact(explain(detail), [apiKey]), 300)).replace(/\.$/, "");
+  const message = `Cannot ${action}: HTTP ${status}${said && `: ${said}`}`;
+  const options = { statusCode: status, requestId: requestIdOf(reply), body };
+  const waitMs = retryAfterMs(reply.headers);
+  const wait = waitMs === undefined ? "" : `. The server asks to wait ${waitMs / 1000} s`;
+
+  if (status === 401 || status === 403) {
+    const cure = apiKey ? "Check the key in" : "No key was sent: set";
+    return new AuthError(`${message}. ${cure} DREAM_API_KEY or the "apiKey" option`, options);
+  }
+  if (status === 402) {
+    const balanceMils = mils(asObject(detail), "balance");
+    const requestedMils = mils(asObject(detail), "requested");
+    const shortfall = balanceMils === undefined || requestedMils === undefined
+      ? message
+      : `Cannot ${action}: it costs ${formatUsd(toUsd(requestedMils))} ` +
+        `and the balance is ${formatUsd(toUsd(balanceMils))}`;
+    return new InsufficientCreditsError(
+      `${shortfall}. Top up with "dream topup 25" or client.billing.topup({ amountUsd: 25 })`,
+      { ...options, balanceMils, requestedMils },
+    );
+  }
+  if (status === 429) {
+    return new RateLimitError(message + wait, { ...options, retryAfterMs: waitMs });
+  }
+  const isOurs = status >= 400 && status < 500;
+  return isOurs ? new ValidationError(message, options) : new ServerError(message + wait, options);
+}
+
+function asObject(value: unknown): Json {
+  return typeof value === "object" && value !== null ? value as Json : {};
+}
+
+/** Older servers count in cents only. */
+function mils(detail: Json, name: string): number | undefined {
+  const exact = detail[`${name}_mils`];
+  const cents = detail[`${name}_cents`];
+  if (typeof exact === "number") return exact;
+  return typeof cents === "number" ? cents * 100 : undefined;
+}
+
+/** A detail is a string, FastAPI's list of `{ loc, msg }`, or some object. */
+function explain(detail: unknown): string {
+  if (typeof detail === "string") return detail;
+  if (Array.isArray(detail)) return detail.map(explain).join("; ");
+  const { loc, msg, message } = asObject(detail);
+  if (typeof msg === "string") return Array.isArray(loc) ? `${loc.join(".")}: ${msg}` : msg;
+  return typeof message === "string" ? message : JSON.stringify(detail);
+}
+
+function withoutMarkup(body: string): string {
+  const title = /<title>([^<]*)/i.exec(body)?.[1];
+  return (title ?? body.replace(/<[^<>]*>/g, " ")).replace(/\s+/g, " ").trim();
+}

@@ -1,0 +1,37 @@
+/** What became of the money for one attempt. */
+export type Outcome = "accepted" | "refused" | "unknown";
+
+/** Accounts for each attempt of a request that costs money. */
+export interface Meter {
+  /** Ends the waits of a request for which nothing can have been charged yet. */
+  readonly stopSignal: AbortSignal;
+  /** Sets the price aside before an attempt, and gives the function that settles it. */
+  reserve(stopSignal?: AbortSignal): Promise<(outcome: Outcome) => void>;
+}
+
+/** Options that every call takes. */
+export interface CallOptions {
+  /** Aborts the call, which then rejects with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Overrides the client's `timeoutMs`. */
+  readonly timeoutMs?: number;
+}
+
+/** A request for the transport to see through. */
+export interface ApiRequest extends CallOptions {
+  /** Completes "Cannot ..." in error messages. */
+  readonly action: string;
+  /** A path under the base URL, or a signed URL, which is sent no key. */
+  readonly target: string | URL;
+  readonly method?: "POST" | "DELETE";
+  /** Multipart stays a `FormData`: Deno silently sends a byte body again on a dropped socket. */
+  readonly form?: FormData;
+  readonly json?: unknown;
+  readonly idempotencyKey?: string;
+  readonly maxBytes?: number;
+  readonly meter?: Meter;
+  /** Do not send it again once it may have taken effect. */
+  readonly atMostOnce?: boolean;
+  /** It collects or settles something paid for, so it goes on after the client is closed. */
+  readonly collects?: boolean;
+}

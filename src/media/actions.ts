@@ -1,0 +1,125 @@
+import { asBytes, equalBytes } from "../bytes.ts";
+import { InputValidationError } from "../errors.ts";
+import { count, describe } from "../text.ts";
+import { checkShape, decodeNpy, encodeNpy, type NdArray } from "./npy.ts";
+import { formatShape, readNpyHeader, writeNpyHeader } from "./npy_header.ts";
+
+/** What a model asks of its actions. A 0 means that the catalog does not say. */
+export interface ActionRules {
+  readonly actionDim: number;
+  readonly chunkSize: number;
+}
+
+/** Actions as the engine takes them: a float32 `.npy` of shape `(count, actionDim)`. */
+export interface PreparedActions {
+  readonly bytes: Uint8Array;
+  readonly count: number;
+}
+
+/** The error for actions that cannot be used. */
+export function actionsError(problem: string): InputValidationError {
+  return new InputValidationError(`Cannot use the actions: ${problem}`);
+}
+
+/** Checks a shape against the model, and gives its rows and columns. */
+export function checkActionsShape(shape: readonly number[], rules: ActionRules): [number, number] {
+  const { actionDim, chunkSize } = rules;
+  const expected = `(T, ${actionDim || "columns"})`;
+  const axes = shape.length === 3 && shape[0] === 1 ? shape.slice(1) : shape;
+  if (axes.length !== 2) {
+    const cure = axes.length === 3
+      ? "Use predictBatch for several sequences, or save each on its own"
+      : "Reshape them to one row per step";
+    throw actionsError(`expected the shape ${expected}, received ${formatShape(shape)}. ${cure}`);
+  }
+  const [rows, columns] = axes;
+  if (columns === 0 || (actionDim > 0 && columns !== actionDim)) {
+    const cure = rows === actionDim
+      ? "Transpose them"
+      : "Raw joint values must be converted to the model's columns first; padding is not enough";
+    throw actionsError(`expected the shape ${expected}, received ${formatShape(shape)}. ${cure}`);
+  }
+  const step = chunkSize || 1;
+  if (rows === 0 || rows % step !== 0) {
+    const shorter = rows - rows % step;
+    const cut = shorter > 0 ? `Cut them to ${shorter} rows, or pad` : "Pad";
+    throw actionsError(
+      `expected a positive multiple of ${count(step, "row")} (the model's chunk size), ` +
+        `received ${rows}. ${cut} them to ${shorter + step} by repeating the last`,
+    );
+  }
+  return [rows, columns];
+}
+
+/** Checks actions against the model and gives them one form, whichever they were saved in. */
+export function prepareActions(input: Uint8Array | NdArray, rules: ActionRules): PreparedActions {
+  if (input instanceof Uint8Array) {
+    const shape = checkActionsShape(readNpyHeader(input).shape, rules);
+    const data = floatsInPlace(input, shape);
+    if (!data) return prepareActions(decodeNpy(input), rules);
+    checkFinite(data, shape[1]);
+    return { bytes: input, count: shape[0] };
+  }
+  checkShape("use the actions", input);
+  const shape = checkActionsShape(input.shape, rules);
+  const data = input.data instanceof Float32Array
+    ? input.data
+    : Float32Array.from(input.data, toNumber);
+  checkFinite(data, shape[1]);
+  return { bytes: encodeNpy({ data, shape }), count: shape[0] };
+}
+
+/** The values of a file that is in the engine's form already, without a copy. */
+function floatsInPlace(file: Uint8Array, shape: [number, number]): Float32Array | undefined {
+  const header = writeNpyHeader(shape);
+  const { buffer, byteOffset, length } = asBytes(file);
+  const size = shape[0] * shape[1];
+  const isReady = byteOffset % 4 === 0 && length === header.length + size * 4 &&
+    equalBytes(file.subarray(0, header.length), header);
+  return isReady ? new Float32Array(buffer, byteOffset + header.length, size) : undefined;
+}
+
+function checkFinite(data: Float32Array, columns: number): void {
+  for (let i = 0; i < data.length; i++) {
+    if (Number.isFinite(data[i])) continue;
+    throw actionsError(
+      `expected finite float32 values, received ${data[i]} at row ${Math.floor(i / columns)}, ` +
+        `column ${i % columns}. Replace it, or leave this episode out`,
+    );
+  }
+}
+
+// `Number(null)` would be a silent 0.
+function toNumber(value: unknown): number {
+  if (typeof value === "number" || typeof value === "bigint") return Number(value);
+  throw actionsError(`expected only numbers, received ${describe(value)}. Replace it with one`);
+}
+
+function isList(value: unknown): value is ArrayLike<unknown> {
+  return Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
+}
+
+/** Flattens nested arrays of numbers, which must not be ragged. */
+export function flatten(nested: ArrayLike<unknown>): NdArray<Float32Array> {
+  const shape: number[] = [];
+  for (let level: unknown = nested; isList(level) && shape.length < 5; level = level[0]) {
+    shape.push(level.length);
+  }
+  const rows: ArrayLike<unknown>[] = [];
+  function collect(level: unknown, axis: number): void {
+    if (!isList(level) || level.length !== shape[axis]) {
+      throw actionsError(
+        `expected every row to have ${count(shape[axis], "value")}, received ` +
+          `${isList(level) ? `one with ${level.length}` : describe(level)}. Make them equal`,
+      );
+    }
+    if (axis === shape.length - 1) rows.push(level);
+    else for (let i = 0; i < level.length; i++) collect(level[i], axis + 1);
+  }
+  collect(nested, 0);
+
+  const data = new Float32Array(rows.length * shape[shape.length - 1]);
+  let at = 0;
+  for (const row of rows) for (let i = 0; i < row.length; i++) data[at++] = toNumber(row[i]);
+  return { data, shape };
+}

@@ -1,0 +1,99 @@
+import { onAbort } from "../abort.ts";
+import { EngineError, InputValidationError } from "../errors.ts";
+import { builtin, env, requireDisk } from "../host.ts";
+import { describe, messageOf, printable, unpaste } from "../text.ts";
+import { inspectMp4 } from "./mp4.ts";
+import type { RgbFrame } from "./pixels.ts";
+
+/**
+ * Runs the user's ffmpeg and yields its standard output. Leaving the loop ends the process.
+ * Give it a file to read: from a pipe, an mp4 can decode to nothing with exit code 0.
+ */
+export async function* runFfmpeg(
+  args: readonly string[],
+  signal?: AbortSignal,
+): AsyncGenerator<Uint8Array> {
+  requireDisk("decode video");
+  const command = unpaste(env("FFMPEG_PATH")) ?? "ffmpeg";
+  const missing = (cause: unknown): InputValidationError =>
+    new InputValidationError(
+      `Cannot decode video: ${describe(command)} did not start (${messageOf(cause)}). ` +
+        "Install ffmpeg, or set FFMPEG_PATH to it",
+      { cause },
+    );
+
+  const child = await new Promise<import("node:child_process").ChildProcess>((resolve, reject) => {
+    const started = builtin("node:child_process").spawn(
+      command,
+      ["-nostdin", "-v", "error", ...args],
+      { stdio: ["ignore", "pipe", "pipe"] },
+    );
+    started.on("error", reject);
+    if (started.pid !== undefined) resolve(started);
+  }).catch((error) => Promise.reject(missing(error)));
+
+  let complaints = "";
+  child.stderr?.on("data", (chunk) => complaints = (complaints + chunk).slice(-500));
+  const exit = new Promise<number | null>((resolve) => child.on("close", resolve));
+  const kill = (): void => {
+    if (child.exitCode === null) child.kill("SIGKILL");
+  };
+  const unwatch = onAbort(signal, kill);
+  try {
+    yield* child.stdout ?? [];
+    const code = await exit;
+    signal?.throwIfAborted();
+    if (code !== 0) {
+      throw new EngineError(`Cannot decode video: ffmpeg says ${printable(complaints.trim())}`);
+    }
+  } finally {
+    unwatch();
+    kill();
+    await exit;
+  }
+}
+
+/** Cuts a stream of raw RGB bytes into frames. */
+export async function* splitFrames(
+  chunks: AsyncIterable<Uint8Array>,
+  [height, width]: readonly [number, number],
+): AsyncGenerator<RgbFrame> {
+  let data = new Uint8Array(width * height * 3);
+  let filled = 0;
+  for await (let chunk of chunks) {
+    while (chunk.length > 0) {
+      const taken = Math.min(chunk.length, data.length - filled);
+      data.set(chunk.subarray(0, taken), filled);
+      chunk = chunk.subarray(taken);
+      filled += taken;
+      if (filled < data.length) continue;
+      yield { width, height, data };
+      data = new Uint8Array(data.length);
+      filled = 0;
+    }
+  }
+}
+
+/** Decodes every frame of an mp4. */
+export async function* decodeVideo(
+  mp4: Uint8Array,
+  signal?: AbortSignal,
+): AsyncGenerator<RgbFrame> {
+  requireDisk("decode video");
+  const resolution = inspectMp4(mp4)?.resolution;
+  if (!resolution?.[0] || !resolution[1]) {
+    throw new EngineError("Cannot decode video: expected a whole mp4 with a video track");
+  }
+  const { mkdtemp, rm, writeFile } = builtin("node:fs").promises;
+  const { join } = builtin("node:path");
+  const folder = await mkdtemp(join(builtin("node:os").tmpdir(), "dream-"));
+  try {
+    const file = join(folder, "video.mp4");
+    await writeFile(file, mp4);
+    const output = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-"];
+    const raw = runFfmpeg(["-xerror", "-noautorotate", "-f", "mp4", "-i", file, ...output], signal);
+    yield* splitFrames(raw, resolution);
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,31 @@
+import { checkArgument, is } from "../arguments.ts";
+import { DreamError } from "../errors.ts";
+import { messageOf } from "../text.ts";
+import { turnUpright } from "./geometry.ts";
+import { brokenImage, type ImageInfo, inspectImage } from "./image_info.ts";
+import { type RgbFrame, toRgb } from "./pixels.ts";
+import { decodePng } from "./png.ts";
+
+/** Decodes a PNG or a JPEG to RGB, turned upright as its EXIF data says. */
+export async function decodeImage(bytes: Uint8Array): Promise<RgbFrame> {
+  checkArgument("decode the image", "bytes", bytes, is.bytes);
+  const info = inspectImage(bytes);
+  try {
+    const stored = await (info.format === "png" ? decodePng : decodeJpeg)(bytes, info);
+    return turnUpright(stored, info.orientation);
+  } catch (error) {
+    if (error instanceof DreamError) throw error;
+    throw brokenImage(info.format, `damaged or of an unusual kind (${messageOf(error)})`);
+  }
+}
+
+async function decodeJpeg(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame> {
+  const { default: jpeg } = await import("jpeg-js");
+  return toRgb(jpeg.decode(bytes, {
+    useTArray: true,
+    formatAsRGBA: false,
+    tolerantDecoding: false,
+    maxResolutionInMP: Math.ceil(info.width * info.height / 1e6),
+    maxMemoryUsageInMB: 1536,
+  }));
+}

@@ -1,0 +1,80 @@
+import { hasSignature, viewOf } from "../bytes.ts";
+
+/** The emulator starts a `free` box with this, so that its videos are known wherever they go. */
+export const EMULATOR_MARK = "dream-emulator";
+
+/** What a whole mp4 file says about its video. */
+export interface Mp4Info {
+  /** Unknown for a fragmented file. */
+  readonly frameCount: number | undefined;
+  /** Height and width. */
+  readonly resolution: readonly [number, number] | undefined;
+  readonly emulated: boolean;
+}
+
+interface Box {
+  readonly type: string;
+  readonly content: Uint8Array;
+}
+
+const MAX_BOXES = 100_000;
+
+/** Splits bytes into boxes. Gives none unless they fit exactly. */
+function boxesOf(bytes: Uint8Array): Box[] {
+  const view = viewOf(bytes);
+  const boxes: Box[] = [];
+  for (let at = 0; at < bytes.length;) {
+    const left = bytes.length - at;
+    if (left < 8 || boxes.length === MAX_BOXES) return [];
+    const declared = view.getUint32(at);
+    const isLarge = declared === 1 && left >= 16;
+    const headerSize = isLarge ? 16 : 8;
+    const size = isLarge ? Number(view.getBigUint64(at + 8)) : declared || left;
+    if (size < headerSize || size > left) return [];
+    const type = String.fromCharCode(...bytes.subarray(at + 4, at + 8));
+    boxes.push({ type, content: bytes.subarray(at + headerSize, at + size) });
+    at += size;
+  }
+  return boxes;
+}
+
+function descend(bytes: Uint8Array | undefined, ...path: string[]): Uint8Array | undefined {
+  for (const type of path) bytes &&= boxesOf(bytes).find((box) => box.type === type)?.content;
+  return bytes;
+}
+
+/** Describes an mp4 file, or gives `undefined` if it is not one or is not whole. */
+export function inspectMp4(bytes: Uint8Array): Mp4Info | undefined {
+  const boxes = boxesOf(bytes);
+  const movie = boxes.find(({ type }) => type === "moov");
+  const mediaBytes = boxes.reduce((sum, b) => sum + (b.type === "mdat" ? b.content.length : 0), 0);
+  if (boxes[0]?.type !== "ftyp" || !movie || mediaBytes === 0) return undefined;
+
+  const track = boxesOf(movie.content).find(({ type, content }) => {
+    const handler = type === "trak" && descend(content, "mdia", "hdlr");
+    return handler && hasSignature(handler, "vide", 8);
+  });
+  const table = descend(track?.content, "mdia", "minf", "stbl");
+  const samples = readSampleSizes(descend(table, "stsz"));
+  // A box may claim "the rest of the file", so only the samples can show that it was cut.
+  if (samples.totalBytes > mediaBytes) return undefined;
+
+  const entry = descend(table, "stsd");
+  const view = entry && entry.length >= 44 ? viewOf(entry) : undefined;
+  return {
+    frameCount: samples.count || undefined,
+    resolution: view && [view.getUint16(42), view.getUint16(40)],
+    emulated: boxes.some((box) => box.type === "free" && hasSignature(box.content, EMULATOR_MARK)),
+  };
+}
+
+function readSampleSizes(box: Uint8Array | undefined): { count: number; totalBytes: number } {
+  if (!box || box.length < 12) return { count: 0, totalBytes: 0 };
+  const view = viewOf(box);
+  const [commonSize, count] = [view.getUint32(4), view.getUint32(8)];
+  if (commonSize > 0) return { count, totalBytes: commonSize * count };
+  if (12 + count * 4 > box.length) return { count, totalBytes: Infinity };
+  let totalBytes = 0;
+  for (let i = 0; i < count; i++) totalBytes += view.getUint32(12 + i * 4);
+  return { count, totalBytes };
+}

@@ -1,0 +1,89 @@
+import { checkPixelCount, frameError } from "./image_info.ts";
+import { checkShape, type NdArray } from "./npy.ts";
+import { formatShape } from "./npy_header.ts";
+
+/** A picture as three bytes a pixel, row by row from the top left. */
+export interface RgbFrame {
+  /** In pixels. */
+  readonly width: number;
+  /** In pixels. */
+  readonly height: number;
+  /** Red, green and blue for each pixel. */
+  readonly data: Uint8Array;
+}
+
+/** An `ImageData`, or any other picture with 1, 3 or 4 values a pixel. */
+export interface ImageDataLike {
+  /** In pixels. */
+  readonly width: number;
+  /** In pixels. */
+  readonly height: number;
+  /** The values of each pixel, row by row. */
+  readonly data: ArrayLike<number>;
+}
+
+/**
+ * A picture in memory. A shape is `(H, W, C)`, `(C, H, W)` or `(H, W)`. Integers run from 0 to
+ * 255, and floats from 0 to 1 or to 255. Alpha is dropped.
+ */
+export type Pixels = ImageDataLike | NdArray;
+
+const CHANNEL_COUNTS = [1, 3, 4];
+
+/** Brings pixels of any layout and type to RGB bytes. */
+export function toRgb(pixels: Pixels): RgbFrame {
+  const array = "shape" in pixels ? pixels : withShape(pixels);
+  checkShape("use the frame", array);
+  const shape = array.shape.length === 4 && array.shape[0] === 1
+    ? array.shape.slice(1)
+    : array.shape;
+  const [a, b, c = 1] = shape;
+  const isPlanar = !CHANNEL_COUNTS.includes(c) || (a === 3 && c !== 3 && shape.length === 3);
+  const [height, width, channels] = isPlanar ? [b, c, a] : [a, b, c];
+  if (shape.length < 2 || shape.length > 3 || !CHANNEL_COUNTS.includes(channels)) {
+    throw frameError(
+      `expected pixels shaped (H, W, 3) or (3, H, W), received ${formatShape(array.shape)}. ` +
+        "Pass one RGB picture",
+    );
+  }
+  checkPixelCount(width, height);
+
+  const values = toByteRange(array.data);
+  const [pixelStep, channelStep] = isPlanar ? [1, width * height] : [channels, 1];
+  const step = channels === 1 ? 0 : channelStep;
+  const data = new Uint8Array(width * height * 3);
+  for (let from = 0, to = 0; to < data.length; from += pixelStep) {
+    data[to++] = values[from];
+    data[to++] = values[from + step];
+    data[to++] = values[from + 2 * step];
+  }
+  return { width, height, data };
+}
+
+function withShape({ width, height, data }: ImageDataLike): NdArray {
+  return { data, shape: [height, width, Math.round(data?.length / (width * height)) || 1] };
+}
+
+function toByteRange(values: ArrayLike<number>): ArrayLike<number> {
+  if (values instanceof Uint8Array || values instanceof Uint8ClampedArray) return values;
+  let [min, max] = [Infinity, -Infinity];
+  for (let i = 0; i < values.length; i++) {
+    const value = typeof values[i] === "number" ? values[i] : NaN;
+    min = Math.min(min, value);
+    max = Math.max(max, value);
+  }
+  const isFloat = Array.isArray(values) || values.constructor.name.startsWith("Float");
+  // Resampling overshoots a little, which is clipped. More than that is another scale.
+  const scale = isFloat && max <= 1.25 ? 255 : 1;
+  if (!(min * scale >= -64 && max * scale <= 255 + 64)) {
+    throw frameError(
+      `expected pixel values from 0 to 1 or from 0 to 255, received ${min} to ${max}. ` +
+        "Undo any normalisation first",
+    );
+  }
+  const bytes = new Uint8Array(values.length);
+  for (let i = 0; i < bytes.length; i++) {
+    bytes[i] = Math.min(255, Math.max(0, Math.fround(Math.fround(values[i]) * scale)));
+  }
+  return bytes;
+}

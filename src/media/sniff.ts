@@ -1,0 +1,41 @@
+import { decodeText, hasSignature } from "../bytes.ts";
+import { describe } from "../text.ts";
+
+/** How a PNG file starts. */
+export const PNG_SIGNATURE = "\x89PNG\r\n\x1a\n";
+/** How a JPEG file starts. */
+export const JPEG_SIGNATURE = "\xff\xd8\xff";
+/** How a `.npy` file starts. */
+export const NPY_SIGNATURE = "\x93NUMPY";
+/** How a zip archive, and so a `.npz`, starts. */
+export const ZIP_SIGNATURE = "PK\x03\x04";
+
+const KINDS: readonly (readonly [name: string, signature: string, offset?: number])[] = [
+  ['a Git LFS pointer (fetch the real file with "git lfs pull")', "version https://git-lfs"],
+  ["a PNG image", PNG_SIGNATURE],
+  ["a JPEG image", JPEG_SIGNATURE],
+  ["a .npy array", NPY_SIGNATURE],
+  ["a zip archive, such as a .npz or a PyTorch file", ZIP_SIGNATURE],
+  ["a GIF image", "GIF8"],
+  ["a WebP image", "WEBP", 8],
+  ["a TIFF image", "II*\0"],
+  ["a TIFF image", "MM\0*"],
+  ["a BMP image", "BM"],
+  ["an AVIF image", "ftypavi", 4],
+  ["a HEIC image", "ftyphei", 4],
+  ["a HEIC image", "ftypmif", 4],
+  ["a video", "ftyp", 4],
+  ["an HDF5 file", "\x89HDF"],
+  ["a parquet file", "PAR1"],
+  ["a gzip file", "\x1f\x8b"],
+  ...["\x02", "\x03", "\x04", "\x05"].map((v) => ["a Python pickle", `\x80${v}`] as const),
+];
+
+/** Says what a file is by its content, for the message that refuses it. */
+export function describeContent(bytes: Uint8Array): string {
+  if (bytes.length === 0) return "an empty file";
+  const kind = KINDS.find(([, signature, offset]) => hasSignature(bytes, signature, offset));
+  if (kind) return kind[0];
+  const start = decodeText(bytes.subarray(0, 40));
+  return /^[\s\x20-\x7e]+$/.test(start) ? `text that starts ${describe(start)}` : "unknown data";
+}
