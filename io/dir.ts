@@ -1,0 +1,45 @@
+/**
+ * Reads episodes from a local folder, and writes videos and their table to one.
+ *
+ * ```ts
+ * import { Client } from "@dream/engine";
+ * import { framesFromDir, rolloutsToDir } from "@dream/engine/io/dir";
+ *
+ * await using client = new Client();
+ * await framesFromDir("episodes").pipeThrough(client.predictMany()).pipeTo(rolloutsToDir("out"));
+ * ```
+ *
+ * @module
+ */
+import { checkArgument, checkOptions, is } from "../src/arguments.ts";
+import type { Sink } from "../src/bulk/sink.ts";
+import type { Source } from "../src/bulk/source.ts";
+import { LAYOUT_RULES, type LayoutOptions } from "./sink/layout.ts";
+import { rolloutsToStore } from "./sink/store_sink.ts";
+import { PAIRING_RULES, type PairingOptions } from "./source/pairing.ts";
+import { framesFromStore } from "./source/store_source.ts";
+import { DirStore } from "./store/dir_store.ts";
+
+export type { LayoutOptions, PairingOptions };
+
+/**
+ * Streams the episodes in a folder: each frame with the `.npy` of the same name, and each `.npz`.
+ * Rows come in the order of their ids, with the folder as `source_path`.
+ */
+export function framesFromDir(path: string | URL, options: PairingOptions = {}): Source {
+  checkArgument("read a folder", "path", path, is.path);
+  checkOptions("read a folder", options, PAIRING_RULES);
+  const store = new DirStore(path);
+  return framesFromStore(store, {
+    ...options,
+    topOnly: true,
+    metadataOf: () => ({ source_path: store.uri }),
+  });
+}
+
+/** Writes `videos/<id>.mp4` and `metadata.parquet` to a folder, keeping the rows that are there. */
+export function rolloutsToDir(path: string | URL, options: LayoutOptions = {}): Sink {
+  checkArgument("write to a folder", "path", path, is.path);
+  checkOptions("write to a folder", options, LAYOUT_RULES);
+  return rolloutsToStore(new DirStore(path), options);
+}

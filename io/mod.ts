@@ -1,0 +1,31 @@
+/**
+ * Every source and sink. The libraries behind them load on first use.
+ *
+ * ```ts
+ * import { Client } from "@dream/engine";
+ * import { framesFromDir, rolloutsToDir } from "@dream/engine/io";
+ *
+ * await using client = new Client();
+ * await client.predictMany(framesFromDir("episodes"), rolloutsToDir("out"));
+ * ```
+ *
+ * @module
+ */
+
+export { framesFromDir, type LayoutOptions, type PairingOptions, rolloutsToDir } from "./dir.ts";
+export {
+  framesFromR2,
+  type R2BucketLike,
+  type R2ObjectLike,
+  type R2SinkOptions,
+  type R2SourceOptions,
+  rolloutsToR2,
+} from "./r2.ts";
+export {
+  framesFromS3,
+  rolloutsToS3,
+  type S3ClientLike,
+  type S3Options,
+  type S3SinkOptions,
+  type S3SourceOptions,
+} from "./s3.ts";

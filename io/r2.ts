@@ -1,0 +1,73 @@
+/**
+ * Reads episodes from, and writes videos to, an R2 bucket through a Worker's binding. It needs no
+ * Node built-ins and no compatibility flag.
+ *
+ * ```ts no-run
+ * import { Client } from "@dream/engine";
+ * import { framesFromR2, type R2BucketLike, rolloutsToR2 } from "@dream/engine/io/r2";
+ *
+ * export default {
+ *   async scheduled(_: unknown, env: { BUCKET: R2BucketLike; DREAM_API_KEY: string }) {
+ *     await new Client({ apiKey: env.DREAM_API_KEY }).predictMany(
+ *       framesFromR2(env.BUCKET, { prefix: "episodes" }),
+ *       rolloutsToR2(env.BUCKET, { prefix: "rollouts" }),
+ *       { limit: 500, stopSignal: AbortSignal.timeout(8 * 60_000) },
+ *     );
+ *   },
+ * };
+ * ```
+ *
+ * @module
+ */
+import { checkOptions, is } from "../src/arguments.ts";
+import type { Sink } from "../src/bulk/sink.ts";
+import type { Source } from "../src/bulk/source.ts";
+import { LAYOUT_RULES, type LayoutOptions } from "./sink/layout.ts";
+import { rolloutsToStore } from "./sink/store_sink.ts";
+import { PAIRING_RULES, type PairingOptions } from "./source/pairing.ts";
+import { framesFromStore } from "./source/store_source.ts";
+import { type R2BucketLike, type R2ObjectLike, R2Store } from "./store/r2_store.ts";
+import { toPrefix } from "./store/store.ts";
+
+export type { LayoutOptions, PairingOptions, R2BucketLike, R2ObjectLike };
+
+/** Options for {@linkcode framesFromR2}. */
+export interface R2SourceOptions extends PairingOptions {
+  /** The folder to read, at every depth. Defaults to the whole bucket. */
+  readonly prefix?: string;
+}
+
+/** Options for {@linkcode rolloutsToR2}. */
+export interface R2SinkOptions extends LayoutOptions {
+  /** The folder to write to. Defaults to the top of the bucket. */
+  readonly prefix?: string;
+  /**
+   * Lets one run at a time buy for this folder (or for each shard of it), so that cron ticks can
+   * overlap. Another ends at once with `stoppedBy: "lease"`. Defaults to `true`.
+   */
+  readonly lease?: boolean;
+}
+
+const PREFIX_RULE = {
+  expected: "a string",
+  accepts: (value: unknown): boolean => typeof value === "string",
+};
+
+/** Streams the episodes in a bucket, with the frame's key as `r2_key`. */
+export function framesFromR2(bucket: R2BucketLike, options: R2SourceOptions = {}): Source {
+  checkOptions("read R2", options, { prefix: PREFIX_RULE, ...PAIRING_RULES });
+  const prefix = toPrefix(options.prefix ?? "");
+  return framesFromStore(new R2Store(bucket, prefix), {
+    ...options,
+    metadataOf: (key) => ({ r2_key: prefix + key }),
+  });
+}
+
+/** Writes videos and their table to a bucket, keeping the rows that are there. */
+export function rolloutsToR2(bucket: R2BucketLike, options: R2SinkOptions = {}): Sink {
+  checkOptions("write to R2", options, { prefix: PREFIX_RULE, lease: is.boolean, ...LAYOUT_RULES });
+  return rolloutsToStore(new R2Store(bucket, options.prefix), {
+    ...options,
+    lease: options.lease ?? true,
+  });
+}

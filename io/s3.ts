@@ -1,0 +1,49 @@
+/**
+ * Reads episodes from, and writes videos to, S3 and stores that speak its API, such as MinIO and
+ * R2. The AWS SDK loads on first use.
+ *
+ * ```ts no-run
+ * import { Client } from "@dream/engine";
+ * import { framesFromS3, rolloutsToS3 } from "@dream/engine/io/s3";
+ *
+ * await using client = new Client();
+ * await client.predictMany(framesFromS3("s3://robots/episodes"), rolloutsToS3("s3://robots/out"));
+ * ```
+ *
+ * @module
+ */
+import { checkArgument, checkOptions, is } from "../src/arguments.ts";
+import type { Sink } from "../src/bulk/sink.ts";
+import type { Source } from "../src/bulk/source.ts";
+import { LAYOUT_RULES, type LayoutOptions } from "./sink/layout.ts";
+import { rolloutsToStore } from "./sink/store_sink.ts";
+import { PAIRING_RULES, type PairingOptions } from "./source/pairing.ts";
+import { framesFromStore } from "./source/store_source.ts";
+import { S3_RULES, type S3ClientLike, type S3Options } from "./store/s3_client.ts";
+import { S3Store } from "./store/s3_store.ts";
+
+export type { LayoutOptions, PairingOptions, S3ClientLike, S3Options };
+
+/** Options for {@linkcode framesFromS3}. */
+export interface S3SourceOptions extends S3Options, PairingOptions {}
+
+/** Options for {@linkcode rolloutsToS3}. */
+export interface S3SinkOptions extends S3Options, LayoutOptions {}
+
+/** Streams the episodes under `s3://bucket/prefix`, at every depth, with the frame as `s3_uri`. */
+export function framesFromS3(uri: string, options: S3SourceOptions = {}): Source {
+  checkArgument("read a bucket", "uri", uri, is.text);
+  checkOptions("read a bucket", options, { ...PAIRING_RULES, ...S3_RULES });
+  const store = new S3Store(uri, options);
+  return framesFromStore(store, {
+    ...options,
+    metadataOf: (key) => ({ s3_uri: `${store.uri}/${key}` }),
+  });
+}
+
+/** Writes videos and their table under `s3://bucket/prefix`, keeping the rows that are there. */
+export function rolloutsToS3(uri: string, options: S3SinkOptions = {}): Sink {
+  checkArgument("write to a bucket", "uri", uri, is.text);
+  checkOptions("write to a bucket", options, { ...LAYOUT_RULES, ...S3_RULES });
+  return rolloutsToStore(new S3Store(uri, options), options);
+}

@@ -1,0 +1,141 @@
+import { sleep } from "../../src/abort.ts";
+import { checkArgument, is } from "../../src/arguments.ts";
+import { toStorageError } from "../../src/storage_error.ts";
+import { describe } from "../../src/text.ts";
+import {
+  contentTypeOf,
+  type GetOptions,
+  type ListFilesOptions,
+  type PutOptions,
+  type Store,
+  type StoredBytes,
+  type StoredFile,
+  toPrefix,
+} from "./store.ts";
+
+/** What R2 says of an object. */
+export interface R2ObjectLike {
+  /** Its full key. */
+  readonly key: string;
+  /** In bytes. */
+  readonly size: number;
+  /** Without quotes. */
+  readonly etag: string;
+}
+
+/** The part of a Worker's `R2Bucket` binding that this package uses. */
+export interface R2BucketLike {
+  /** Lists a page of objects. */
+  list(options: { prefix?: string; cursor?: string; delimiter?: string }): Promise<
+    {
+      readonly objects: readonly R2ObjectLike[];
+      readonly truncated: boolean;
+      readonly cursor?: string;
+    }
+  >;
+  /** Reads an object. */
+  get(key: string, options?: { range?: { offset: number; length: number } }): Promise<
+    (R2ObjectLike & { arrayBuffer(): Promise<ArrayBuffer> }) | null
+  >;
+  /** Writes an object, or gives `null` if its condition fails. */
+  put(key: string, value: Uint8Array, options?: object): Promise<R2ObjectLike | null>;
+  /** Removes up to 1,000 objects. */
+  delete(keys: string[]): Promise<void>;
+}
+
+const KEYS_PER_DELETE = 1000;
+// The second wait outlasts the limit of one write a second to a key.
+const RETRY_DELAYS_MS = [200, 1100, 3000];
+
+/** A prefix in an R2 bucket, through a Worker's binding. */
+export class R2Store implements Store {
+  readonly uri: string;
+  readonly #bucket: R2BucketLike;
+  readonly #prefix: string;
+
+  constructor(bucket: R2BucketLike, prefix: string = "") {
+    checkArgument("use R2", "bucket", bucket, {
+      expected: "an R2 binding, such as env.BUCKET",
+      accepts: (value) =>
+        ["list", "get", "put"].every((method) => is.callable.accepts(Object(value)[method])),
+    });
+    this.#bucket = bucket;
+    this.#prefix = toPrefix(prefix);
+    // A binding does not tell the name of its bucket.
+    this.uri = `r2://${this.#prefix.slice(0, -1)}`;
+  }
+
+  async *list(
+    folder: string,
+    { shallow, signal }: ListFilesOptions = {},
+  ): AsyncGenerator<StoredFile> {
+    const query = { prefix: this.#prefix + toPrefix(folder), ...shallow && { delimiter: "/" } };
+    let cursor: string | undefined;
+    for (;;) {
+      const page = await this.#try("list", folder, signal, async () => {
+        const found = await this.#bucket.list({ ...query, cursor });
+        if (found.truncated && !found.cursor) {
+          throw new Error("the listing is truncated and gives no cursor");
+        }
+        return found;
+      });
+      for (const { key, size, etag } of page.objects) {
+        if (!key.endsWith("/")) yield { key: key.slice(this.#prefix.length), size, version: etag };
+      }
+      // A page may be short, or empty, with more to come.
+      if (!page.truncated) return;
+      cursor = page.cursor;
+    }
+  }
+
+  get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
+    const options = range && { range: { offset: range.start, length: range.end - range.start } };
+    return this.#try("read", key, signal, async () => {
+      const found = await this.#bucket.get(this.#prefix + key, options);
+      return found
+        ? { bytes: new Uint8Array(await found.arrayBuffer()), version: found.etag }
+        : undefined;
+    });
+  }
+
+  async put(key: string, bytes: Uint8Array, { ifVersion }: PutOptions = {}): Promise<boolean> {
+    const onlyIf = ifVersion === null ? { etagDoesNotMatch: "*" } : { etagMatches: ifVersion };
+    const options = {
+      httpMetadata: { contentType: contentTypeOf(key) },
+      ...ifVersion !== undefined && { onlyIf },
+    };
+    return await this.#try(
+      "write",
+      key,
+      undefined,
+      () => this.#bucket.put(this.#prefix + key, bytes, options),
+    ) !== null;
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
+      const some = keys.slice(start, start + KEYS_PER_DELETE).map((key) => this.#prefix + key);
+      await this.#try("delete", keys[start], undefined, () => this.#bucket.delete(some));
+    }
+  }
+
+  /** The binding retries nothing, and its errors carry no status, so every one is tried again. */
+  async #try<T>(
+    verb: string,
+    key: string,
+    signal: AbortSignal | undefined,
+    call: () => Promise<T>,
+  ): Promise<T> {
+    for (let attempt = 0;; attempt++) {
+      signal?.throwIfAborted();
+      try {
+        return await call();
+      } catch (error) {
+        if (attempt === RETRY_DELAYS_MS.length) {
+          throw toStorageError(`${verb} ${describe(this.#prefix + key)} in R2`, error);
+        }
+        await sleep(RETRY_DELAYS_MS[attempt], signal);
+      }
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { S3Client, S3ClientConfig } from "@aws-sdk/client-s3";
+import { is } from "../../src/arguments.ts";
+import { env, isWorkers } from "../../src/host.ts";
+import { unpaste } from "../../src/text.ts";
+
+/** An `S3Client`, from whichever copy of the AWS SDK the caller has. */
+export interface S3ClientLike {
+  /** Sends a command. */
+  send(command: never, options?: never): unknown;
+}
+
+/** How to reach a bucket. */
+export interface S3Options {
+  /** A client to use as it is. */
+  readonly client?: S3ClientLike;
+  /**
+   * The `S3ClientConfig` for a new one, such as `{ endpoint, region, credentials }`. What it
+   * leaves out comes from the usual `AWS_*` variables, files and roles; Workers have none of those.
+   */
+  readonly config?: object;
+  /** How long one request may take, body included. Defaults to 120,000. */
+  readonly timeoutMs?: number;
+}
+
+/** The rules for {@linkcode S3Options}. */
+export const S3_RULES = {
+  client: {
+    expected: "an S3Client",
+    accepts: (client: unknown): boolean => is.callable.accepts(Object(client).send),
+  },
+  config: is.object,
+  timeoutMs: is.positive,
+} as const;
+
+/** The AWS SDK, and a client of it. */
+export interface S3Connection {
+  readonly sdk: typeof import("@aws-sdk/client-s3");
+  readonly client: S3Client;
+}
+
+/** Loads the AWS SDK, and sets up a client that also suits MinIO and R2. */
+export async function connectToS3(options: S3Options): Promise<S3Connection> {
+  // The SDK's build for Workers parses every XML reply with the DOM, which they lack.
+  if (isWorkers() && !("DOMParser" in globalThis)) {
+    const { DOMParser, Node } = await import("@xmldom/xmldom");
+    Object.assign(globalThis, { DOMParser, Node });
+  }
+  const sdk = await import("@aws-sdk/client-s3");
+  if (options.client) return { sdk, client: options.client as S3Client };
+
+  const given: S3ClientConfig = options.config ?? {};
+  const endpoint = given.endpoint ?? unpaste(env("AWS_ENDPOINT_URL_S3")) ??
+    unpaste(env("AWS_ENDPOINT_URL"));
+  const config: S3ClientConfig = {
+    // Many other stores refuse the checksums that the SDK adds by default.
+    requestChecksumCalculation: "WHEN_REQUIRED",
+    responseChecksumValidation: "WHEN_REQUIRED",
+    forcePathStyle: endpoint !== undefined,
+    followRegionRedirects: endpoint === undefined,
+    ...given,
+  };
+  try {
+    const client = new sdk.S3Client(config);
+    await client.config.region();
+    return { sdk, client };
+  } catch {
+    // The SDK has no default region. R2 takes this one for "auto", and AWS redirects from it.
+    const region = unpaste(env("AWS_DEFAULT_REGION")) ?? "us-east-1";
+    return { sdk, client: new sdk.S3Client({ ...config, region: config.region ?? region }) };
+  }
+}

@@ -1,0 +1,244 @@
+import { abortable, onAbort, sleep, startTimer } from "../../src/abort.ts";
+import { randomHex } from "../../src/bytes.ts";
+import { InputValidationError, StorageError } from "../../src/errors.ts";
+import { backoffMs, resolveRetry } from "../../src/http/retry.ts";
+import { debug } from "../../src/log.ts";
+import { lazy, mapPooled } from "../../src/sync.ts";
+import { describe, messageOf, redact } from "../../src/text.ts";
+import { withListedLock } from "./listed_lock.ts";
+import { connectToS3, type S3Connection, type S3Options } from "./s3_client.ts";
+import {
+  contentTypeOf,
+  type GetOptions,
+  type ListFilesOptions,
+  type PutOptions,
+  type Store,
+  type StoredBytes,
+  type StoredFile,
+  toPrefix,
+} from "./store.ts";
+
+type Request<T> = (connection: S3Connection, options: { abortSignal: AbortSignal }) => Promise<T>;
+
+interface Conditions {
+  readonly IfMatch?: string;
+  readonly IfNoneMatch?: string;
+}
+
+const RETRY = resolveRetry();
+const CURES: Readonly<Record<string, string>> = {
+  CredentialsProviderError:
+    'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or pass "config"',
+  NoSuchBucket: "Check its name and the endpoint, or create it",
+  AccessDenied: "The credentials must be allowed to list and read, and for a sink to write",
+};
+
+function statusOf(error: unknown): number | undefined {
+  return Object(error).$metadata?.httpStatusCode;
+}
+
+function isMissingKey(error: unknown): boolean {
+  return statusOf(error) === 404 && Object(error).name !== "NoSuchBucket";
+}
+
+function unquote(etag: string = ""): string {
+  return etag.replaceAll('"', "");
+}
+
+/** A prefix in an S3 bucket, or in any store that speaks its API. */
+export class S3Store implements Store {
+  readonly uri: string;
+  readonly #bucket: string;
+  readonly #prefix: string;
+  readonly #timeoutMs: number;
+  readonly #connect: () => Promise<S3Connection>;
+
+  constructor(uri: string, options: S3Options) {
+    // Not `URL`: in a key, `#`, `?` and `%` are ordinary characters.
+    const [, bucket, path = ""] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(uri.trim()) ?? [];
+    if (!bucket) {
+      throw new InputValidationError(
+        `Cannot use the bucket: expected s3://bucket/prefix, received ${describe(redact(uri))}`,
+      );
+    }
+    this.#bucket = bucket;
+    this.#prefix = toPrefix(path);
+    this.#timeoutMs = options.timeoutMs ?? 120_000;
+    this.#connect = lazy(() => connectToS3(options));
+    this.uri = `s3://${bucket}/${this.#prefix}`.slice(0, -1);
+  }
+
+  async *list(
+    folder: string,
+    { shallow, signal }: ListFilesOptions = {},
+  ): AsyncGenerator<StoredFile> {
+    const query = {
+      Bucket: this.#bucket,
+      Prefix: this.#prefix + toPrefix(folder),
+      Delimiter: shallow ? "/" : undefined,
+    };
+    let token: string | undefined;
+    for (;;) {
+      const page = await this.#send(
+        "list",
+        folder,
+        signal,
+        ({ sdk, client }, options) =>
+          client.send(
+            new sdk.ListObjectsV2Command({ ...query, ContinuationToken: token }),
+            options,
+          ),
+      );
+      for (const { Key = "", Size = 0, ETag } of page.Contents ?? []) {
+        if (!Key.endsWith("/")) {
+          yield { key: Key.slice(this.#prefix.length), size: Size, version: unquote(ETag) };
+        }
+      }
+      if (!page.IsTruncated) return;
+      if (!page.NextContinuationToken || page.NextContinuationToken === token) {
+        throw new StorageError(
+          `Cannot list ${describe(this.uri)}: the listing is truncated and gives no token to go ` +
+            "on with, so files would be missed. Update the storage server, or use a narrower prefix",
+        );
+      }
+      token = page.NextContinuationToken;
+    }
+  }
+
+  get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
+    const Range = range && `bytes=${range.start}-${Math.max(range.start, range.end - 1)}`;
+    return this.#send("read", key, signal, async ({ sdk, client }, options) => {
+      try {
+        const reply = await client.send(
+          new sdk.GetObjectCommand({ ...this.#locate(key), Range }),
+          options,
+        );
+        const body = await reply.Body?.transformToByteArray() ?? new Uint8Array();
+        if (body.length < (reply.ContentLength ?? 0)) throw new Error("the reply was cut short");
+        // A store that ignores the range sends the whole file.
+        const start = range && !reply.ContentRange ? range.start : 0;
+        const bytes = range ? body.subarray(start, start + range.end - range.start) : body;
+        return { bytes, version: unquote(reply.ETag) };
+      } catch (error) {
+        if (isMissingKey(error)) return undefined;
+        throw error;
+      }
+    });
+  }
+
+  async put(
+    key: string,
+    bytes: Uint8Array,
+    { ifVersion, durable }: PutOptions = {},
+  ): Promise<boolean> {
+    if (ifVersion === undefined) return await this.#put(key, bytes, {}) !== undefined;
+    if (await this.#hasConditions()) {
+      const conditions = ifVersion === null ? { IfNoneMatch: "*" } : { IfMatch: `"${ifVersion}"` };
+      return await this.#put(key, bytes, conditions) !== undefined;
+    }
+    const lookAndPut = async (): Promise<boolean> =>
+      await this.#versionOf(key) === ifVersion && await this.#put(key, bytes, {}) !== undefined;
+    // A lock costs three more requests, so only what others rest on is worth it.
+    return await (durable ? withListedLock(this, lookAndPut) : lookAndPut());
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    // One by one, since `DeleteObjects` always carries a checksum that some stores refuse.
+    await mapPooled(
+      keys,
+      16,
+      (key) =>
+        this.#send(
+          "delete",
+          key,
+          undefined,
+          ({ sdk, client }, options) =>
+            client.send(new sdk.DeleteObjectCommand(this.#locate(key)), options),
+        ),
+    );
+  }
+
+  /** Gives the new version, or `undefined` if a condition did not hold. */
+  #put(key: string, Body: Uint8Array, conditions: Conditions): Promise<string | undefined> {
+    const input = { ...this.#locate(key), Body, ContentType: contentTypeOf(key), ...conditions };
+    return this.#send("write", key, undefined, async ({ sdk, client }, options) => {
+      try {
+        return unquote((await client.send(new sdk.PutObjectCommand(input), options)).ETag);
+      } catch (error) {
+        if (statusOf(error) === 412 || (conditions.IfMatch && isMissingKey(error))) {
+          return undefined;
+        }
+        throw error;
+      }
+    });
+  }
+
+  /** Some stores refuse conditional writes and some ignore them, so one that must fail is tried. */
+  readonly #hasConditions = lazy(async () => {
+    const key = `.dream/tmp/probe-${randomHex(8)}`;
+    try {
+      if (
+        await this.#put(key, Uint8Array.of(0), { IfMatch: `"${"0".repeat(32)}"` }) === undefined
+      ) return true;
+    } catch (error) {
+      if (![400, 501].includes((error as StorageError).statusCode ?? 0)) throw error;
+    }
+    await this.delete([key]).catch(() => {});
+    return false;
+  });
+
+  #versionOf(key: string): Promise<string | null> {
+    return this.#send(
+      "read",
+      key,
+      undefined,
+      ({ sdk, client }, options) =>
+        client.send(new sdk.HeadObjectCommand(this.#locate(key)), options).then(
+          ({ ETag }) => unquote(ETag),
+          (error) => isMissingKey(error) ? null : Promise.reject(error),
+        ),
+    );
+  }
+
+  #locate(key: string): { Bucket: string; Key: string } {
+    return { Bucket: this.#bucket, Key: this.#prefix + key };
+  }
+
+  /** Adds what the SDK lacks: a timeout, and retries for a body that breaks off and for races. */
+  async #send<T>(
+    verb: string,
+    key: string,
+    signal: AbortSignal | undefined,
+    request: Request<T>,
+  ): Promise<T> {
+    const action = `${verb} ${describe(`${this.uri}/${key}`)}`;
+    for (let attempt = 1;; attempt++) {
+      const controller = new AbortController();
+      const unwatch = onAbort(signal, (reason) => controller.abort(reason));
+      const cancelTimer = startTimer(this.#timeoutMs, () => {
+        controller.abort(new Error(`timed out after ${this.#timeoutMs / 1000} s`));
+      });
+      try {
+        debug(action);
+        const reply = request(await this.#connect(), { abortSignal: controller.signal });
+        return await abortable(reply, controller.signal);
+      } catch (error) {
+        signal?.throwIfAborted();
+        const { name, $metadata } = Object(error);
+        const statusCode = statusOf(error);
+        const mayPass = statusCode === 409 || (!$metadata && !CURES[name]);
+        if (!mayPass || attempt >= RETRY.maxAttempts) {
+          // The SDK's error is not kept as the cause: it can hold the access key and signatures.
+          const cure = CURES[name] ? `. ${CURES[name]}` : "";
+          throw new StorageError(`Cannot ${action}: ${name}: ${messageOf(error)}${cure}`, {
+            statusCode,
+          });
+        }
+      } finally {
+        cancelTimer();
+        unwatch();
+      }
+      await sleep(backoffMs(RETRY, attempt), signal);
+    }
+  }
+}

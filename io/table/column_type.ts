@@ -1,0 +1,135 @@
+// A column's type is the narrowest that holds all its cells; JSON holds any mixture.
+import type { SchemaTree } from "hyparquet";
+import type { SchemaElement } from "hyparquet-writer";
+import { type Cell, cellOf, isRow, type Row, toPlainJson } from "./cell.ts";
+
+/** The types of some columns, in their order. */
+export type Columns = ReadonlyMap<string, ColumnType>;
+
+type Scalar = "null" | "boolean" | "int64" | "double" | "string" | "bytes" | "timestamp" | "json";
+
+/** What a column holds. */
+export type ColumnType = Scalar | { readonly list: ColumnType } | { readonly struct: Columns };
+
+// More fields than this are the keys of a dictionary, and each would be a column of its own.
+const MAX_FIELDS = 64;
+
+const ELEMENTS: Readonly<Record<Scalar, Partial<SchemaElement>>> = {
+  null: { type: "INT32", logical_type: { type: "NULL" } },
+  boolean: { type: "BOOLEAN" },
+  int64: { type: "INT64" },
+  double: { type: "DOUBLE" },
+  string: { type: "BYTE_ARRAY", converted_type: "UTF8" },
+  bytes: { type: "BYTE_ARRAY" },
+  timestamp: { type: "INT64", converted_type: "TIMESTAMP_MILLIS" },
+  json: { type: "BYTE_ARRAY", converted_type: "JSON" },
+};
+
+/** Whether a column of this type holds the cell exactly. */
+export function fits(type: ColumnType, cell: Cell): boolean {
+  if (cell === null || type === "json") return true;
+  if (typeof type === "object") {
+    if ("list" in type) return Array.isArray(cell) && cell.every((each) => fits(type.list, each));
+    return isRow(cell) && Object.entries(cell).every(([name, each]) => {
+      const field = type.struct.get(name);
+      return field !== undefined && fits(field, each);
+    });
+  }
+  if (type !== "double") return type === scalarOf(cell);
+  return typeof cell === "number" ||
+    (typeof cell === "bigint" && Number.isSafeInteger(Number(cell)));
+}
+
+function scalarOf(cell: Cell): Scalar {
+  if (typeof cell === "number") return Number.isSafeInteger(cell) ? "int64" : "double";
+  if (typeof cell === "bigint") return BigInt.asIntN(64, cell) === cell ? "int64" : "json";
+  if (typeof cell === "string") return "string";
+  if (typeof cell === "boolean") return "boolean";
+  if (cell instanceof Uint8Array) return "bytes";
+  return cell instanceof Date ? "timestamp" : "json";
+}
+
+/** The type for some cells. It stays `earlier` if they fit that. */
+function inferType(all: readonly Cell[], earlier: ColumnType = "null"): ColumnType {
+  const cells = all.filter((cell) => cell !== null);
+  if (cells.every((cell) => fits(earlier, cell))) return earlier;
+  const nested = typeof earlier === "object" ? earlier : undefined;
+  if (cells.every(Array.isArray)) {
+    return {
+      list: inferType(
+        (cells as Cell[][]).flat(),
+        nested && "list" in nested ? nested.list : undefined,
+      ),
+    };
+  }
+  if (cells.every(isRow)) {
+    const struct = inferColumns(
+      cells as Row[],
+      nested && "struct" in nested ? nested.struct : undefined,
+    );
+    return struct.size > 0 && struct.size <= MAX_FIELDS ? { struct } : "json";
+  }
+  const candidates = [scalarOf(cells[0]), "double"] as const;
+  return candidates.find((type) => cells.every((cell) => fits(type, cell))) ?? "json";
+}
+
+/** The columns for some rows: the `earlier` ones, widened where they must be, then new ones. */
+export function inferColumns(rows: readonly Row[], earlier: Columns = new Map()): Columns {
+  const names = new Set(earlier.keys());
+  for (const row of rows) for (const name in row) names.add(name);
+  return new Map(
+    [...names].map((
+      name,
+    ) => [name, inferType(rows.map((row) => cellOf(row, name)), earlier.get(name))]),
+  );
+}
+
+/** A cell in the form that the parquet writer takes for its type. */
+export function toWritable(type: ColumnType, cell: Cell): unknown {
+  if (cell === null) return null;
+  if (type === "int64") return BigInt(cell as number);
+  if (type === "double") return Number(cell);
+  if (type === "json") return toPlainJson(cell);
+  if (typeof type === "string") return cell;
+  if ("list" in type) return (cell as Cell[]).map((each) => toWritable(type.list, each));
+  return Object.fromEntries(
+    [...type.struct].map(([name, field]) => [name, toWritable(field, cellOf(cell as Row, name))]),
+  );
+}
+
+/** The parquet schema of a column, flattened as the footer holds it. */
+export function toElements(name: string, type: ColumnType): SchemaElement[] {
+  const element = { name, repetition_type: "OPTIONAL" } as const;
+  if (typeof type === "string") return [{ ...element, ...ELEMENTS[type] }];
+  if ("list" in type) {
+    return [
+      { ...element, converted_type: "LIST", num_children: 1 },
+      { name: "list", repetition_type: "REPEATED", num_children: 1 },
+      ...toElements("element", type.list),
+    ];
+  }
+  const fields = [...type.struct].flatMap(([field, each]) => toElements(field, each));
+  return [{ ...element, num_children: type.struct.size }, ...fields];
+}
+
+/** The nearest of our types to each column of a parquet schema. */
+export function columnsOf({ children }: SchemaTree): Columns {
+  return new Map(children.map((child) => [child.element.name, typeOf(child)]));
+}
+
+function typeOf(node: SchemaTree): ColumnType {
+  const { type, converted_type, logical_type } = node.element;
+  const meaning: string = logical_type?.type ?? converted_type ?? "";
+  if (meaning === "LIST") {
+    const item = node.children[0]?.children[0];
+    return { list: item ? typeOf(item) : "null" };
+  }
+  if (meaning === "JSON" || meaning.startsWith("MAP")) return "json";
+  if (node.children.length > 0) return { struct: columnsOf(node) };
+  if (meaning === "NULL") return "null";
+  if (/^(TIMESTAMP|DATE)/.test(meaning) || type === "INT96") return "timestamp";
+  if (/^(STRING|UTF8|UUID)$/.test(meaning)) return "string";
+  if (/^(DECIMAL|FLOAT16)$/.test(meaning) || type === "FLOAT" || type === "DOUBLE") return "double";
+  if (type === "INT32" || type === "INT64") return "int64";
+  return type === "BOOLEAN" ? "boolean" : "bytes";
+}
