@@ -1,0 +1,32 @@
+import { Hono } from "hono";
+import type { Engine, RequestEnv } from "./engine.ts";
+import type { Backend } from "./gateway.ts";
+import { Refusal } from "./refusal.ts";
+import { billingRoutes } from "./routes/billing.ts";
+import { catalogRoutes } from "./routes/catalog.ts";
+import { predictRoutes } from "./routes/predict.ts";
+import { rolloutRoutes } from "./routes/rollouts.ts";
+import { sessionRoutes } from "./routes/sessions.ts";
+import type { EmulatedSession } from "./session.ts";
+import type { VideoHost } from "./videos.ts";
+
+/** The engine's API as a Hono app. */
+export function createApp(
+  engine: Engine,
+  videos: VideoHost,
+  sessions: Map<string, EmulatedSession>,
+): Backend {
+  const app = new Hono<RequestEnv>()
+    .route("/", catalogRoutes(engine))
+    .route("/", predictRoutes(engine))
+    .route("/", billingRoutes(engine))
+    .route("/", sessionRoutes(engine, sessions))
+    // For tests in another process; the engine's own route shows only the last 200 lines.
+    .get("/emulator/ledger", (c) => c.json({ ...engine.account }))
+    .notFound(() => new Refusal(404, "Not Found").toResponse())
+    .onError((error) =>
+      (error instanceof Refusal ? error : new Refusal(500, error.message)).toResponse()
+    );
+  if (!engine.options.olderServer) app.route("/", rolloutRoutes(engine, videos));
+  return async (request, context) => await app.fetch(request, context);
+}

@@ -1,0 +1,117 @@
+import { abortable } from "../src/abort.ts";
+import { checkOptions, is } from "../src/arguments.ts";
+import { createApp } from "./app.ts";
+import { Engine } from "./engine.ts";
+import type { Fault, SeenRequest } from "./faults.ts";
+import { Gateway } from "./gateway.ts";
+import type { Ledger } from "./ledger.ts";
+import { type LocalSocketClass, localSocketClass, type Upgrade } from "./local_socket.ts";
+import { checkEmulatorOptions, type EmulatorOptions } from "./options.ts";
+import { type ListenOptions, type LocalServer, serveLocally } from "./server.ts";
+import type { EmulatedSession } from "./session.ts";
+import { VideoHost } from "./videos.ts";
+
+/** Options for a `Client` that reach an emulator in process, whatever the environment says. */
+export interface EmulatorClientOptions {
+  /** An address that resolves nowhere. */
+  readonly baseUrl: string;
+  /** The emulator's key, or a placeholder. */
+  readonly apiKey: string;
+  /** The emulator's own. */
+  readonly fetch: Emulator["fetch"];
+  /** For sessions. */
+  readonly WebSocket: LocalSocketClass;
+}
+
+/** The engine's API, for tests and demos. It predicts nothing: its videos pan the start frame. */
+export class Emulator {
+  /** Pass these to `new Client()`. */
+  readonly clientOptions: EmulatorClientOptions;
+  readonly #engine: Engine;
+  readonly #gateway: Gateway;
+  readonly #videos: VideoHost;
+  readonly #sessions = new Map<string, EmulatedSession>();
+
+  /** By default it takes any key, is well funded and answers at once. */
+  constructor(options: EmulatorOptions = {}) {
+    checkEmulatorOptions(options);
+    this.#engine = new Engine(options);
+    this.#videos = new VideoHost(options.urlLifetimeMs);
+    this.#gateway = new Gateway(
+      this.#engine,
+      createApp(this.#engine, this.#videos, this.#sessions),
+    );
+    if (Array.isArray(options.faults)) this.inject(...options.faults);
+    this.clientOptions = {
+      baseUrl: "http://emulator.invalid",
+      apiKey: options.apiKey ?? "dre_emulator",
+      fetch: this.fetch,
+      WebSocket: localSocketClass(this.#upgrade),
+    };
+  }
+
+  /** Every charge, credit and refund. */
+  get ledger(): Ledger {
+    return this.#engine.account;
+  }
+
+  /** The first 100,000 requests, oldest first. */
+  get requests(): readonly SeenRequest[] {
+    return this.#gateway.seen;
+  }
+
+  /** The most rollouts that have run at once. */
+  get peakConcurrency(): number {
+    return this.#engine.peakRunning;
+  }
+
+  /** Answers a request for any host, in process. As on a real server, an abort stops no work. */
+  readonly fetch = async (
+    input: string | URL | Request,
+    init: RequestInit = {},
+  ): Promise<Response> => {
+    const signal = init.signal ?? undefined;
+    signal?.throwIfAborted();
+    const verdict = await abortable(
+      this.#gateway.handle(new Request(input, { ...init, signal: null })),
+      signal,
+    );
+    if (verdict === "drop") throw new TypeError("The emulator dropped the connection");
+    return verdict === "hang" ? await abortable(new Promise<never>(() => {}), signal) : verdict;
+  };
+
+  /** Serves HTTP and WebSockets on 127.0.0.1. Not on Workers. */
+  async listen(options: ListenOptions = {}): Promise<LocalServer> {
+    checkOptions("start the emulator", options, { port: is.count });
+    return await serveLocally((request) => this.#gateway.handle(request), {
+      ...options,
+      upgrade: this.#upgrade,
+    });
+  }
+
+  /** Queues faults. Those for one route strike in the order given. */
+  inject(...faults: readonly Fault[]): void {
+    for (const fault of faults) this.#gateway.faults.add(fault);
+  }
+
+  /** Forgets the faults that have not struck yet. */
+  clearFaults(): void {
+    this.#gateway.faults.clear();
+  }
+
+  /** Makes every signed URL given so far answer 403. */
+  expireUrls(): void {
+    this.#videos.expireUrls();
+  }
+
+  /** Loses every video made so far. Their keys still replay their envelopes. */
+  loseVideos(): void {
+    this.#videos.clear();
+  }
+
+  readonly #upgrade: Upgrade = (url, authorization) => {
+    const id = /^\/v1\/sessions\/(\w+)\/stream$/.exec(new URL(url).pathname)?.[1] ?? "";
+    const session = this.#gateway.accepts(authorization) ? this.#sessions.get(id) : undefined;
+    return session && ((peer) => session.connect(peer));
+  };
+}

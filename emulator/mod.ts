@@ -1,0 +1,24 @@
+/**
+ * The engine's API, for tests and demos: strict about the wire, with a ledger and with faults on
+ * demand. **It predicts nothing.** Its videos pan the start frame according to the actions.
+ *
+ * ```ts
+ * import { Client, examples } from "@dream/engine";
+ * import { Emulator } from "@dream/engine/emulator";
+ *
+ * const emulator = new Emulator({ faults: [{ drop: true }] });
+ * await using client = new Client(emulator.clientOptions);
+ * const model = await client.models.active();
+ * await model.predict(examples.dreamdojoGrasp());
+ * console.log(emulator.ledger.debits); // 1, though the first reply was lost
+ * ```
+ *
+ * @module
+ */
+
+export { Emulator, type EmulatorClientOptions } from "./emulator.ts";
+export type { Fault, Route, SeenRequest } from "./faults.ts";
+export type { Ledger, LedgerEntry } from "./ledger.ts";
+export type { LocalSocket, LocalSocketClass } from "./local_socket.ts";
+export type { EmulatedModel, EmulatorOptions } from "./options.ts";
+export type { ListenOptions, LocalServer } from "./server.ts";

@@ -1,0 +1,45 @@
+import { type Context, Hono } from "hono";
+import { type Engine, framesOf, receiptHeaders, type RequestEnv } from "../engine.ts";
+import { readActions, readForm, readFrame, readSettings } from "../form.ts";
+import { invalid } from "../refusal.ts";
+
+/** The two routes that answer with the videos themselves, and take no idempotency key. */
+export function predictRoutes(engine: Engine): Hono<RequestEnv> {
+  async function predict(
+    c: Context<RequestEnv>,
+    isBatch: boolean,
+  ): Promise<[videos: Uint8Array<ArrayBuffer>[], headers: Record<string, string>]> {
+    const form = await readForm(c.req.raw);
+    const shared = { frame: await readFrame(form, "frame", engine.model), ...readSettings(form) };
+    const jobs = (await readActions(form, engine.model)).map((actions) => ({ ...shared, actions }));
+    if (!isBatch && jobs.length > 1) throw invalid("actions", "Expected one file");
+
+    const mils = engine.charge(c.env.requestId, jobs.reduce((sum, job) => sum + framesOf(job), 0));
+    const [videos, wallMs] = await engine.run(c.env, async () => {
+      const made = [];
+      for (const job of jobs) made.push(await engine.render(job));
+      return made;
+    });
+    return [videos, receiptHeaders(mils, wallMs)];
+  }
+
+  return new Hono<RequestEnv>()
+    .post("/v1/predict", async (c) => {
+      const [[video], headers] = await predict(c, false);
+      return new Response(video, { headers: { ...headers, "Content-Type": "video/mp4" } });
+    })
+    .post("/v1/predict/batch", async (c) => {
+      const [videos, headers] = await predict(c, true);
+      const { packTar } = await import("modern-tar");
+      const entries = videos.map((body, index) => {
+        const name = `rollout_${String(index).padStart(3, "0")}.mp4`;
+        // Python's tarfile writes a PAX record for a time with a fraction.
+        return { header: { name, size: body.length, pax: { mtime: "1700000000.5" } }, body };
+      });
+      const batch = {
+        "X-DreamEngine-Batch-Size": String(videos.length),
+        "Content-Type": "application/x-tar",
+      };
+      return new Response(await packTar(entries), { headers: { ...headers, ...batch } });
+    });
+}

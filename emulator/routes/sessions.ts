@@ -1,0 +1,35 @@
+import { Hono } from "hono";
+import { decodeImage } from "../../src/media/image.ts";
+import type { Engine, RequestEnv } from "../engine.ts";
+import { checkModel, readForm, readFrame, readSettings, readText } from "../form.ts";
+import { invalid, Refusal } from "../refusal.ts";
+import { EmulatedSession } from "../session.ts";
+
+/** Starts and settles sessions. Their WebSockets are served beside the app. */
+export function sessionRoutes(
+  engine: Engine,
+  sessions: Map<string, EmulatedSession>,
+): Hono<RequestEnv> {
+  return new Hono<RequestEnv>()
+    .post("/v1/sessions", async (c) => {
+      const form = await readForm(c.req.raw);
+      checkModel(readText(form, "model"), engine.model);
+      readSettings(form);
+      const picture = await decodeImage(await readFrame(form, "initial_frame", engine.model))
+        .catch((error) => Promise.reject(invalid("initial_frame", error.message)));
+      const session = new EmulatedSession(engine, picture);
+      const { id } = session;
+      sessions.set(id, session);
+      const url = new URL(`/v1/sessions/${id}/stream`, c.req.url).href.replace(/^http/, "ws");
+      const ws_url = engine.options.olderServer ? undefined : url;
+      return c.json({ id, object: "session", model: engine.model.slug, state: "ready", ws_url });
+    })
+    .delete("/v1/sessions/:id", (c) => {
+      const id = c.req.param("id");
+      const session = sessions.get(id);
+      if (!session) throw new Refusal(404, "No such session");
+      sessions.delete(id);
+      session.settle();
+      return c.json({ id, object: "session", state: "closed" });
+    });
+}
