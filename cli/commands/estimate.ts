@@ -1,0 +1,64 @@
+import type { Command } from "commander";
+import { is } from "../../src/arguments.ts";
+import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
+import { EXIT, Exit } from "../exit.ts";
+import { sayFailures } from "../failures.ts";
+import { numeric, type RowFlags, rowOptions, withExamples, withRowFlags } from "../flags.ts";
+import {
+  LOCATIONS,
+  openSink,
+  openSource,
+  type SinkFlags,
+  type SourceFlags,
+  withSinkFlags,
+  withSourceFlags,
+} from "../locations.ts";
+import { print, printJson, sayWarning } from "../output.ts";
+import { describeEstimate } from "../preflight.ts";
+
+interface EstimateFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags {
+  readonly check: boolean;
+  readonly framesPerRow?: number;
+}
+
+/** Adds `dream estimate`. */
+export function addEstimate(program: Command): void {
+  const command = program.command("estimate")
+    .summary("check and price a run, for free")
+    .description(
+      "Check every row of SOURCE, list those that would fail, and price the rest. It buys nothing.",
+    )
+    .argument("<SOURCE>", LOCATIONS)
+    .argument("[DEST]", "price only the rows that this destination lacks")
+    .option("--no-check", "read only the shape of each row's actions, which is quicker")
+    .option(
+      "--frames-per-row <n>",
+      "price every row at this many frames",
+      numeric(is.positiveInteger),
+    );
+  for (const addFlags of [withRowFlags, withSourceFlags, withSinkFlags, withClientFlags]) {
+    addFlags(command);
+  }
+  withExamples(command, [
+    "dream estimate episodes",
+    "dream estimate s3://robots/episodes out --no-check",
+  ])
+    .action((from: string, to: string | undefined, flags: EstimateFlags) =>
+      withClient(flags, async (client) => {
+        const resume = to === undefined ? undefined : openSink(to, flags);
+        const { check, framesPerRow } = flags;
+        const options = {
+          ...rowOptions(flags),
+          resume,
+          check,
+          framesPerRow,
+          onWarning: sayWarning,
+        };
+        const estimate = await client.estimateCost(await openSource(from, flags), options);
+        if (flags.json) printJson(estimate);
+        else print(describeEstimate(estimate));
+        sayFailures(estimate.failures);
+        if (estimate.failures.length > 0) throw new Exit(EXIT.failed);
+      })
+    );
+}
