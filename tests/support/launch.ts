@@ -1,0 +1,12 @@
+// Starts the real servers that tests talk to. Tests reach this through `serve` in `servers.ts`.
+import { Emulator } from "../../emulator/mod.ts";
+import { startS3 } from "./s3_server.ts";
+
+const LAUNCHERS = {
+  engine: (options) => new Emulator(options).listen(),
+  s3: startS3,
+};
+
+export function launch(kind, options) {
+  return LAUNCHERS[kind](options);
+}

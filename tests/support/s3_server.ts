@@ -1,0 +1,24 @@
+import { spawn } from "node:child_process";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+const SCRIPT = fileURLToPath(new URL("../../tools/s3_server.mjs", import.meta.url));
+
+/** Starts s3rver, on Node whichever runtime asks. */
+export async function startS3() {
+  const directory = await mkdtemp(join(tmpdir(), "dream-s3-"));
+  const child = spawn("node", [SCRIPT, directory], { stdio: ["pipe", "pipe", "inherit"] });
+  const exited = new Promise((resolve) => child.on("close", resolve));
+  const url = await new Promise((resolve, reject) => {
+    child.stdout.once("data", (line) => resolve(String(line).trim()));
+    exited.then(() => reject(new Error("s3rver did not start")));
+  });
+  async function close() {
+    child.kill("SIGKILL");
+    await exited;
+    await rm(directory, { recursive: true, force: true });
+  }
+  return { url, close, [Symbol.asyncDispose]: close };
+}

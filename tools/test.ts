@@ -1,0 +1,160 @@
+// The one gate: format, lint and types, then the suite on every runtime.
+//
+//   npm test                          everything
+//   npm test -- bun workerd money     only those runtimes, and only files with "money" in their path
+//
+// A file named *.host.test.ts needs a disk or a subprocess, and skips workerd. One named
+// *.node.test.ts drives other programs, and runs once.
+import { spawn } from "node:child_process";
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import ffmpeg from "@ffmpeg-installer/ffmpeg";
+import { mapPooled } from "../src/sync.ts";
+import { testOnWorkerd, type Totals } from "./test_workerd.ts";
+import { ROOT } from "./workerd.ts";
+
+type Print = (line: string) => void;
+
+// Whatever the shell holds, no test may find a real key or a real address.
+for (const name of Object.keys(process.env)) {
+  if (/^(DREAM_|HF_|HUGGING_FACE_|AWS_(?!EC2_METADATA_DISABLED))/.test(name)) {
+    delete process.env[name];
+  }
+}
+const scratch = mkdtempSync(join(tmpdir(), "dream-tests-"));
+Object.assign(process.env, {
+  FFMPEG_PATH: ffmpeg.path,
+  NO_COLOR: "1",
+  HF_HOME: join(scratch, "huggingface"),
+});
+
+function execute(command: string, args: readonly string[], print: Print): Promise<boolean> {
+  const child = spawn(command, args, { cwd: ROOT, stdio: ["ignore", "pipe", "pipe"] });
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (chunk) => print(String(chunk)));
+  }
+  return new Promise((resolve, reject) =>
+    child.on("error", reject).on("close", (code) => resolve(code === 0))
+  );
+}
+
+/** Runs a test runner that writes a JUnit report, and counts that. */
+async function runSuite(
+  command: string,
+  args: (report: string) => string[],
+  print: Print,
+): Promise<Totals> {
+  const report = join(scratch, `${command}.xml`);
+  const isOk = await execute(command, args(report), print);
+  const xml = readFileSync(report, { encoding: "utf8", flag: "a+" });
+  const count = (tag: RegExp): number => xml.match(tag)?.length ?? 0;
+  const [failed, skipped] = [count(/<(failure|error)\b/g), count(/<skipped\b/g)];
+  // A crash outside any test must not pass for success.
+  return {
+    passed: count(/<testcase\b/g) - failed - skipped,
+    failed: failed || Number(!isOk),
+    skipped,
+  };
+}
+
+async function runChecks(print: Print): Promise<Totals> {
+  const sources = ["mod.ts", "src", "io", "emulator", "cli", "examples"];
+  const totals = { passed: 0, failed: 0, skipped: 0 };
+  for (const args of [["fmt", "--check"], ["lint"], ["check", "--quiet", ...sources]]) {
+    totals[await execute("deno", args, print) ? "passed" : "failed"]++;
+  }
+  return totals;
+}
+
+const RUNTIMES = ["node", "deno", "bun", "workerd", "checks"];
+const words = process.argv.slice(2);
+const filters = words.filter((word) => !RUNTIMES.includes(word));
+const named = RUNTIMES.filter((runtime) => words.includes(runtime));
+const files = readdirSync(join(ROOT, "tests"), { recursive: true, encoding: "utf8" })
+  .map((file) => `tests/${file.replaceAll("\\", "/")}`)
+  .filter((file) =>
+    file.endsWith(".test.ts") && (filters.length === 0 || filters.some((f) => file.includes(f)))
+  )
+  .sort();
+const once = files.filter((file) => file.endsWith(".node.test.ts"));
+const suite = files.filter((file) => !once.includes(file));
+const portable = suite.filter((file) => !file.endsWith(".host.test.ts"));
+
+const stages: Record<string, [isNeeded: boolean, run: (print: Print) => Promise<Totals>]> = {
+  checks: [filters.length === 0, runChecks],
+  deno: [
+    suite.length > 0,
+    (print) =>
+      runSuite(
+        "deno",
+        (
+          report,
+        ) => ["test", "-A", "--no-check", "--reporter=dot", `--junit-path=${report}`, ...suite],
+        print,
+      ),
+  ],
+  bun: [
+    suite.length > 0,
+    (print) =>
+      runSuite(
+        "bun",
+        (
+          report,
+        ) => [
+          "test",
+          "--timeout=120000",
+          "--only-failures",
+          "--reporter=junit",
+          `--reporter-outfile=${report}`,
+          ...suite.map((file) => `./${file}`),
+        ],
+        print,
+      ),
+  ],
+  workerd: [portable.length > 0, (print) => testOnWorkerd(portable, print)],
+  node: [
+    once.length + portable.length > 0,
+    (print) =>
+      runSuite(
+        "tsx",
+        (
+          report,
+        ) => [
+          "--test",
+          "--test-reporter=dot",
+          "--test-reporter-destination=stdout",
+          "--test-reporter=junit",
+          `--test-reporter-destination=${report}`,
+          ...once,
+          ...portable,
+        ],
+        print,
+      ),
+  ],
+};
+
+const chosen = (named.length > 0 ? named : RUNTIMES).filter((name) => stages[name][0]);
+const results = await mapPooled(chosen, 2, async (name) => {
+  const started = Date.now();
+  let output = "";
+  const totals = await stages[name][1]((text) => output += text).catch((error) => {
+    output += `${error.stack}\n`;
+    return { passed: 0, failed: 1, skipped: 0 };
+  });
+  if (totals.passed === 0) totals.failed ||= 1;
+  if (totals.failed > 0) console.log(output);
+  const seconds = Math.round((Date.now() - started) / 1000);
+  console.log(
+    `${name.padEnd(8)} ${totals.failed > 0 ? "FAILED" : "ok"} (${totals.passed} of ${
+      totals.passed + totals.failed
+    } in ${seconds} s)`,
+  );
+  return totals;
+});
+rmSync(scratch, { recursive: true, force: true });
+
+const sum = (key: keyof Totals): number => results.reduce((total, each) => total + each[key], 0);
+console.log(`${sum("passed")} passed, ${sum("failed")} failed`);
+process.exit(sum("failed") > 0 || sum("passed") === 0 ? 1 : 0);
