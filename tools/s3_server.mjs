@@ -13,12 +13,16 @@ const server = new S3rver({
 });
 // It writes files in place. Serving one request at a time makes that atomic, as it is in S3.
 let previous = Promise.resolve();
-server.middleware.unshift(async ({ res }, next) => {
+server.middleware.unshift(async (context, next) => {
   const turn = previous;
-  const closed = new Promise((resolve) => res.once("close", resolve));
+  const closed = new Promise((resolve) => context.res.once("close", resolve));
   previous = Promise.all([turn, closed]).then(() => {});
   await turn;
   await next();
+  // It also escapes the keys of a listing twice.
+  if (typeof context.body === "string") {
+    context.body = context.body.replace(/&amp;(?=#?\w+;)/g, "&");
+  }
 });
 console.log(`http://127.0.0.1:${(await server.run()).port}`);
 // The pipe closes when the test that started this dies.

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
+import { LOCATIONS } from "../../io/store/locate.ts";
 import { is } from "../../src/arguments.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { EXIT, Exit } from "../exit.ts";
 import { sayFailures } from "../failures.ts";
 import { numeric, type RowFlags, rowOptions, withExamples, withRowFlags } from "../flags.ts";
 import {
-  LOCATIONS,
   openSink,
   openSource,
   type SinkFlags,

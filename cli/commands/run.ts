@@ -7,6 +7,7 @@ import {
   type Sink,
   type Source,
 } from "../../mod.ts";
+import { LOCATIONS } from "../../io/store/locate.ts";
 import { is } from "../../src/arguments.ts";
 import { formatUsd } from "../../src/money.ts";
 import { count } from "../../src/text.ts";
@@ -23,7 +24,6 @@ import {
 } from "../flags.ts";
 import { onInterrupt } from "../interrupts.ts";
 import {
-  LOCATIONS,
   openSink,
   openSource,
   type SinkFlags,
