@@ -19,6 +19,8 @@ export interface SourceRow {
   readonly seed?: number;
   /** Why the row could not be read. It then fails alone, and the stream goes on. */
   readonly error?: Error;
+  /** Throws if the row is not meant for this model. It is called before the row is bought. */
+  checkModel?(model: ModelSpec): void;
 }
 
 /** A row that is known by its id, and is read only if it is needed. */

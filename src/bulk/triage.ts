@@ -147,6 +147,7 @@ export class Triage {
   async #check(listed: ListedRow, row: SourceRow): Promise<Wanted> {
     if (row.error) throw toStorageError("read it", row.error);
     const { model, options } = this.#context;
+    row.checkModel?.(model);
     const seed = row.seed ?? options.seed ?? 0;
     checkArgument("run it", "frameBytes", row.frameBytes, is.bytes);
     checkArgument("run it", "actionsBytes", row.actionsBytes, is.bytes);
