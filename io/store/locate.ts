@@ -1,24 +1,28 @@
 import { InputValidationError } from "../../src/errors.ts";
 import { describe, redact } from "../../src/text.ts";
+import { HubConnection } from "../hub/connection.ts";
+import { parseHubLocation } from "../hub/location.ts";
+import { HUB_RULES, type HubOptions } from "../hub/settings.ts";
 import { DirStore } from "./dir_store.ts";
+import { HubStore } from "./hub_store.ts";
 import { S3_RULES, type S3Options } from "./s3_client.ts";
 import { S3Store } from "./s3_store.ts";
 import type { ReadableStore } from "./store.ts";
 
 /** How to reach a location that is not a local folder. */
-export type LocationOptions = S3Options;
+export interface LocationOptions extends S3Options, HubOptions {}
 
 /** The rules for {@linkcode LocationOptions}. */
-export const LOCATION_RULES = { ...S3_RULES } as const;
+export const LOCATION_RULES = { ...S3_RULES, ...HUB_RULES } as const;
 
 /** What a location can be, in words. */
-export const LOCATIONS = "a folder or s3://bucket/prefix";
+export const LOCATIONS = "a folder, s3://bucket/prefix or hf://datasets/owner/name";
 
 /** Which backend a location names. */
-export function backendOf(location: string | URL): "dir" | "s3" {
+export function backendOf(location: string | URL): "dir" | "s3" | "hf" {
   const scheme = /^([a-z][a-z\d+.-]+):\/\//i.exec(String(location))?.[1].toLowerCase() ?? "file";
   if (scheme === "file") return "dir";
-  if (scheme === "s3") return scheme;
+  if (scheme === "s3" || scheme === "hf") return scheme;
   throw new InputValidationError(
     `Cannot use ${describe(redact(String(location)))}: expected ${LOCATIONS}`,
   );
@@ -26,7 +30,12 @@ export function backendOf(location: string | URL): "dir" | "s3" {
 
 /** The store at a location. It does no I/O until it is used. */
 export function storeAt(location: string | URL, options: LocationOptions = {}): ReadableStore {
-  return backendOf(location) === "s3"
-    ? new S3Store(String(location), options)
-    : new DirStore(location);
+  switch (backendOf(location)) {
+    case "dir":
+      return new DirStore(location);
+    case "s3":
+      return new S3Store(String(location), options);
+    case "hf":
+      return new HubStore(new HubConnection(options), parseHubLocation(String(location)));
+  }
 }
