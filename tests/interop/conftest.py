@@ -47,6 +47,10 @@ os.environ.update(
 )
 
 
+def pytest_configure(config):
+    config.addinivalue_line("filterwarnings", r"ignore::DeprecationWarning:dream\..*")
+
+
 @dataclass
 class Finished:
     """A program that has ended."""
