@@ -7,6 +7,7 @@ import { addModels } from "./commands/models.ts";
 import { addPredict } from "./commands/predict.ts";
 import { addRun } from "./commands/run.ts";
 import { addStatus } from "./commands/status.ts";
+import { addView } from "./commands/view.ts";
 import { withExamples } from "./flags.ts";
 
 const ENVIRONMENT = `
@@ -29,6 +30,7 @@ export function createProgram(): Command {
     addRun,
     addEstimate,
     addPredict,
+    addView,
     addModels,
     addStatus,
     addBalance,

@@ -1,0 +1,45 @@
+// The page travels inside the module graph: a package that is run from a registry has no files
+// beside it to read.
+import { DOCUMENT, ICON } from "./document.ts";
+import * as api from "./page/api.js";
+import * as card from "./page/card.js";
+import * as detail from "./page/detail.js";
+import * as dom from "./page/dom.js";
+import * as failures from "./page/failures.js";
+import * as format from "./page/format.js";
+import * as grid from "./page/grid.js";
+import * as main from "./page/main.js";
+import * as player from "./page/player.js";
+import * as query from "./page/query.js";
+import * as totals from "./page/totals.js";
+import { BASE_STYLE } from "./style/base.ts";
+import { DETAIL_STYLE } from "./style/detail.ts";
+import { LISTS_STYLE } from "./style/lists.ts";
+import { OVERVIEW_STYLE } from "./style/overview.ts";
+
+/** A file of the page. */
+export interface Asset {
+  readonly path: string;
+  readonly type: string;
+  readonly text: string;
+}
+
+// The script is the source text of these modules' functions, in one scope. So a module in `page/`
+// holds only exported function declarations, and imports them under their own names.
+const MODULES = [api, card, detail, dom, failures, format, grid, main, player, query, totals];
+const SCRIPT = [
+  // Loaders built on esbuild wrap inner functions in this helper.
+  "const __name = (target) => target;",
+  ...MODULES.flatMap((module) => Object.values(module).map(String)),
+  `${main.start.name}();`,
+].join("\n\n");
+
+const STYLE = [BASE_STYLE, OVERVIEW_STYLE, LISTS_STYLE, DETAIL_STYLE].join("\n");
+
+/** All that the page loads, besides the run. */
+export const ASSETS: readonly Asset[] = [
+  { path: "/", type: "text/html", text: DOCUMENT },
+  { path: "/viewer.js", type: "text/javascript", text: SCRIPT },
+  { path: "/viewer.css", type: "text/css", text: STYLE },
+  { path: "/icon.svg", type: "image/svg+xml", text: ICON },
+];

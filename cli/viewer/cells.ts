@@ -1,0 +1,34 @@
+// How a row's cells are shown.
+import { type Cell, type Row, toPlainJson } from "../../io/table/cell.ts";
+import { formatBytes, shorten } from "../../src/text.ts";
+import type { Details, Rollout } from "./protocol.ts";
+
+const BRIEF_LENGTH = 200;
+const FULL_LENGTH = 5000;
+// The first two are sent anyway. The others are long, and would match searches by chance.
+const NOT_BRIEF = ["row_id", "file_name", "recorded_file_name", "input_digest", "input_stamp"];
+
+/** The cells that are worth sending for every row at once. */
+export function briefCells(row: Row): Rollout["cells"] {
+  const cells: [string, string | number][] = [];
+  for (const [name, cell] of Object.entries(row)) {
+    if (NOT_BRIEF.includes(name) || (typeof cell === "object" && !(cell instanceof Date))) continue;
+    const value = toPlainJson(cell);
+    if (typeof value === "number") cells.push([name, value]);
+    if (typeof value === "string") cells.push([name, shorten(value, BRIEF_LENGTH)]);
+  }
+  return Object.fromEntries(cells);
+}
+
+/** Every cell that has a value, as text. */
+export function fullCells(row: Row): Details["metadata"] {
+  return Object.entries(row)
+    .filter(([, cell]) => cell !== null)
+    .map(([name, cell]) => [name, shorten(toText(cell), FULL_LENGTH)]);
+}
+
+function toText(cell: Cell): string {
+  if (cell instanceof Uint8Array) return formatBytes(cell.length);
+  const value = toPlainJson(cell);
+  return typeof value === "string" ? value : JSON.stringify(value);
+}

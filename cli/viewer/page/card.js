@@ -1,0 +1,79 @@
+/** @import { Rollout } from "../protocol.ts" */
+/** @import { Marks } from "./api.js" */
+import { urlOf } from "./api.js";
+import { element, setPlaying, setSource } from "./dom.js";
+import { formatCell } from "./format.js";
+
+/**
+ * @typedef {object} Card One video in the grid.
+ * @property {HTMLElement} node
+ * @property {(rollout: Rollout, column: string) => void} describe Writes its caption and badges.
+ * @property {(isPlaying: boolean) => void} load Starts or keeps its video.
+ * @property {() => void} remove
+ */
+
+/**
+ * Makes a card, which fetches nothing until it is told to load.
+ * @param {Rollout} rollout
+ * @param {Marks} marks
+ * @returns {Card}
+ */
+export function createCard(rollout, marks) {
+  const video = element("video", { muted: true, loop: true, playsInline: true, tabIndex: -1 });
+  const badges = element("span", { className: "badges" });
+  const value = element("small");
+  const node = element(
+    "div",
+    { className: "card", role: "option" },
+    element("div", { className: "screen" }, video, badges),
+    element("p", {}, element("b", { title: rollout.id }, rollout.id), value),
+  );
+  let loadedVersion = "";
+  let playsAnyway = false;
+  video.addEventListener("loadeddata", () => node.className = "card ready");
+  video.addEventListener("error", () => node.className = "card broken");
+  node.addEventListener("pointerenter", () => video.src && setPlaying(video, true));
+  node.addEventListener("pointerleave", () => video.src && setPlaying(video, playsAnyway));
+
+  return {
+    node,
+    describe(latest, column) {
+      rollout = latest;
+      value.textContent = formatCell(column, rollout.cells[column]);
+      badges.replaceChildren(...badgesOf(rollout, marks));
+    },
+    load(isPlaying) {
+      if (!video.src || loadedVersion !== rollout.version) setSource(video, urlOf(rollout.file));
+      loadedVersion = rollout.version;
+      playsAnyway = isPlaying;
+      setPlaying(video, isPlaying || node.matches(":hover"));
+      marks.learn(rollout);
+    },
+    remove() {
+      setSource(video);
+      node.remove();
+    },
+  };
+}
+
+/**
+ * What the reader should know of a video at a glance.
+ * @param {Rollout} rollout
+ * @param {Marks} marks
+ * @returns {HTMLElement[]}
+ */
+export function badgesOf(rollout, marks) {
+  /** @type {[boolean | undefined, string, string][]} */
+  const badges = [
+    [marks.of(rollout), "emulated", "Made by the emulator, which predicts nothing"],
+    [rollout.unlisted, "unlisted", "Not in the table: its run is still going, or was killed"],
+    [Boolean(rollout.recorded), "recorded", "Has the recorded clip to compare with"],
+  ];
+  return badges.filter(([applies]) => applies).map(([, name, title]) =>
+    element(
+      "span",
+      { className: `badge ${name}`, title },
+      name === "recorded" ? "+ recorded" : name,
+    )
+  );
+}

@@ -1,0 +1,148 @@
+/** @import { Rollout } from "../protocol.ts" */
+/** @import { Marks } from "./api.js" */
+/** @import { Card } from "./card.js" */
+import { createCard } from "./card.js";
+import { byId, onKeys } from "./dom.js";
+
+/**
+ * @typedef {object} Grid
+ * @property {(rollouts: readonly Rollout[], column: string) => void} show Captions with a column.
+ * @property {(id: string) => void} select Also scrolls to it.
+ * @property {(isPlaying: boolean) => void} play
+ */
+
+/**
+ * Sets up the grid. Only the cards in view exist, and they load once scrolling has settled.
+ * @param {Marks} marks
+ * @param {(id: string) => void} onOpen
+ * @returns {Grid}
+ */
+export function createGrid(marks, onOpen) {
+  const settleMs = 80;
+  const grid = byId("grid");
+  /** @type {Map<string, Card>} */
+  const cards = new Map();
+  /** @type {readonly Rollout[]} */
+  let rollouts = [];
+  let column = "";
+  let selected = "";
+  let isPlaying = false;
+  let shape = measureGrid(grid);
+  let loadTimer = 0;
+  let serial = 0;
+
+  /** @type {(id: string | undefined) => number} */
+  const indexOf = (id) => rollouts.findIndex((rollout) => rollout.id === id);
+  /** @type {(index: number) => number} */
+  const topOf = (index) => Math.floor(index / shape.columns) * shape.rowHeight;
+  /** How far the grid has gone under the toolbar. */
+  const scrolled = () =>
+    byId("toolbar").getBoundingClientRect().bottom - grid.getBoundingClientRect().top;
+  const firstInView = () => Math.max(0, Math.floor(scrolled() / shape.rowHeight)) * shape.columns;
+
+  function draw() {
+    const { columns, rowHeight, step } = shape;
+    const first = Math.max(0, firstInView() - columns);
+    const end = Math.ceil((innerHeight - grid.getBoundingClientRect().top) / rowHeight + 1) *
+      columns;
+    const wanted = grid.hidden ? [] : rollouts.slice(first, Math.max(first, end));
+    const ids = new Set(wanted.map(({ id }) => id));
+    for (const [id, card] of cards) if (!ids.has(id) && cards.delete(id)) card.remove();
+
+    for (const [offset, rollout] of wanted.entries()) {
+      const { node } = cards.get(rollout.id) ?? add(rollout);
+      const index = first + offset;
+      node.style.translate = `${index % columns * step}px ${topOf(index)}px`;
+      node.ariaPosInSet = String(index + 1);
+      node.ariaSetSize = String(rollouts.length);
+      node.ariaSelected = String(rollout.id === selected);
+    }
+    grid.setAttribute("aria-activedescendant", cards.get(selected)?.node.id ?? "");
+    clearTimeout(loadTimer);
+    loadTimer = setTimeout(() => cards.forEach((card) => card.load(isPlaying)), settleMs);
+  }
+
+  /** @param {Rollout} rollout */
+  function add(rollout) {
+    const card = createCard(rollout, marks);
+    card.describe(rollout, column);
+    card.node.id = `card-${serial++}`;
+    card.node.addEventListener("click", () => onOpen(rollout.id));
+    grid.append(card.node);
+    cards.set(rollout.id, card);
+    return card;
+  }
+
+  /**
+   * Lays out these rollouts, keeping what the reader is looking at where it is.
+   * @param {readonly Rollout[]} next
+   */
+  function arrange(next) {
+    const inView = scrolled() > 0 ? firstInView() : -1;
+    const [anchor, anchorTop, scrollBefore] = [rollouts[inView]?.id, topOf(inView), scrollY];
+    rollouts = next;
+    if (!grid.hidden) shape = measureGrid(grid);
+    grid.style.setProperty("--card-width", `${shape.width}px`);
+    grid.style.height = `${topOf(rollouts.length + shape.columns - 1)}px`;
+    const moved = indexOf(anchor) < 0 ? 0 : topOf(indexOf(anchor)) - anchorTop;
+    if (moved !== 0) scrollTo(0, scrollBefore + moved);
+    draw();
+  }
+
+  /** @param {number} index */
+  function selectAt(index) {
+    if (rollouts.length === 0) return;
+    index = Math.max(0, Math.min(rollouts.length - 1, index));
+    selected = rollouts[index].id;
+    const above = topOf(index) - scrolled() - 8;
+    const below = grid.getBoundingClientRect().top + topOf(index) + shape.rowHeight - innerHeight;
+    scrollBy(0, above < 0 ? above : Math.max(0, below));
+    draw();
+  }
+
+  /** @type {(by: number) => void} */
+  const move = (by) => selectAt(indexOf(selected) < 0 ? firstInView() : indexOf(selected) + by);
+  const pageSize = () => Math.max(1, Math.floor(innerHeight / shape.rowHeight) - 1) * shape.columns;
+  const open = () => indexOf(selected) >= 0 && onOpen(selected);
+  onKeys(grid, {
+    ArrowLeft: () => move(-1),
+    ArrowRight: () => move(1),
+    ArrowUp: () => move(-shape.columns),
+    ArrowDown: () => move(shape.columns),
+    PageUp: () => move(-pageSize()),
+    PageDown: () => move(pageSize()),
+    Home: () => selectAt(0),
+    End: () => selectAt(Infinity),
+    Enter: open,
+    " ": open,
+  });
+  addEventListener("scroll", draw, { passive: true });
+  addEventListener("resize", () => arrange(rollouts));
+
+  return {
+    show(next, nextColumn) {
+      column = nextColumn;
+      for (const rollout of next) cards.get(rollout.id)?.describe(rollout, column);
+      arrange(next);
+    },
+    select: (id) => indexOf(id) >= 0 && selectAt(indexOf(id)),
+    play(shouldPlay) {
+      isPlaying = shouldPlay;
+      draw();
+    },
+  };
+}
+
+/**
+ * Works out how cards fill the grid's width, in pixels.
+ * @param {HTMLElement} grid
+ * @returns {{ columns: number, width: number, step: number, rowHeight: number }}
+ */
+export function measureGrid({ clientWidth }) {
+  const [narrowest, gap] = clientWidth < 600 ? [140, 10] : [220, 16];
+  const captionHeight = 32;
+  const columns = Math.max(1, Math.floor((clientWidth + gap) / (narrowest + gap)));
+  const step = (clientWidth + gap) / columns;
+  const width = step - gap;
+  return { columns, width, step, rowHeight: Math.round(width * 3 / 4) + captionHeight + gap };
+}

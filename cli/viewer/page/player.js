@@ -1,0 +1,94 @@
+/** @import { Rollout } from "../protocol.ts" */
+import { urlOf } from "./api.js";
+import { byId, likesMotion, onKeys, setPlaying, setSource, setText } from "./dom.js";
+
+/**
+ * @typedef {object} Player
+ * @property {(rollout?: Rollout) => void} load With nothing, it stops.
+ * @property {(count: number | undefined) => void} setFrameCount
+ */
+
+/**
+ * Sets up the player. The predicted video is the clock, and the recorded clip follows it.
+ * @returns {Player}
+ */
+export function createPlayer() {
+  const usualFramesPerSecond = 10;
+  const [predicted, recorded] = [byId("predicted", "video"), byId("recorded", "video")];
+  const [scrubber, speed] = [byId("scrubber", "input"), byId("speed", "select")];
+  /** @type {number | undefined} */
+  let knownCount;
+  let animation = 0;
+
+  const frameCount = () => knownCount ?? Math.round(predicted.duration * usualFramesPerSecond);
+  const frameNow = () =>
+    Math.min(
+      frameCount() - 1,
+      Math.floor(predicted.currentTime / predicted.duration * frameCount()),
+    );
+
+  /** @param {number} frame */
+  function seek(frame) {
+    if (!predicted.duration) return;
+    predicted.pause();
+    // The middle of a frame, since its edge may round to the one before.
+    const middle = Math.max(0, Math.min(frameCount() - 1, frame)) + 0.5;
+    predicted.currentTime = middle / frameCount() * predicted.duration;
+  }
+
+  function follow() {
+    const scale = recorded.duration / predicted.duration;
+    if (!Number.isFinite(scale)) return;
+    const drift = Math.abs(recorded.currentTime / scale - predicted.currentTime);
+    // Both loop, so one may be at its end while the other has just begun again.
+    const apart = Math.min(drift, predicted.paused ? Infinity : predicted.duration - drift);
+    const allowed = predicted.paused ? 0.001 : predicted.duration / frameCount() / 2;
+    if (apart > allowed && !recorded.seeking) recorded.currentTime = predicted.currentTime * scale;
+    // Browsers throw at a rate outside these bounds.
+    recorded.playbackRate = Math.max(1 / 16, Math.min(16, predicted.playbackRate * scale));
+    if (recorded.paused !== predicted.paused) setPlaying(recorded, !predicted.paused);
+  }
+
+  function tick() {
+    animation = requestAnimationFrame(tick);
+    byId("play").ariaPressed = String(!predicted.paused);
+    byId("unplayable").hidden = !predicted.error;
+    if (!predicted.duration) return setText("frame", "");
+    scrubber.max = String(frameCount() - 1);
+    scrubber.valueAsNumber = frameNow();
+    setText("frame", `${frameNow() + 1} / ${frameCount()}`);
+    follow();
+  }
+
+  const toggle = () => setPlaying(predicted, predicted.paused);
+  const [back, forward] = [() => seek(frameNow() - 1), () => seek(frameNow() + 1)];
+  for (const node of [byId("play"), predicted, recorded]) node.addEventListener("click", toggle);
+  byId("back").addEventListener("click", back);
+  byId("forward").addEventListener("click", forward);
+  scrubber.addEventListener("input", () => seek(scrubber.valueAsNumber));
+  speed.addEventListener("change", () => {
+    predicted.playbackRate = predicted.defaultPlaybackRate = Number(speed.value);
+  });
+  onKeys(byId("detail"), {
+    " ": toggle,
+    ArrowLeft: back,
+    ArrowRight: forward,
+    Home: () => seek(0),
+    End: () => seek(Infinity),
+  });
+
+  return {
+    load(rollout) {
+      knownCount = undefined;
+      cancelAnimationFrame(animation);
+      setSource(predicted, rollout && urlOf(rollout.file));
+      setSource(recorded, rollout?.recorded && urlOf(rollout.recorded));
+      if (!rollout) return;
+      byId("recording").hidden = !rollout.recorded;
+      byId("download", "a").href = predicted.src;
+      setPlaying(predicted, likesMotion());
+      tick();
+    },
+    setFrameCount: (count) => knownCount = count,
+  };
+}

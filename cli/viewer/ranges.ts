@@ -1,0 +1,70 @@
+import type { ReadableStore, StoredFile } from "../../io/store/store.ts";
+import { StorageError } from "../../src/errors.ts";
+import { describe } from "../../src/text.ts";
+
+interface Range {
+  readonly start: number;
+  /** Not included. */
+  readonly end: number;
+}
+
+const CHUNK_BYTES = 1024 * 1024;
+
+/** Reads a `Range` header. HTTP lets a server pass over one that is malformed or has many parts. */
+function parseRange(header: string | null, size: number): Range | undefined {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(header ?? "") ?? [];
+  if (!first) return last ? { start: Math.max(0, size - Number(last)), end: size } : undefined;
+  if (last && Number(last) < Number(first)) return undefined;
+  return { start: Number(first), end: last ? Math.min(size, Number(last) + 1) : size };
+}
+
+/**
+ * Answers with a video or a range of it, a chunk at a time as the reader takes them. Gives
+ * `undefined` if the file is no longer as it was listed.
+ */
+export async function sendVideo(
+  request: Request,
+  store: ReadableStore,
+  file: StoredFile,
+): Promise<Response | undefined> {
+  const etag = `"${encodeURIComponent(file.version)}"`;
+  const isSameFile = (request.headers.get("If-Range") ?? etag) === etag;
+  const range = isSameFile ? parseRange(request.headers.get("Range"), file.size) : undefined;
+  const { start, end } = range ?? { start: 0, end: file.size };
+  if (start >= end) {
+    return new Response(null, {
+      status: 416,
+      headers: { "Content-Range": `bytes */${file.size}` },
+    });
+  }
+
+  let at = start;
+  async function readChunk(): Promise<Uint8Array | undefined> {
+    const range = { start: at, end: Math.min(end, at + CHUNK_BYTES) };
+    const found = await store.get(file.key, { range });
+    at = range.end;
+    return found?.version === file.version ? found.bytes : undefined;
+  }
+  const first = await readChunk();
+  if (!first) return undefined;
+  const body = new ReadableStream<Uint8Array>({
+    start: (controller) => controller.enqueue(first),
+    async pull(controller): Promise<void> {
+      if (at === end) return controller.close();
+      const chunk = await readChunk();
+      if (chunk) return controller.enqueue(chunk);
+      throw new StorageError(`Cannot send ${describe(file.key)}: it changed on the way`);
+    },
+  }, { highWaterMark: 0 });
+
+  return new Response(body, {
+    status: range ? 206 : 200,
+    headers: {
+      "Accept-Ranges": "bytes",
+      "Content-Length": String(end - start),
+      "Content-Type": "video/mp4",
+      "ETag": etag,
+      ...range && { "Content-Range": `bytes ${start}-${end - 1}/${file.size}` },
+    },
+  });
+}

@@ -1,0 +1,108 @@
+import { Hono, type HonoRequest } from "hono";
+import { secureHeaders } from "hono/secure-headers";
+import { type ListenOptions, type LocalServer, serveLocally } from "../../emulator/server.ts";
+import type { Layout } from "../../io/sink/layout.ts";
+import type { ReadableStore, StoredFile } from "../../io/store/store.ts";
+import { messageOf } from "../../src/text.ts";
+import { ASSETS } from "./assets.ts";
+import { fullCells } from "./cells.ts";
+import { Destination } from "./destination.ts";
+import type { Details, Summary } from "./protocol.ts";
+import { sendVideo } from "./ranges.ts";
+import type { Snapshot } from "./snapshot.ts";
+import { countFrames, hasEmulatorMark, isServable } from "./videos.ts";
+
+// A site can point a name of its own at 127.0.0.1. Any port will do, so that tunnels work.
+const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i;
+
+const [SELF, NONE] = [["'self'"], ["'none'"]];
+const POLICY = {
+  defaultSrc: NONE,
+  scriptSrc: SELF,
+  styleSrc: SELF,
+  imgSrc: SELF,
+  mediaSrc: SELF,
+  connectSrc: SELF,
+  baseUri: NONE,
+  formAction: NONE,
+  frameAncestors: NONE,
+  requireTrustedTypesFor: ["'script'"],
+};
+
+/** Reads a destination and serves its page on the loopback address. Throws if it holds no run. */
+export async function serveViewer(
+  store: ReadableStore,
+  layout: Layout,
+  options: ListenOptions = {},
+): Promise<{ server: LocalServer; summary: Summary }> {
+  const destination = await Destination.open(store, layout);
+  const server = await serveLocally(createApp(destination).fetch, options);
+  return { server, summary: destination.latest.summary };
+}
+
+function createApp(destination: Destination): Hono {
+  const { store } = destination;
+  // Checked at each request, since a file can be swapped for a link at any time.
+  function fileIn({ files }: Snapshot, key: string = ""): StoredFile | undefined {
+    const file = files.get(key);
+    return file && isServable(store, file) ? file : undefined;
+  }
+
+  // Hono's own path is partly decoded, and its routes do not match a name with a line break.
+  const app = new Hono({ getPath: (request) => new URL(request.url).pathname });
+  app.use(secureHeaders({ contentSecurityPolicy: POLICY, strictTransportSecurity: false }));
+  app.use(async (c, next) => {
+    if (!LOOPBACK_HOST.test(c.req.header("Host") ?? "")) {
+      return c.text("The viewer answers only at 127.0.0.1 and localhost", 403);
+    }
+    await next();
+    c.res.headers.set("Cache-Control", "no-store");
+  });
+  app.onError((error, c) => c.text(messageOf(error), 500));
+
+  for (const { path, type, text } of ASSETS) {
+    app.get(path, (c) => c.body(text, 200, { "Content-Type": `${type}; charset=utf-8` }));
+  }
+
+  app.get("/api/run", async (c) => {
+    const { json, etag } = await destination.recent();
+    if (c.req.header("If-None-Match") === etag) return c.body(null, 304, { ETag: etag });
+    return c.body(json, 200, { "Content-Type": "application/json", ETag: etag });
+  });
+
+  app.get("/api/rollout", async (c) => {
+    const row = destination.latest.rows.get(c.req.query("id") ?? "");
+    const file = fileIn(destination.latest, row?.file_name);
+    if (!row || !file) return c.notFound();
+    const frameCount = await countFrames(store, file);
+    return c.json({ frameCount, metadata: fullCells(row) } satisfies Details);
+  });
+
+  app.get("/api/emulated", async (c) => {
+    const file = fileIn(destination.latest, c.req.query("file"));
+    return file ? c.json(await hasEmulatorMark(store, file)) : c.notFound();
+  });
+
+  app.get("*", async (c) => {
+    const key = keyOf(c.req);
+    async function sendFrom(snapshot: Snapshot): Promise<Response | undefined> {
+      const file = fileIn(snapshot, key);
+      return file && await sendVideo(c.req.raw, store, file);
+    }
+    const sent = await sendFrom(destination.latest);
+    if (sent || !/\.mp4$/i.test(key)) return sent ?? c.notFound();
+    // It may be newer than the last reading.
+    const hasChanged = destination.latest.files.has(key);
+    return await sendFrom(await (hasChanged ? destination.reread() : destination.recent())) ??
+      c.notFound();
+  });
+  return app;
+}
+
+function keyOf({ path }: HonoRequest): string {
+  try {
+    return decodeURIComponent(path.slice(1));
+  } catch {
+    return "";
+  }
+}

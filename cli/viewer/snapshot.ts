@@ -1,0 +1,114 @@
+import type { Contents } from "../../io/sink/contents.ts";
+import type { FailureLine } from "../../io/sink/failures.ts";
+import type { Layout } from "../../io/sink/layout.ts";
+import type { VideoRow } from "../../io/sink/rows.ts";
+import { isContained, type ReadableStore, type StoredFile } from "../../io/store/store.ts";
+import { sha256 } from "../../src/bytes.ts";
+import { count, describe } from "../../src/text.ts";
+import { briefCells } from "./cells.ts";
+import type { Failure, Rollout, Summary } from "./protocol.ts";
+import { isServable } from "./videos.ts";
+
+/** What the viewer needs to know of any kind of destination. */
+export type Holdings = Pick<Contents, "rows" | "failures" | "videos" | "lost">;
+
+/** A destination at one moment. */
+export interface Snapshot {
+  readonly summary: Summary;
+  /** The summary as it is sent, and its hash. */
+  readonly json: string;
+  readonly etag: string;
+  /** The row of each rollout, by id. */
+  readonly rows: ReadonlyMap<string, VideoRow>;
+  /** The videos and recorded clips, by key. Nothing else is served. */
+  readonly files: ReadonlyMap<string, StoredFile>;
+}
+
+/** Works out what to show and serve of a destination's holdings. */
+export async function takeSnapshot(
+  store: ReadableStore,
+  layout: Layout,
+  holdings: Holdings,
+): Promise<Snapshot> {
+  const clips = await listClips(store, holdings.rows.values());
+  const rows = new Map<string, VideoRow>();
+  const files = new Map<string, StoredFile>();
+  const rollouts: Rollout[] = [];
+
+  function admit(file: StoredFile | undefined): StoredFile | undefined {
+    if (!file || !isServable(store, file)) return undefined;
+    files.set(file.key, file);
+    return file;
+  }
+  function add(row: VideoRow, unlisted?: true): void {
+    const video = admit(holdings.videos.get(row.file_name));
+    if (!video) return;
+    rows.set(row.row_id, row);
+    rollouts.push({
+      id: row.row_id,
+      file: video.key,
+      version: video.version,
+      recorded: admit(clips.get(String(row.recorded_file_name)))?.key,
+      emulated: typeof row.emulated === "boolean" ? row.emulated : undefined,
+      unlisted,
+      cells: briefCells(row),
+    });
+  }
+
+  for (const row of holdings.rows.values()) add(row);
+  const listed = [...holdings.rows.values(), ...holdings.lost];
+  const named = new Set(listed.flatMap((row) => [row.file_name, row.recorded_file_name]));
+  for (const key of holdings.videos.keys()) {
+    // macOS leaves a hidden `._name.mp4` beside each video on some disks.
+    if (named.has(key) || !key.startsWith(`${layout.videos}/`) || /\/\.[^/]*$/.test(key)) continue;
+    const stem = key.slice(layout.videos.length + 1, -".mp4".length);
+    add({ row_id: rows.has(stem) ? key : stem, file_name: key }, true);
+  }
+
+  const missing = listed.filter(({ row_id }) =>
+    !rows.has(row_id) && !holdings.failures.has(row_id)
+  );
+  const summary = {
+    name: nameOf(store),
+    rollouts,
+    failures: [...[...holdings.failures.values()].map(toFailure), ...missing.map(toMissing)],
+  };
+  const json = JSON.stringify(summary);
+  return { summary, json, etag: `"${await sha256(json)}"`, rows, files };
+}
+
+/** Lists the folders that the rows' recorded clips are in. */
+async function listClips(
+  store: ReadableStore,
+  rows: Iterable<VideoRow>,
+): Promise<Map<string, StoredFile>> {
+  const folders = new Set<string>();
+  for (const { recorded_file_name: key } of rows) {
+    if (typeof key === "string" && isContained(key)) folders.add(/^(.*?)\//s.exec(key)?.[1] ?? "");
+  }
+  const clips = new Map<string, StoredFile>();
+  for (const folder of folders) {
+    for await (const file of store.list(folder, { shallow: !folder })) clips.set(file.key, file);
+  }
+  return clips;
+}
+
+/** A remote address whole, or the last two parts of a path. */
+function nameOf({ uri }: ReadableStore): string {
+  return uri.includes("://") ? uri : uri.split(/[/\\]/).slice(-2).join("/");
+}
+
+function toFailure({ row_id, error, message, status, attempts, request_id }: FailureLine): Failure {
+  const notes = [
+    ...status ? [`HTTP ${status}`] : [],
+    ...attempts > 0 ? [count(attempts, "attempt")] : [],
+    ...request_id ? [`request ${request_id}`] : [],
+  ];
+  return { id: row_id, error, message, notes };
+}
+
+function toMissing({ row_id, file_name }: VideoRow): Failure {
+  const message = `The table names ${describe(file_name)}, which is missing, has changed, or is ` +
+    "not an mp4 file within the destination";
+  return { id: row_id, error: "No video", message, notes: [] };
+}

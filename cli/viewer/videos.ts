@@ -1,0 +1,42 @@
+// Which files count as a run's videos, and what only their bytes can tell.
+import { realpathSync } from "node:fs";
+import { isAbsolute, join, relative } from "node:path";
+import { DirStore } from "../../io/store/dir_store.ts";
+import { isContained, type ReadableStore, type StoredFile } from "../../io/store/store.ts";
+import { hasSignature, viewOf } from "../../src/bytes.ts";
+import { EMULATOR_MARK, inspectMp4 } from "../../src/media/mp4.ts";
+
+const HEAD_BYTES = 128;
+const MAX_INSPECTED_BYTES = 64 * 1024 * 1024;
+
+function isVideoName(key: string): boolean {
+  return /\.mp4$/i.test(key) && isContained(key) && !isAbsolute(key);
+}
+
+/** Whether a file may be shown. A table can name anything, and a link can lead anywhere. */
+export function isServable(store: ReadableStore, { key, size }: StoredFile): boolean {
+  if (size === 0 || !isVideoName(key)) return false;
+  if (!(store instanceof DirStore)) return true;
+  try {
+    const root = realpathSync.native(store.uri);
+    return isVideoName(relative(root, realpathSync.native(join(root, key))));
+  } catch {
+    return false;
+  }
+}
+
+/** Whether a video has the emulator's mark, which is in its second box. */
+export async function hasEmulatorMark(store: ReadableStore, file: StoredFile): Promise<boolean> {
+  const head = (await store.get(file.key, { range: { start: 0, end: HEAD_BYTES } }))?.bytes;
+  if (!head || head.length < 4) return false;
+  return hasSignature(head, `free${EMULATOR_MARK}`, viewOf(head).getUint32(0) + 4);
+}
+
+/** Counts a video's frames, which a browser cannot do. */
+export async function countFrames(
+  store: ReadableStore,
+  file: StoredFile,
+): Promise<number | undefined> {
+  const found = file.size > MAX_INSPECTED_BYTES ? undefined : await store.get(file.key);
+  return found && inspectMp4(found.bytes)?.frameCount;
+}
