@@ -1,0 +1,73 @@
+// Recognises a LeRobot dataset as SOURCE, and opens it with its own flags.
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Source } from "../mod.ts";
+import { framesFromLeRobot, type LeRobotOptions } from "../io/lerobot.ts";
+import { INFO_KEY } from "../io/lerobot/meta.ts";
+import { ROBOT_NAMES } from "../io/lerobot/model_fit.ts";
+import { type LocationOptions, storeAt } from "../io/store/locate.ts";
+import { is } from "../src/arguments.ts";
+import { describe } from "../src/text.ts";
+import { asUsage, UsageError } from "./exit.ts";
+import { numeric } from "./flags.ts";
+
+/** The flags that say how a LeRobot dataset is read. */
+export type LeRobotFlags = Partial<Omit<LeRobotOptions, keyof LocationOptions>>;
+
+const MAX_RANGE = 1_000_000;
+
+function indices(text: string): number[] {
+  return text.split(",").flatMap((part) => {
+    const [, from, to = from] = /^(\d+)(?:-(\d+))?$/.exec(part.trim()) ?? [];
+    const length = Number(to) - Number(from) + 1;
+    if (length > 0 && length <= MAX_RANGE) {
+      return Array.from({ length }, (_, i) => Number(from) + i);
+    }
+    throw new InvalidArgumentError("It must be indices and ranges, such as 0-9,12.");
+  });
+}
+
+/** Adds the {@linkcode LeRobotFlags}. */
+export function withLeRobotFlags(command: Command): Command {
+  const rows = numeric(is.positiveInteger);
+  return command.optionsGroup("LeRobot datasets:")
+    .addOption(new Option("--robot <name>", "the robot that was recorded").choices(ROBOT_NAMES))
+    .option("--episodes <list>", "which episodes, such as 0-9,12 (default: all)", indices)
+    .option("--camera <name>", "the camera (default: the one that the model knows)")
+    .option("--horizon <n>", "actions in each rollout (default: 48)", rows)
+    .option("--every <n>", "start a rollout every n rows (default: one per episode)", rows);
+}
+
+/** The first flag that is set, as it is typed. */
+function firstSet(flags: object): string | undefined {
+  const name = Object.entries(flags).find(([, value]) => value !== undefined)?.[0];
+  return name && `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+/**
+ * Makes the source if the location is a LeRobot dataset, and otherwise gives `undefined`.
+ * `otherFlags` are those of other kinds of source, which are a usage error here.
+ */
+export async function openLeRobot(
+  location: string,
+  { robot, episodes, camera, horizon, every }: LeRobotFlags,
+  otherFlags: object,
+  access: LocationOptions = {},
+): Promise<Source | undefined> {
+  const choices = { episodes, camera, horizon, every };
+  const store = asUsage(() => storeAt(location, access));
+  if (!robot) {
+    const flag = firstSet(choices);
+    if (flag) {
+      throw new UsageError(`Cannot use ${flag} without --robot: it is for LeRobot datasets`);
+    }
+    // A store that cannot be read is for the other sources to report, or may only refuse this key.
+    if (!await store.get(INFO_KEY).catch(() => undefined)) return undefined;
+    throw new UsageError(
+      `Cannot read ${describe(store.uri)}: it is a LeRobot dataset, so name its robot with ` +
+        `--robot (${ROBOT_NAMES.join(", ")})`,
+    );
+  }
+  const flag = firstSet(otherFlags);
+  if (flag) throw new UsageError(`Cannot use ${flag} with --robot: it is not for LeRobot datasets`);
+  return asUsage(() => framesFromLeRobot(location, { robot, ...choices, ...access }));
+}

@@ -1,0 +1,29 @@
+/**
+ * Goes from LeRobot recordings to rollouts, makes noisy variants of rows, and scores predictions
+ * against what was recorded. Reading video needs `ffmpeg`; the rest runs on Workers too.
+ *
+ * ```ts no-run
+ * import { Client } from "@dream/engine";
+ * import { rolloutsToDir } from "@dream/engine/io/dir";
+ * import { framesFromLeRobot } from "@dream/engine/io/lerobot";
+ *
+ * await using client = new Client();
+ * await client.predictMany(framesFromLeRobot("teleop", { robot: "gr1" }), rolloutsToDir("out"));
+ * ```
+ *
+ * The conversion and each robot's figures follow NVIDIA's DreamDojo (Apache-2.0).
+ *
+ * @module
+ */
+
+export { augment, type AugmentOptions } from "./lerobot/augment.ts";
+export { actionsFromJoints, type Joints, type JointsOptions } from "./lerobot/convert.ts";
+export type { Robot } from "./lerobot/robots.ts";
+export { scoreAgainst } from "./lerobot/score.ts";
+export {
+  type ClipOptions,
+  framesFromLeRobot,
+  type LeRobotOptions,
+  type LeRobotSource,
+} from "./lerobot/source.ts";
+export type { LocationOptions } from "./store/locate.ts";
