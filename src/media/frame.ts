@@ -14,7 +14,7 @@ export interface FrameRules {
   readonly fit?: Fit;
 }
 
-/** Checks a frame against the model. An upright file of the right size passes through untouched. */
+/** Checks a frame against the model. A plain file of the right size passes through untouched. */
 export async function prepareFrame(
   input: Uint8Array | Pixels,
   rules: FrameRules,
@@ -28,8 +28,9 @@ export async function prepareFrame(
     ? [stored.height, stored.width]
     : [stored.width, stored.height];
   const target = targetSize(width, height, rules);
-  // Whether the engine reads EXIF is unknown, so a rotated file is always sent upright.
-  if (stored.orientation === 1 && width === target[0] && height === target[1]) return input;
+  // How the engine decodes is unknown. Pillow ignores EXIF, and clips 16-bit grey to white.
+  const isPlain = stored.orientation === 1 && stored.oddity !== "16-bit grey";
+  if (isPlain && width === target[0] && height === target[1]) return input;
   return await encodePng(cropToFit(await decodeImage(input), ...target));
 }
 

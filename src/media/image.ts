@@ -24,7 +24,9 @@ async function decodeJpeg(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame>
   return toRgb(jpeg.decode(bytes, {
     useTArray: true,
     formatAsRGBA: false,
-    tolerantDecoding: false,
+    colorTransform: info.oddity === "untransformed RGB" ? false : undefined,
+    // All that it tolerates is its own reading past the last block, after a restart marker.
+    tolerantDecoding: true,
     maxResolutionInMP: Math.ceil(info.width * info.height / 1e6),
     maxMemoryUsageInMB: 1536,
   }));

@@ -3,6 +3,7 @@ import { hasSignature, viewOf } from "../bytes.ts";
 import { InputValidationError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { formatBytes } from "../text.ts";
+import { crc32 } from "./deflate.ts";
 import { describeContent, JPEG_SIGNATURE, PNG_SIGNATURE } from "./sniff.ts";
 
 /** What an image's structure says about it. */
@@ -13,6 +14,8 @@ export interface ImageInfo {
   readonly height: number;
   /** EXIF's 1 to 8, where 1 is upright. */
   readonly orientation: number;
+  /** The two ways to store colour that common decoders get wrong. */
+  readonly oddity?: "16-bit grey" | "untransformed RGB";
 }
 
 /** A chunk of a PNG file. */
@@ -58,7 +61,13 @@ export function inspectImage(bytes: Uint8Array): ImageInfo {
   }
   const info = isPng ? inspectPng(bytes) : inspectJpeg(bytes);
   checkPixelCount(info.width, info.height);
+  if (isPng && ![...pngChunks(bytes)].every(isIntact)) throw brokenImage("png", "damaged");
   return info;
+}
+
+/** Only a chunk whose type starts with a capital is needed for the pixels. */
+function isIntact({ type, whole }: PngChunk): boolean {
+  return type >= "a" || crc32(whole.subarray(4, -4)) === viewOf(whole).getUint32(whole.length - 4);
 }
 
 /** Yields the chunks of a PNG up to its end marker. */
@@ -85,23 +94,29 @@ function inspectPng(bytes: Uint8Array): ImageInfo {
     else if (type === "eXIf") orientation = exifOrientation(data);
   }
   if (!header || !hasPixels) throw brokenImage("png", "damaged");
-  return { format: "png", width: header.getUint32(0), height: header.getUint32(4), orientation };
+  const size = { width: header.getUint32(0), height: header.getUint32(4) };
+  const isDeepGrey = header.getUint8(8) === 16 && header.getUint8(9) === 0;
+  return { format: "png", ...size, orientation, ...isDeepGrey && { oddity: "16-bit grey" } };
 }
 
 const END_OF_IMAGE = 0xd9;
 const START_OF_SCAN = 0xda;
 const APP1 = 0xe1;
+const APP14 = 0xee;
 
 function inspectJpeg(bytes: Uint8Array): ImageInfo {
   const view = viewOf(bytes);
   let size: { width: number; height: number } | undefined;
   let hasPixels = false;
+  let isRgb = false;
   let orientation = 1;
   for (let at = bytes.indexOf(0xff, 2); at >= 0; at = bytes.indexOf(0xff, at)) {
     const marker = bytes[++at];
     if (marker === END_OF_IMAGE) {
       if (!size || !hasPixels) throw brokenImage("jpeg", "damaged");
-      return { format: "jpeg", ...size, orientation };
+      // A JFIF file is never RGB, whatever else it says.
+      const isOdd = isRgb && !hasSignature(bytes, "JFIF", 6);
+      return { format: "jpeg", ...size, orientation, ...isOdd && { oddity: "untransformed RGB" } };
     }
     // Padding, an escaped 0xff within the pixels, and restart markers have no length.
     if (marker === 0xff || marker <= 1 || (marker >= 0xd0 && marker <= 0xd8)) continue;
@@ -110,6 +125,9 @@ function inspectJpeg(bytes: Uint8Array): ImageInfo {
     const startsFrame = marker >> 4 === 0xc && ![0xc4, 0xc8, 0xcc].includes(marker);
     if (startsFrame && segment.length >= 5) {
       size ??= { height: view.getUint16(at + 4), width: view.getUint16(at + 6) };
+      isRgb ||= String.fromCharCode(segment[6], segment[9], segment[12]) === "RGB";
+    } else if (marker === APP14 && hasSignature(segment, "Adobe")) {
+      isRgb = segment[11] === 0;
     } else if (marker === APP1 && hasSignature(segment, "Exif\0\0")) {
       orientation = exifOrientation(segment.subarray(6));
     }

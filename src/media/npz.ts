@@ -1,11 +1,23 @@
-import { concat, hasSignature } from "../bytes.ts";
+// Zip libraries for the Web skip the checksums, and so would take a damaged array for a good one.
+import { decodeText, hasSignature, viewOf } from "../bytes.ts";
 import { DreamError, InputValidationError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { describeSome, formatBytes, messageOf } from "../text.ts";
+import { crc32, inflate } from "./deflate.ts";
 import { describeContent, ZIP_SIGNATURE } from "./sniff.ts";
 
-// Deflate expands about a thousand times at most, so a step this small cannot overshoot far.
-const STEP_BYTES = 8192;
+/** A file in a zip archive, as its directory describes it. */
+interface Entry {
+  readonly method: number;
+  readonly checksum: number;
+  readonly stored: Uint8Array;
+  /** Once it is expanded. */
+  readonly size: number;
+}
+
+const [STORED, DEFLATED] = [0, 8];
+const END_BYTES = 22;
+const MAX_COMMENT_BYTES = 0xffff;
 
 function npzError(problem: string): InputValidationError {
   return new InputValidationError(`Cannot read the .npz file: ${problem}`);
@@ -17,43 +29,58 @@ export async function readNpz(bytes: Uint8Array, names: readonly string[]): Prom
   if (!hasSignature(bytes, ZIP_SIGNATURE)) {
     throw npzError(`expected a zip archive, received ${describeContent(bytes)}. ${cure}`);
   }
-  const { Unzip, UnzipInflate } = await import("fflate/browser");
-  const found: string[] = [];
-  const arrays = new Map<string, Uint8Array>();
-  let expanded = 0;
-  const checkSize = (size: number): void => {
-    if (size <= LIMITS.archiveBytes) return;
-    throw npzError(
-      `it expands past the limit of ${formatBytes(LIMITS.archiveBytes)}. Keep one episode in it`,
-    );
-  };
-
-  const unzip = new Unzip((file) => {
-    const name = file.name.replace(/\.npy$/, "");
-    found.push(name);
-    if (!names.includes(name)) return;
-    checkSize(file.originalSize ?? 0);
-    const chunks: Uint8Array[] = [];
-    file.ondata = (error, chunk, isLast) => {
-      if (error) throw error;
-      checkSize(expanded += chunk.length);
-      chunks.push(chunk);
-      if (isLast) arrays.set(name, concat(chunks));
-    };
-    file.start();
-  });
-  unzip.register(UnzipInflate);
   try {
-    for (let at = 0; at < bytes.length; at += STEP_BYTES) {
-      unzip.push(bytes.subarray(at, at + STEP_BYTES), at + STEP_BYTES >= bytes.length);
+    const directory = readDirectory(bytes);
+    const entries = names.map((name) => {
+      const entry = directory.get(name);
+      if (entry) return entry;
+      const found = describeSome([...directory.keys()]);
+      throw npzError(`expected an array named "${name}", found ${found}. ${cure}`);
+    });
+    if (entries.reduce((sum, { size }) => sum + size, 0) > LIMITS.archiveBytes) {
+      throw npzError(
+        `it expands past the limit of ${formatBytes(LIMITS.archiveBytes)}. Keep one episode in it`,
+      );
     }
+    return await Promise.all(entries.map(extract));
   } catch (error) {
     if (error instanceof DreamError) throw error;
     throw npzError(`it is cut short or damaged (${messageOf(error)}). Copy or save it again`);
   }
-  return names.map((name) => {
-    const array = arrays.get(name);
-    if (array) return array;
-    throw npzError(`expected an array named "${name}", found ${describeSome(found)}. ${cure}`);
-  });
+}
+
+/** The entries of an archive, by the names of their arrays. */
+function readDirectory(zip: Uint8Array): Map<string, Entry> {
+  const view = viewOf(zip);
+  let end = zip.length - END_BYTES;
+  const earliest = Math.max(0, end - MAX_COMMENT_BYTES);
+  while (!hasSignature(zip, "PK\x05\x06", end)) {
+    if (--end < earliest) throw new Error("it has no directory");
+  }
+  const entries = new Map<string, Entry>();
+  for (let at = view.getUint32(end + 16, true); hasSignature(zip, "PK\x01\x02", at);) {
+    const short = (offset: number): number => view.getUint16(at + offset, true);
+    const long = (offset: number): number => view.getUint32(at + offset, true);
+    const nameEnd = at + 46 + short(28);
+    const header = long(42);
+    // The size stands before the data too, unless it is all ones. The two may disagree.
+    const sizeThere = view.getUint32(header + 22, true) % 0xffffffff;
+    const extraBytes = view.getUint16(header + 26, true) + view.getUint16(header + 28, true);
+    const start = header + 30 + extraBytes;
+    entries.set(decodeText(zip.subarray(at + 46, nameEnd)).replace(/\.npy$/, ""), {
+      method: short(10),
+      checksum: long(16),
+      stored: zip.subarray(start, start + long(20)),
+      size: Math.max(long(24), sizeThere),
+    });
+    at = nameEnd + short(30) + short(32);
+  }
+  return entries;
+}
+
+async function extract({ method, checksum, stored, size }: Entry): Promise<Uint8Array> {
+  if (method !== STORED && method !== DEFLATED) throw new Error("NumPy does not compress that way");
+  const content = method === STORED ? stored : await inflate(stored, size);
+  if (crc32(content) !== checksum) throw new Error("a checksum is wrong");
+  return content;
 }

@@ -1,10 +1,27 @@
+// The decoder is our own: that of fast-png misreads interlaced files of under 8 bits, inflates
+// without bound, and fills missing rows with black.
 import { asBytes, concat } from "../bytes.ts";
-import { brokenImage, frameError, type ImageInfo, pngChunks } from "./image_info.ts";
+import { inflate } from "./deflate.ts";
+import { brokenImage, type ImageInfo, pngChunks } from "./image_info.ts";
 import { type Pixels, type RgbFrame, toRgb } from "./pixels.ts";
-import { PNG_SIGNATURE } from "./sniff.ts";
 
-const PIXEL_CHUNKS = ["IHDR", "PLTE", "IDAT", "IEND"];
 const CHANNELS_BY_COLOUR_TYPE = [1, 0, 3, 1, 2, 0, 4];
+const INDEXED = 3;
+const ZLIB_HEADER_BYTES = 2;
+
+/** Which pixels a pass over the picture holds. */
+type Grid = readonly [left: number, top: number, xStep: number, yStep: number];
+
+const WHOLE: readonly Grid[] = [[0, 0, 1, 1]];
+const ADAM7: readonly Grid[] = [
+  [0, 0, 8, 8],
+  [4, 0, 8, 8],
+  [0, 4, 4, 8],
+  [2, 0, 4, 4],
+  [0, 2, 2, 4],
+  [1, 0, 2, 2],
+  [0, 1, 1, 2],
+];
 
 /**
  * Writes pixels as an RGB PNG. The same pixels give the same bytes on every runtime.
@@ -24,53 +41,65 @@ export async function encodePng(pixels: Pixels): Promise<Uint8Array<ArrayBuffer>
 /** Decodes a whole PNG of any colour type and depth, as stored. Alpha is dropped. */
 export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame> {
   const { width, height } = info;
-  // Profiles and text play no part here, and can be made to inflate without bound.
-  const chunks = [...pngChunks(bytes)].filter(({ type }) => PIXEL_CHUNKS.includes(type));
-  const [depth, colourType, , , interlace] = chunks[0].data.subarray(8);
-  if (interlace && depth < 8) {
-    // The decoder gives wrong pixels for these, with no error.
-    throw frameError(
-      `an interlaced ${depth}-bit PNG cannot be decoded. Save it without interlacing`,
-    );
+  const chunks = [...pngChunks(bytes)];
+  const join = (wanted: string): Uint8Array =>
+    concat(chunks.filter(({ type }) => type === wanted).map(({ data }) => data));
+  const [depth, colourType, , , interlace] = join("IHDR").subarray(8);
+  const channels = CHANNELS_BY_COLOUR_TYPE[colourType];
+  const palette = colourType === INDEXED ? join("PLTE") : undefined;
+  if (!channels || ![1, 2, 4, 8, 16].includes(depth) || palette?.length === 0) {
+    throw brokenImage("png", "damaged");
   }
-  const rowBytes = Math.ceil(width * CHANNELS_BY_COLOUR_TYPE[colourType] * depth / 8);
-  const compressed = concat(chunks.filter(({ type }) => type === "IDAT").map(({ data }) => data));
-  await checkInflatedSize(compressed, height * (rowBytes + 1));
 
-  const { decode } = await import("fast-png");
-  const signature = bytes.subarray(0, PNG_SIGNATURE.length);
-  const image = decode(concat([signature, ...chunks.map(({ whole }) => whole)]), {
-    checkCrc: true,
-  });
-  const { channels, data: samples } = image;
-  const palette = colourType === 3 ? image.palette : undefined;
-  const top = 2 ** depth - 1;
-  const sample = (x: number, y: number, channel: number): number =>
-    depth >= 8
-      ? samples[(y * width + x) * channels + channel]
-      : (samples[y * rowBytes + (x * depth >> 3)] >> (8 - depth - x * depth % 8)) & top;
+  const passes = (interlace ? ADAM7 : WHOLE).map((grid) => {
+    const [left, top, xStep, yStep] = grid;
+    const rowBytes = Math.ceil(Math.ceil((width - left) / xStep) * channels * depth / 8);
+    return { grid, rowBytes, rows: Math.ceil((height - top) / yStep) };
+  }).filter(({ rowBytes }) => rowBytes > 0);
+  const size = passes.reduce((sum, { rowBytes, rows }) => sum + rows * (1 + rowBytes), 0);
+  const lines = await inflate(join("IDAT").subarray(ZLIB_HEADER_BYTES), size);
 
   const data = new Uint8Array(width * height * 3);
-  for (let y = 0, to = 0; y < height; y++) {
-    for (let x = 0; x < width; x++) {
-      for (let channel = 0; channel < 3; channel++) {
-        const value = sample(x, y, channels >= 3 ? channel : 0);
-        data[to++] = palette ? palette[value]?.[channel] ?? 0 : Math.round(value * 255 / top);
+  // Of 16 bits the high byte is kept, as Pillow keeps it.
+  const keptBits = Math.min(depth, 8);
+  const most = 2 ** keptBits - 1;
+  let at = 0;
+  for (const { grid: [left, top, xStep, yStep], rowBytes } of passes) {
+    let row: Uint8Array = new Uint8Array(rowBytes);
+    for (let y = top; y < height; y += yStep, at += 1 + rowBytes) {
+      const above = row;
+      row = lines.subarray(at + 1, at + 1 + rowBytes);
+      unfilter(lines[at], row, above, Math.ceil(channels * depth / 8));
+      for (let x = left, first = 0; x < width; x += xStep, first += channels) {
+        for (let channel = 0; channel < 3; channel++) {
+          const bit = (first + (channels >= 3 ? channel : 0)) * depth;
+          const value = row[bit >>> 3] >> (8 - keptBits - (bit & 7)) & most;
+          data[(y * width + x) * 3 + channel] = palette
+            ? palette[value * 3 + channel]
+            : value * 255 / most;
+        }
       }
     }
   }
   return { width, height, data };
 }
 
-/** The decoder would inflate a bomb in full, and would fill missing rows with black. */
-async function checkInflatedSize(compressed: Uint8Array, expected: number): Promise<void> {
-  const { Unzlib } = await import("fflate/browser");
-  // Interlacing adds a few filter bytes to each row.
-  const most = 2 * expected + 1024;
-  let size = 0;
-  const inflater = new Unzlib((chunk) => size += chunk.length);
-  for (let at = 0; at < compressed.length && size <= most; at += 8192) {
-    inflater.push(compressed.subarray(at, at + 8192), at + 8192 >= compressed.length);
+/** Each byte is stored as its difference from a guess, which its neighbours give. */
+function unfilter(filter: number, row: Uint8Array, above: Uint8Array, pixelBytes: number): void {
+  if (filter > 4) throw brokenImage("png", "damaged");
+  for (let i = 0; filter > 0 && i < row.length; i++) {
+    const left = i < pixelBytes ? 0 : row[i - pixelBytes];
+    if (filter === 1) row[i] += left;
+    else if (filter === 2) row[i] += above[i];
+    else if (filter === 3) row[i] += (left + above[i]) >> 1;
+    else row[i] += paeth(left, above[i], i < pixelBytes ? 0 : above[i - pixelBytes]);
   }
-  if (!(size >= expected && size <= most)) throw brokenImage("png", "damaged");
+}
+
+function paeth(left: number, above: number, corner: number): number {
+  const fromLeft = Math.abs(above - corner);
+  const fromAbove = Math.abs(left - corner);
+  const fromCorner = Math.abs(left + above - 2 * corner);
+  if (fromLeft <= fromAbove && fromLeft <= fromCorner) return left;
+  return fromAbove <= fromCorner ? above : corner;
 }
