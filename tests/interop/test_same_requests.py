@@ -127,7 +127,9 @@ def test_both_clients_send_the_same(vendor, inputs, run_script, runtime):
         # Ours remembers the 404, and looks at the catalog before it pays a session's advance.
         assert expected.pop(3)["line"] == "POST /v1/rollouts"
         assert received.pop(4)["line"] == "GET /v1/models"
-        assert [message["type"] for message in ours.messages] == ["submit_actions"] * 2 + ["control"]
+        assert [message["type"] for message in ours.messages] == ["submit_actions"] * 2 + [
+            "control"
+        ]
     assert [each["line"] for each in received] == [each["line"] for each in expected]
     assert received == expected
     assert ours.messages == theirs.messages

@@ -229,3 +229,11 @@ def test_older_server(connect, older, wait):
     assert SLUG in wait(client.specs())["specs"]
     balance = wait(client.billing.balance())
     assert balance.balance_mils == round(older.ledger["balanceMils"], -2)
+
+
+@pytest.mark.parametrize("runtime", ["deno", "bun"])
+def test_a_lost_reply_costs_the_vendors_client_twice(start_emulator, runtime):
+    emulator = start_emulator('--fault={"drop":true}', runtime=runtime)
+    with dream.Client(base_url=emulator.url) as client:
+        client.models.get(SLUG).predict(**EPISODE, idempotency_key=str(uuid.uuid4()))
+    assert emulator.ledger["spentMils"] == 2 * MILS
