@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import { LAYOUT_RULES, layoutOf } from "../../io/sink/layout.ts";
-import { LOCATIONS, storeAt } from "../../io/store/locate.ts";
+import { LAYOUT_RULES } from "../../io/sink/layout.ts";
+import { backendOf, LOCATIONS, storeAt } from "../../io/store/locate.ts";
 import { checkArgument, checkOptions, is } from "../../src/arguments.ts";
 import { count } from "../../src/text.ts";
-import { asUsage } from "../exit.ts";
+import { asUsage, UsageError } from "../exit.ts";
 import { portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";
 import { type SinkFlags, withSinkFlags } from "../locations.ts";
@@ -26,21 +26,26 @@ export function addView(program: Command): void {
   withExamples(withSinkFlags(command), [
     "dream view out",
     "dream view s3://robots/out --port 8080",
-  ]).action(async (location: string, { port, ...flags }: ViewFlags) => {
-    const store = asUsage(() => {
+    "dream view hf://datasets/lab/rollouts",
+  ]).action(async (location: string, { port, videosSubdir, metadataFilename }: ViewFlags) => {
+    const layout = { videosSubdir, metadataFilename };
+    const { uri } = asUsage(() => {
       checkArgument("view a run", "DEST", location, is.path);
-      checkOptions("view a run", flags, LAYOUT_RULES);
+      checkOptions("view a run", layout, LAYOUT_RULES);
       return storeAt(location);
     });
+    if (backendOf(location) === "hf" && (layout.videosSubdir || layout.metadataFilename)) {
+      throw new UsageError(
+        "Cannot view a run: the Hub has one layout. Leave out --videos-subdir and --metadata-filename",
+      );
+    }
     const { serveViewer } = await import("../viewer/server.ts");
-    const { server, summary } = await serveViewer(store, layoutOf(flags), { port });
+    const viewer = await serveViewer(location, { ...layout, port });
     const interrupted = untilInterrupted();
-    print(server.url);
-    say(
-      `Open that address to see ${count(summary.rollouts.length, "video")} in ${store.uri}. ` +
-        "Press Ctrl-C to stop.",
-    );
+    print(viewer.url);
+    const videos = count(viewer.summary.rollouts.length, "video");
+    say(`Open that address to see ${videos} in ${uri}. Press Ctrl-C to stop.`);
     await interrupted;
-    await server.close();
+    await viewer.close();
   });
 }

@@ -1,40 +1,41 @@
-import { checkFormat, readContents } from "../../io/sink/contents.ts";
-import type { Layout } from "../../io/sink/layout.ts";
-import type { ReadableStore, StoredBytes } from "../../io/store/store.ts";
+import { type Layout, layoutOf, type LayoutOptions } from "../../io/sink/layout.ts";
+import type { LocationOptions } from "../../io/store/locate.ts";
 import { StorageError } from "../../src/errors.ts";
 import { describe } from "../../src/text.ts";
-import { type Holdings, type Snapshot, takeSnapshot } from "./snapshot.ts";
+import { type Reader, readerAt } from "./readers.ts";
+import { type Snapshot, takeSnapshot } from "./snapshot.ts";
+
+/** How a destination is reached and laid out. */
+export interface DestinationOptions extends LayoutOptions, LocationOptions {}
 
 // A large or distant destination rests for longer, so that watching a run does not slow it.
 const REST_PER_READING = 4;
+const LONGEST_REST_MS = 60_000;
 
 /** A destination that a run may still be writing. It is read only when someone asks. */
 export class Destination {
-  readonly store: ReadableStore;
   readonly #layout: Layout;
+  readonly #reader: Reader;
+  readonly #closing = new AbortController();
   #latest!: Snapshot;
-  #reading: Promise<Snapshot> | undefined;
+  #underWay: Promise<Snapshot> | undefined;
   #restUntil = 0;
-  #journal = new Map<string, StoredBytes | undefined>();
 
   /** Reads a destination for the first time. Throws if it holds no run. */
-  static async open(store: ReadableStore, layout: Layout): Promise<Destination> {
-    const destination = new Destination(store, layout);
-    const isMarked = await checkFormat(store);
-    const { rollouts, failures } = (await destination.reread()).summary;
-    if (isMarked || rollouts.length + failures.length > 0 || await store.get(layout.table)) {
-      return destination;
-    }
+  static async open(location: string, options: DestinationOptions): Promise<Destination> {
+    const destination = new Destination(location, options);
+    const { store, isBegun, summary } = await destination.reread();
+    if (isBegun || summary.rollouts.length + summary.failures.length > 0) return destination;
     throw new StorageError(
-      `Cannot view ${describe(store.uri)}: expected ${describe(layout.table)} or videos in ` +
-        `${describe(layout.videos)}, found neither. Name the DEST of a "dream run", with the ` +
-        "same --videos-subdir and --metadata-filename if it had any",
+      `Cannot view ${describe(store.uri)}: expected a table of videos or mp4 files in ` +
+        `${describe(destination.#layout.videos)}, found neither. Name the DEST of a "dream run", ` +
+        "with the same --videos-subdir and --metadata-filename if it had any",
     );
   }
 
-  private constructor(store: ReadableStore, layout: Layout) {
-    this.store = store;
-    this.#layout = layout;
+  private constructor(location: string, options: DestinationOptions) {
+    this.#layout = layoutOf(options);
+    this.#reader = readerAt(location, this.#layout, options);
   }
 
   /** What was last read. */
@@ -49,29 +50,19 @@ export class Destination {
 
   /** Reads it again, or joins the reading that is under way. */
   reread(): Promise<Snapshot> {
-    return this.#reading ??= this.#read().finally(() => this.#reading = undefined);
+    return this.#underWay ??= this.#read().finally(() => this.#underWay = undefined);
+  }
+
+  /** Gives up any reading, which could be waiting out a rate limit. */
+  close(): void {
+    this.#closing.abort();
   }
 
   async #read(): Promise<Snapshot> {
     const started = Date.now();
-    this.#latest = await takeSnapshot(this.store, this.#layout, await this.#readHoldings());
-    this.#restUntil = Date.now() + (Date.now() - started) * REST_PER_READING;
+    this.#latest = await takeSnapshot(await this.#reader(this.#closing.signal), this.#layout);
+    this.#restUntil = Date.now() +
+      Math.min(LONGEST_REST_MS, (Date.now() - started) * REST_PER_READING);
     return this.#latest;
-  }
-
-  /** Fetches each entry of the journal only once, since none ever changes. */
-  #readHoldings(): Promise<Holdings> {
-    const { store } = this;
-    const earlier = this.#journal;
-    const journal = this.#journal = new Map();
-    return readContents({
-      uri: store.uri,
-      list: (folder, options) => store.list(folder, options),
-      get: async (key, options) => {
-        const found = earlier.get(key) ?? await store.get(key, options);
-        if (key.startsWith(`${this.#layout.journal}/`)) journal.set(key, found);
-        return found;
-      },
-    }, this.#layout);
   }
 }

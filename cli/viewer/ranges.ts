@@ -1,6 +1,6 @@
-import type { ReadableStore, StoredFile } from "../../io/store/store.ts";
 import { StorageError } from "../../src/errors.ts";
 import { describe } from "../../src/text.ts";
+import type { Video } from "./videos.ts";
 
 interface Range {
   readonly start: number;
@@ -24,26 +24,25 @@ function parseRange(header: string | null, size: number): Range | undefined {
  */
 export async function sendVideo(
   request: Request,
-  store: ReadableStore,
-  file: StoredFile,
+  { store, key, size, version }: Video,
 ): Promise<Response | undefined> {
-  const etag = `"${encodeURIComponent(file.version)}"`;
+  const etag = `"${encodeURIComponent(version)}"`;
   const isSameFile = (request.headers.get("If-Range") ?? etag) === etag;
-  const range = isSameFile ? parseRange(request.headers.get("Range"), file.size) : undefined;
-  const { start, end } = range ?? { start: 0, end: file.size };
+  const range = isSameFile ? parseRange(request.headers.get("Range"), size) : undefined;
+  const { start, end } = range ?? { start: 0, end: size };
   if (start >= end) {
     return new Response(null, {
       status: 416,
-      headers: { "Content-Range": `bytes */${file.size}` },
+      headers: { "Content-Range": `bytes */${size}` },
     });
   }
 
   let at = start;
   async function readChunk(): Promise<Uint8Array | undefined> {
     const range = { start: at, end: Math.min(end, at + CHUNK_BYTES) };
-    const found = await store.get(file.key, { range });
+    const found = await store.get(key, { range, signal: request.signal });
     at = range.end;
-    return found?.version === file.version ? found.bytes : undefined;
+    return found?.version === version ? found.bytes : undefined;
   }
   const first = await readChunk();
   if (!first) return undefined;
@@ -53,7 +52,7 @@ export async function sendVideo(
       if (at === end) return controller.close();
       const chunk = await readChunk();
       if (chunk) return controller.enqueue(chunk);
-      throw new StorageError(`Cannot send ${describe(file.key)}: it changed on the way`);
+      throw new StorageError(`Cannot send ${describe(key)}: it changed on the way`);
     },
   }, { highWaterMark: 0 });
 
@@ -64,7 +63,7 @@ export async function sendVideo(
       "Content-Length": String(end - start),
       "Content-Type": "video/mp4",
       "ETag": etag,
-      ...range && { "Content-Range": `bytes ${start}-${end - 1}/${file.size}` },
+      ...range && { "Content-Range": `bytes ${start}-${end - 1}/${size}` },
     },
   });
 }

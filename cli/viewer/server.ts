@@ -1,16 +1,20 @@
 import { Hono, type HonoRequest } from "hono";
 import { secureHeaders } from "hono/secure-headers";
 import { type ListenOptions, type LocalServer, serveLocally } from "../../emulator/server.ts";
-import type { Layout } from "../../io/sink/layout.ts";
-import type { ReadableStore, StoredFile } from "../../io/store/store.ts";
 import { messageOf } from "../../src/text.ts";
 import { ASSETS } from "./assets.ts";
 import { fullCells } from "./cells.ts";
-import { Destination } from "./destination.ts";
+import { Destination, type DestinationOptions } from "./destination.ts";
 import type { Details, Summary } from "./protocol.ts";
 import { sendVideo } from "./ranges.ts";
 import type { Snapshot } from "./snapshot.ts";
-import { countFrames, hasEmulatorMark, isServable } from "./videos.ts";
+import { countFrames, hasEmulatorMark, isServable, type Video } from "./videos.ts";
+
+/** A server of the page. */
+export interface Viewer extends LocalServer {
+  /** What the destination held when it started. */
+  readonly summary: Summary;
+}
 
 // A site can point a name of its own at 127.0.0.1. Any port will do, so that tunnels work.
 const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i;
@@ -31,23 +35,30 @@ const POLICY = {
 
 /** Reads a destination and serves its page on the loopback address. Throws if it holds no run. */
 export async function serveViewer(
-  store: ReadableStore,
-  layout: Layout,
-  options: ListenOptions = {},
-): Promise<{ server: LocalServer; summary: Summary }> {
-  const destination = await Destination.open(store, layout);
-  const server = await serveLocally(createApp(destination).fetch, options);
-  return { server, summary: destination.latest.summary };
+  location: string,
+  { port, ...options }: ListenOptions & DestinationOptions = {},
+): Promise<Viewer> {
+  const destination = await Destination.open(location, options);
+  const server = await serveLocally(createApp(destination).fetch, { port });
+  function close(): Promise<void> {
+    destination.close();
+    return server.close();
+  }
+  return {
+    url: server.url,
+    summary: destination.latest.summary,
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
+
+/** Checks the file again at each request, since it can be swapped for a link at any time. */
+function videoIn({ store, files }: Snapshot, key: string = ""): Video | undefined {
+  const file = files.get(key);
+  return file && isServable(store, file) ? { ...file, store } : undefined;
 }
 
 function createApp(destination: Destination): Hono {
-  const { store } = destination;
-  // Checked at each request, since a file can be swapped for a link at any time.
-  function fileIn({ files }: Snapshot, key: string = ""): StoredFile | undefined {
-    const file = files.get(key);
-    return file && isServable(store, file) ? file : undefined;
-  }
-
   // Hono's own path is partly decoded, and its routes do not match a name with a line break.
   const app = new Hono({ getPath: (request) => new URL(request.url).pathname });
   app.use(secureHeaders({ contentSecurityPolicy: POLICY, strictTransportSecurity: false }));
@@ -72,22 +83,22 @@ function createApp(destination: Destination): Hono {
 
   app.get("/api/rollout", async (c) => {
     const row = destination.latest.rows.get(c.req.query("id") ?? "");
-    const file = fileIn(destination.latest, row?.file_name);
-    if (!row || !file) return c.notFound();
-    const frameCount = await countFrames(store, file);
+    const video = videoIn(destination.latest, row?.file_name);
+    if (!row || !video) return c.notFound();
+    const frameCount = await countFrames(video, c.req.raw.signal);
     return c.json({ frameCount, metadata: fullCells(row) } satisfies Details);
   });
 
   app.get("/api/emulated", async (c) => {
-    const file = fileIn(destination.latest, c.req.query("file"));
-    return file ? c.json(await hasEmulatorMark(store, file)) : c.notFound();
+    const video = videoIn(destination.latest, c.req.query("file"));
+    return video ? c.json(await hasEmulatorMark(video, c.req.raw.signal)) : c.notFound();
   });
 
   app.get("*", async (c) => {
     const key = keyOf(c.req);
     async function sendFrom(snapshot: Snapshot): Promise<Response | undefined> {
-      const file = fileIn(snapshot, key);
-      return file && await sendVideo(c.req.raw, store, file);
+      const video = videoIn(snapshot, key);
+      return video && await sendVideo(c.req.raw, video);
     }
     const sent = await sendFrom(destination.latest);
     if (sent || !/\.mp4$/i.test(key)) return sent ?? c.notFound();

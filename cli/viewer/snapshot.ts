@@ -1,19 +1,16 @@
-import type { Contents } from "../../io/sink/contents.ts";
 import type { FailureLine } from "../../io/sink/failures.ts";
 import type { Layout } from "../../io/sink/layout.ts";
 import type { VideoRow } from "../../io/sink/rows.ts";
-import { isContained, type ReadableStore, type StoredFile } from "../../io/store/store.ts";
+import type { ReadableStore, StoredFile } from "../../io/store/store.ts";
 import { sha256 } from "../../src/bytes.ts";
 import { count, describe } from "../../src/text.ts";
 import { briefCells } from "./cells.ts";
 import type { Failure, Rollout, Summary } from "./protocol.ts";
+import type { Reading } from "./readers.ts";
 import { isServable } from "./videos.ts";
 
-/** What the viewer needs to know of any kind of destination. */
-export type Holdings = Pick<Contents, "rows" | "failures" | "videos" | "lost">;
-
 /** A destination at one moment. */
-export interface Snapshot {
+export interface Snapshot extends Pick<Reading, "store" | "isBegun"> {
   readonly summary: Summary;
   /** The summary as it is sent, and its hash. */
   readonly json: string;
@@ -24,13 +21,9 @@ export interface Snapshot {
   readonly files: ReadonlyMap<string, StoredFile>;
 }
 
-/** Works out what to show and serve of a destination's holdings. */
-export async function takeSnapshot(
-  store: ReadableStore,
-  layout: Layout,
-  holdings: Holdings,
-): Promise<Snapshot> {
-  const clips = await listClips(store, holdings.rows.values());
+/** Works out what to show and serve of a destination. */
+export async function takeSnapshot(reading: Reading, layout: Layout): Promise<Snapshot> {
+  const { store, clips, isBegun } = reading;
   const rows = new Map<string, VideoRow>();
   const files = new Map<string, StoredFile>();
   const rollouts: Rollout[] = [];
@@ -41,7 +34,7 @@ export async function takeSnapshot(
     return file;
   }
   function add(row: VideoRow, unlisted?: true): void {
-    const video = admit(holdings.videos.get(row.file_name));
+    const video = admit(reading.videos.get(row.file_name));
     if (!video) return;
     rows.set(row.row_id, row);
     rollouts.push({
@@ -55,42 +48,24 @@ export async function takeSnapshot(
     });
   }
 
-  for (const row of holdings.rows.values()) add(row);
-  const listed = [...holdings.rows.values(), ...holdings.lost];
+  for (const row of reading.rows.values()) add(row);
+  const listed = [...reading.rows.values(), ...reading.lost];
   const named = new Set(listed.flatMap((row) => [row.file_name, row.recorded_file_name]));
-  for (const key of holdings.videos.keys()) {
+  for (const key of reading.videos.keys()) {
     // macOS leaves a hidden `._name.mp4` beside each video on some disks.
     if (named.has(key) || !key.startsWith(`${layout.videos}/`) || /\/\.[^/]*$/.test(key)) continue;
     const stem = key.slice(layout.videos.length + 1, -".mp4".length);
     add({ row_id: rows.has(stem) ? key : stem, file_name: key }, true);
   }
 
-  const missing = listed.filter(({ row_id }) =>
-    !rows.has(row_id) && !holdings.failures.has(row_id)
-  );
+  const missing = listed.filter(({ row_id }) => !rows.has(row_id) && !reading.failures.has(row_id));
   const summary = {
     name: nameOf(store),
     rollouts,
-    failures: [...[...holdings.failures.values()].map(toFailure), ...missing.map(toMissing)],
+    failures: [...[...reading.failures.values()].map(toFailure), ...missing.map(toMissing)],
   };
   const json = JSON.stringify(summary);
-  return { summary, json, etag: `"${await sha256(json)}"`, rows, files };
-}
-
-/** Lists the folders that the rows' recorded clips are in. */
-async function listClips(
-  store: ReadableStore,
-  rows: Iterable<VideoRow>,
-): Promise<Map<string, StoredFile>> {
-  const folders = new Set<string>();
-  for (const { recorded_file_name: key } of rows) {
-    if (typeof key === "string" && isContained(key)) folders.add(/^(.*?)\//s.exec(key)?.[1] ?? "");
-  }
-  const clips = new Map<string, StoredFile>();
-  for (const folder of folders) {
-    for await (const file of store.list(folder, { shallow: !folder })) clips.set(file.key, file);
-  }
-  return clips;
+  return { store, isBegun, summary, json, etag: `"${await sha256(json)}"`, rows, files };
 }
 
 /** A remote address whole, or the last two parts of a path. */

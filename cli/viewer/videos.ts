@@ -6,6 +6,11 @@ import { isContained, type ReadableStore, type StoredFile } from "../../io/store
 import { hasSignature, viewOf } from "../../src/bytes.ts";
 import { EMULATOR_MARK, inspectMp4 } from "../../src/media/mp4.ts";
 
+/** A video or a recorded clip, and where it is. */
+export interface Video extends StoredFile {
+  readonly store: ReadableStore;
+}
+
 const HEAD_BYTES = 128;
 const MAX_INSPECTED_BYTES = 64 * 1024 * 1024;
 
@@ -26,17 +31,20 @@ export function isServable(store: ReadableStore, { key, size }: StoredFile): boo
 }
 
 /** Whether a video has the emulator's mark, which is in its second box. */
-export async function hasEmulatorMark(store: ReadableStore, file: StoredFile): Promise<boolean> {
-  const head = (await store.get(file.key, { range: { start: 0, end: HEAD_BYTES } }))?.bytes;
+export async function hasEmulatorMark(
+  { store, key }: Video,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const head = (await store.get(key, { range: { start: 0, end: HEAD_BYTES }, signal }))?.bytes;
   if (!head || head.length < 4) return false;
   return hasSignature(head, `free${EMULATOR_MARK}`, viewOf(head).getUint32(0) + 4);
 }
 
 /** Counts a video's frames, which a browser cannot do. */
 export async function countFrames(
-  store: ReadableStore,
-  file: StoredFile,
+  { store, key, size }: Video,
+  signal: AbortSignal,
 ): Promise<number | undefined> {
-  const found = file.size > MAX_INSPECTED_BYTES ? undefined : await store.get(file.key);
+  const found = size > MAX_INSPECTED_BYTES ? undefined : await store.get(key, { signal });
   return found && inspectMp4(found.bytes)?.frameCount;
 }

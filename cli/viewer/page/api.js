@@ -1,12 +1,14 @@
-/** @import { Summary } from "../protocol.ts" */
+/** @import { Rollout, Summary } from "../protocol.ts" */
 
 /**
- * Where a file of the run is served.
+ * Where a file of the run is served. Without the version, a browser would go on playing a video
+ * that has been replaced.
  * @param {string} file
+ * @param {string} version
  * @returns {string}
  */
-export function urlOf(file) {
-  return `/${file.split("/").map(encodeURIComponent).join("/")}`;
+export function urlOf(file, version) {
+  return `/${file.split("/").map(encodeURIComponent).join("/")}?v=${encodeURIComponent(version)}`;
 }
 
 /**
@@ -60,8 +62,8 @@ export async function watchRun(onChange, onTrouble) {
 
 /**
  * @typedef {object} Marks Knows which videos are the emulator's.
- * @property {(rollout: Summary["rollouts"][0]) => boolean | undefined} of
- * @property {(rollout: Summary["rollouts"][0]) => Promise<void>} learn
+ * @property {(rollout: Rollout) => boolean | undefined} of
+ * @property {(rollout: Rollout) => Promise<void>} learn
  */
 
 /**

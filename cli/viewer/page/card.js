@@ -28,7 +28,6 @@ export function createCard(rollout, marks) {
     element("div", { className: "screen" }, video, badges),
     element("p", {}, element("b", { title: rollout.id }, rollout.id), value),
   );
-  let loadedVersion = "";
   let playsAnyway = false;
   video.addEventListener("loadeddata", () => node.className = "card ready");
   video.addEventListener("error", () => node.className = "card broken");
@@ -43,8 +42,8 @@ export function createCard(rollout, marks) {
       badges.replaceChildren(...badgesOf(rollout, marks));
     },
     load(isPlaying) {
-      if (!video.src || loadedVersion !== rollout.version) setSource(video, urlOf(rollout.file));
-      loadedVersion = rollout.version;
+      const url = urlOf(rollout.file, rollout.version);
+      if (video.getAttribute("src") !== url) setSource(video, url);
       playsAnyway = isPlaying;
       setPlaying(video, isPlaying || node.matches(":hover"));
       marks.learn(rollout);

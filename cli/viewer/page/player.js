@@ -21,32 +21,36 @@ export function createPlayer() {
   let animation = 0;
 
   const frameCount = () => knownCount ?? Math.round(predicted.duration * usualFramesPerSecond);
-  const frameNow = () =>
-    Math.min(
-      frameCount() - 1,
-      Math.floor(predicted.currentTime / predicted.duration * frameCount()),
-    );
+  /** @type {(video: HTMLVideoElement) => number} */
+  const frameOf = ({ currentTime, duration }) =>
+    Math.min(frameCount() - 1, Math.floor(currentTime / duration * frameCount()));
 
-  /** @param {number} frame */
-  function seek(frame) {
-    if (!predicted.duration) return;
-    predicted.pause();
+  /**
+   * @param {HTMLVideoElement} video
+   * @param {number} frame
+   */
+  function hold(video, frame) {
+    video.pause();
+    frame = Math.max(0, Math.min(frameCount() - 1, frame));
+    // Seeking the last frame twice would make Chromium loop.
+    if (!video.duration || frame === frameOf(video)) return;
     // The middle of a frame, since its edge may round to the one before.
-    const middle = Math.max(0, Math.min(frameCount() - 1, frame)) + 0.5;
-    predicted.currentTime = middle / frameCount() * predicted.duration;
+    video.currentTime = (frame + 0.5) / frameCount() * video.duration;
   }
 
   function follow() {
     const scale = recorded.duration / predicted.duration;
-    if (!Number.isFinite(scale)) return;
+    if (!Number.isFinite(scale) || recorded.seeking) return;
+    if (predicted.paused) return hold(recorded, frameOf(predicted));
     const drift = Math.abs(recorded.currentTime / scale - predicted.currentTime);
     // Both loop, so one may be at its end while the other has just begun again.
-    const apart = Math.min(drift, predicted.paused ? Infinity : predicted.duration - drift);
-    const allowed = predicted.paused ? 0.001 : predicted.duration / frameCount() / 2;
-    if (apart > allowed && !recorded.seeking) recorded.currentTime = predicted.currentTime * scale;
+    const apart = Math.min(drift, predicted.duration - drift);
+    if (apart > predicted.duration / frameCount()) {
+      recorded.currentTime = predicted.currentTime * scale;
+    }
     // Browsers throw at a rate outside these bounds.
     recorded.playbackRate = Math.max(1 / 16, Math.min(16, predicted.playbackRate * scale));
-    if (recorded.paused !== predicted.paused) setPlaying(recorded, !predicted.paused);
+    if (recorded.paused) setPlaying(recorded, true);
   }
 
   function tick() {
@@ -55,13 +59,15 @@ export function createPlayer() {
     byId("unplayable").hidden = !predicted.error;
     if (!predicted.duration) return setText("frame", "");
     scrubber.max = String(frameCount() - 1);
-    scrubber.valueAsNumber = frameNow();
-    setText("frame", `${frameNow() + 1} / ${frameCount()}`);
+    scrubber.valueAsNumber = frameOf(predicted);
+    setText("frame", `${frameOf(predicted) + 1} / ${frameCount()}`);
     follow();
   }
 
+  /** @type {(frame: number) => void} */
+  const seek = (frame) => hold(predicted, frame);
   const toggle = () => setPlaying(predicted, predicted.paused);
-  const [back, forward] = [() => seek(frameNow() - 1), () => seek(frameNow() + 1)];
+  const [back, forward] = [() => seek(frameOf(predicted) - 1), () => seek(frameOf(predicted) + 1)];
   for (const node of [byId("play"), predicted, recorded]) node.addEventListener("click", toggle);
   byId("back").addEventListener("click", back);
   byId("forward").addEventListener("click", forward);
@@ -81,8 +87,8 @@ export function createPlayer() {
     load(rollout) {
       knownCount = undefined;
       cancelAnimationFrame(animation);
-      setSource(predicted, rollout && urlOf(rollout.file));
-      setSource(recorded, rollout?.recorded && urlOf(rollout.recorded));
+      setSource(predicted, rollout && urlOf(rollout.file, rollout.version));
+      setSource(recorded, rollout?.recorded && urlOf(rollout.recorded, rollout.version));
       if (!rollout) return;
       byId("recording").hidden = !rollout.recorded;
       byId("download", "a").href = predicted.src;

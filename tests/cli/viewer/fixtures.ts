@@ -1,0 +1,54 @@
+// Destinations to look at, and a viewer of them in this process.
+import { serveViewer } from "../../../cli/viewer/server.ts";
+import { encodeTable, tableOf } from "../../../io/table/table.ts";
+import { startDream } from "../../support/host.ts";
+import { collector, rig, row, streamOf, until } from "../../support/rig.ts";
+
+export const MARKUP = "<img src=x onerror=globalThis.hacked=1>";
+
+/** Runs rows into a sink, through the emulator. */
+export function run(sourceRows, sink, options) {
+  return rig().client.predictMany(streamOf(sourceRows), sink, { progress: false, ...options });
+}
+
+/** A video of the emulator's. */
+export async function video(sourceRow = row(0)) {
+  const sink = collector();
+  await run([sourceRow], sink);
+  return sink.records[0].mp4Bytes;
+}
+
+/** The same video without the emulator's mark. */
+export function unmarked(bytes) {
+  const at = String.fromCharCode(...bytes.subarray(0, 100)).indexOf("dream-emulator");
+  return bytes.slice().fill(32, at, at + 5);
+}
+
+/** A table such as any tool might write, with only these cells filled. */
+export function table(rows) {
+  return encodeTable(tableOf(rows));
+}
+
+/** Serves a location from this process. */
+export async function view(location, options) {
+  const server = await serveViewer(location, options);
+  const get = (path, init) => fetch(server.url + path, init);
+  const json = async (path) => await (await get(path)).json();
+  async function status(path, init) {
+    const reply = await get(path, init);
+    await reply.arrayBuffer();
+    return reply.status;
+  }
+  return { ...server, get, json, status, summary: () => json("/api/run") };
+}
+
+/** Waits for a started `dream view` to print its address. */
+export async function listening(program) {
+  await until(() => program.output.stdout.includes("\n") || program.child.exitCode !== null);
+  return Object.assign(program, { url: program.output.stdout.split("\n")[0] });
+}
+
+/** Starts `dream view` on this runtime. */
+export function startView(args, options) {
+  return listening(startDream(["view", ...args], options));
+}
