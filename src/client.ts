@@ -17,6 +17,13 @@ import type { CallOptions } from "./http/request.ts";
 import type { RetryOptions } from "./http/retry.ts";
 import { Transport } from "./http/transport.ts";
 
+const transports = new WeakMap<object, Transport>();
+
+/** The transport of a client, for the parts of this package that lie outside the core. */
+export function transportOf(client: object): Transport | undefined {
+  return transports.get(client);
+}
+
 /**
  * A client for the Dream Engines API. Making one sends nothing. Share one between tasks, so
  * that they all wait when the server asks.
@@ -44,6 +51,7 @@ export class Client implements AsyncDisposable {
   constructor(options: ClientOptions = {}) {
     const config = resolveConfig(options);
     this.#transport = new Transport(config);
+    transports.set(this, this.#transport);
     this.baseUrl = config.baseUrl;
     this.hasApiKey = config.apiKey !== undefined;
     this.timeoutMs = config.timeoutMs;

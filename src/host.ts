@@ -7,7 +7,10 @@ interface Builtins {
   "node:fs": typeof import("node:fs");
   "node:os": typeof import("node:os");
   "node:path": typeof import("node:path");
+  "node:process": typeof import("node:process");
+  "node:timers": typeof import("node:timers");
   "node:url": typeof import("node:url");
+  "node:zlib": typeof import("node:zlib");
 }
 
 /** Where a status line can be drawn. */

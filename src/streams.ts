@@ -20,8 +20,8 @@ export function streamFrom<T>(
   })();
   return new ReadableStream<T>({
     async pull(controller): Promise<void> {
-      const { done, value } = await iterator.next();
-      ending.signal.throwIfAborted();
+      // An abort is reported as its own reason, whatever error it caused on the way.
+      const { done, value } = await iterator.next().finally(() => ending.signal.throwIfAborted());
       if (done) controller.close();
       else controller.enqueue(value);
     },

@@ -1,7 +1,6 @@
 import { access, constants, mkdir, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Command } from "commander";
-import { DreamError } from "../../mod.ts";
 import { formatUsd } from "../../src/money.ts";
 import { toStorageError } from "../../src/storage_error.ts";
 import { count, describe } from "../../src/text.ts";
@@ -33,35 +32,19 @@ export function addPredict(program: Command): void {
           flags;
         await tryOutput(flags.output);
         const model = await (spec ? client.models.get(spec) : client.models.active());
-        try {
-          const rollout = await model.predict({
-            startFrame,
-            actions,
-            seed,
-            numSteps,
-            guidance,
-            fit,
-            score,
+        const settings = { seed, numSteps, guidance, fit, score, idempotencyKey };
+        const rollout = await model.predict({ startFrame, actions, ...settings });
+        const path = await rollout.save(flags.output).catch((error) => {
+          suggest(
+            "It is paid for. To get it without paying twice, add",
+            "--idempotency-key",
             idempotencyKey,
-          });
-          const path = await rollout.save(flags.output);
-          if (flags.json) return printJson({ ...rollout.toJSON(), path });
-          print(`${path}: ${count(rollout.frameCount, "frame")} for ${formatUsd(rollout.costUsd)}`);
-          if (score) {
-            print(`PSNR ${rollout.psnrDb} dB, SSIM ${rollout.ssim}, LPIPS ${rollout.lpips}`);
-          }
-        } catch (error) {
-          const mayBePaid = error instanceof DreamError &&
-            ["server", "storage"].includes(error.code);
-          if (mayBePaid) {
-            suggest(
-              "It may be paid for. To try again without paying twice, add",
-              "--idempotency-key",
-              idempotencyKey,
-            );
-          }
+          );
           throw error;
-        }
+        });
+        if (flags.json) return printJson({ ...rollout.toJSON(), path });
+        print(`${path}: ${count(rollout.frameCount, "frame")} for ${formatUsd(rollout.costUsd)}`);
+        if (score) print(`PSNR ${rollout.psnrDb} dB, SSIM ${rollout.ssim}, LPIPS ${rollout.lpips}`);
       })
     );
 }

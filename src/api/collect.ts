@@ -99,7 +99,12 @@ export async function downloadVideo(
         throw error instanceof DreamError ? Object.assign(error, { requestId }) : error;
       }
       envelope = await getEnvelope(transport, id, call).catch((refusal) => {
-        throw isMissing(refusal) ? gone() : refusal;
+        if (!isMissing(refusal)) throw refusal;
+        // A 404 may only mean that this server cannot refresh, so the old URL gets its tries.
+        const hasLapsed = envelope.videoUrlExpiresAt > 0 &&
+          envelope.videoUrlExpiresAt * 1000 < Date.now();
+        if (hasLapsed || refusal.statusCode === 410) throw gone();
+        return envelope;
       });
     }
     if (attempt > 1) await sleep(backoffMs(retry, attempt), options.signal);

@@ -1,4 +1,5 @@
 import { checkArgument, checkOptions, is } from "../arguments.ts";
+import { ServerError } from "../errors.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import type { Fit } from "../media/frame.ts";
@@ -15,7 +16,13 @@ import {
   resolveFrame,
 } from "./inputs.ts";
 import type { ModelSpec } from "./model_spec.ts";
-import { placeOrder, postBatch, SAMPLING_RULES, type SamplingOptions } from "./order.ts";
+import {
+  isOlderServer,
+  placeOrder,
+  postBatch,
+  SAMPLING_RULES,
+  type SamplingOptions,
+} from "./order.ts";
 import { createRollout, type Rollout } from "./rollout.ts";
 
 /** Options for `model.predictBatch`. */
@@ -120,7 +127,14 @@ function createHandle(transport: Transport, spec: ModelSpec): ModelHandle {
     const frame = await resolveFrame(options.startFrame, { resolution, fit });
     const actions = await resolveActions(options.actions, arch);
     const order = { ...options, model, frame, actions: actions.bytes };
-    const envelope = await placeOrder(transport, order, { signal, timeoutMs, idempotencyKey });
+    const envelope = await placeOrder(transport, order, { signal, timeoutMs, idempotencyKey })
+      .catch((error) => {
+        if (error instanceof ServerError && error.statusCode !== 500 && !isOlderServer(transport)) {
+          error.message +=
+            `. It may be paid for: to get it without paying twice, use the idempotency key ${idempotencyKey}`;
+        }
+        throw error;
+      });
     return createRollout(transport, envelope, {
       model,
       seed,

@@ -1,6 +1,6 @@
 // The requests that cost money.
 import { is } from "../arguments.ts";
-import { asBytes } from "../bytes.ts";
+import { asBytes, hasSignature, parseJson } from "../bytes.ts";
 import { InputValidationError, ValidationError } from "../errors.ts";
 import type { Reply } from "../http/exchange.ts";
 import type { CallOptions, Meter } from "../http/request.ts";
@@ -42,7 +42,13 @@ export interface OrderOptions extends CallOptions {
 }
 
 const ACTION = "make the rollout";
-const olderServers = new WeakSet<Transport>();
+/** Whether each client's server has `/v1/rollouts`, once it has shown. */
+const hasRollouts = new WeakMap<Transport, boolean>();
+
+/** Whether a client has had to fall back to `/v1/predict`, and so has no idempotency keys. */
+export function isOlderServer(transport: Transport): boolean {
+  return hasRollouts.get(transport) === false;
+}
 
 /** The `params` field. Idempotency keys are derived from this text, so it must never change. */
 export function paramsOf(order: Order): string {
@@ -87,13 +93,17 @@ export async function placeOrder(
   order: Order,
   options: OrderOptions,
 ): Promise<Envelope> {
-  if (!olderServers.has(transport)) {
+  if (!isOlderServer(transport)) {
     try {
-      return await postRollout(transport, order, options);
+      const envelope = await postRollout(transport, order, options);
+      hasRollouts.set(transport, true);
+      return envelope;
     } catch (error) {
       // After any other failure the rollout may be paid for, and a fallback would buy it again.
       if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
-      olderServers.add(transport);
+      // A stray 404, as during a deployment, must not cost the client its keys for good.
+      if (hasRollouts.get(transport)) throw error;
+      hasRollouts.set(transport, false);
     }
   }
   if (order.score || order.mode === "async" || order.webhookUrl) {
@@ -151,6 +161,10 @@ export function postBatch(
   return post(transport, "/v1/predict/batch", form, options, LIMITS.batchBytes);
 }
 
+function isWholeJson({ body }: Reply): boolean {
+  return !hasSignature(body, "{") || parseJson(body) !== undefined;
+}
+
 function post(
   transport: Transport,
   target: string,
@@ -158,6 +172,12 @@ function post(
   { signal, timeoutMs, idempotencyKey, meter }: OrderOptions,
   maxBytes: number = LIMITS.videoBytes,
 ): Promise<Reply> {
-  const request = { action: ACTION, target, form, maxBytes };
+  const request = {
+    action: ACTION,
+    target,
+    form,
+    maxBytes,
+    isWhole: idempotencyKey ? isWholeJson : undefined,
+  };
   return transport.send({ ...request, method: "POST", signal, timeoutMs, idempotencyKey, meter });
 }

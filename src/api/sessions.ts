@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import { abortable } from "../abort.ts";
 import { checkOptions, is } from "../arguments.ts";
+import { ServerError } from "../errors.ts";
 import type { CallOptions } from "../http/request.ts";
 import { dialer } from "../http/socket.ts";
 import type { Transport } from "../http/transport.ts";
@@ -71,6 +72,9 @@ async function create(transport: Transport, options: SessionOptions): Promise<Se
     return session;
   } catch (error) {
     abandon().then(forget, () => {});
+    if (error instanceof ServerError) {
+      error.message += '. If an advance was taken, "dream transactions" shows it';
+    }
     throw error;
   }
 }

@@ -4,13 +4,10 @@ import type { Outcome } from "../http/request.ts";
 import { capInMils, formatUsd, priceInMils, toUsd } from "../money.ts";
 import { Condition } from "../sync.ts";
 
-/** The vendor's published price, which stands in where a server names none and no cap is set. */
-export const LIST_PRICE_PER_FRAME_USD = 0.0005;
-
 /** The money of one run, in mils. Each attempt sets its price aside before it is sent. */
 export class Budget {
-  /** The price that reservations go by. */
-  pricePerFrameUsd = LIST_PRICE_PER_FRAME_USD;
+  /** The price that reservations go by. The run sets it once it has the catalog. */
+  pricePerFrameUsd = 0;
   spentMils = 0;
   inFlightMils = 0;
   unconfirmedMils = 0;

@@ -1,11 +1,9 @@
-import { findPrice, getCatalog, pickModel } from "../api/catalog.ts";
 import { checkArgument, checkOptions, is } from "../arguments.ts";
 import type { Transport } from "../http/transport.ts";
-import { type ActionRules, checkActionsShape } from "../media/actions.ts";
 import { billedFrames, priceInMils, toUsd } from "../money.ts";
 import { toStorageError } from "../storage_error.ts";
 import { mapPooled } from "../sync.ts";
-import { LIST_PRICE_PER_FRAME_USD } from "./budget.ts";
+import { describeEngine } from "./engine.ts";
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
 import type { FailedRow } from "./result.ts";
 import { NOTHING_SAVED } from "./sink.ts";
@@ -65,14 +63,12 @@ export async function estimateCost(
     check: is.boolean,
   });
   const { signal, onWarning, shard, limit = Infinity, framesPerRow = USUAL_FRAMES } = options;
-  const catalog = await getCatalog(transport, { signal });
-  const model = pickModel(catalog, options.spec);
-  const price = await findPrice(transport, model, { signal });
-  const pricePerFrameUsd = price ?? LIST_PRICE_PER_FRAME_USD;
-  const terms = { spec: model.slug, pricePerFrameUsd, priceAssumed: price === undefined };
+  const engine = await describeEngine(transport, options);
+  const { model, pricePerFrameUsd, priceAssumed } = engine;
+  const terms = { spec: model.slug, pricePerFrameUsd, priceAssumed };
   const milsFor = (frames: number): number => priceInMils(frames * pricePerFrameUsd);
 
-  const listing = await listSource(source, { signal, model, onWarning });
+  const listing = await listSource(source, { signal, model, onWarning, reading: options.check });
   if (!listing) {
     const hint = options.rowsHint ?? source.rowsHint;
     const rows = hint === undefined ? null : Math.min(limit, Math.ceil(hint / (shard?.count ?? 1)));
@@ -83,8 +79,8 @@ export async function estimateCost(
 
   try {
     const saved = await options.resume?.saved?.({ signal, shard, onWarning }) ?? NOTHING_SAVED;
-    const triage = new Triage({ model, emulated: catalog.emulated, saved, options });
-    const { frames, ...others } = await survey(triage, listing, model.arch, options);
+    const triage = new Triage({ ...engine, saved, options });
+    const { frames, ...others } = await survey(triage, listing, options);
     const totalFrames = frames.reduce((sum, each) => sum + each, 0);
     return {
       rows: frames.length,
@@ -104,17 +100,14 @@ export async function estimateCost(
 async function survey(
   triage: Triage,
   listing: readonly ListedRow[],
-  rules: ActionRules,
   { signal, check, framesPerRow, limit = Infinity }: EstimateOptions,
 ): Promise<{ frames: number[]; reused: number; failures: FailedRow[] }> {
   async function framesOf(listed: ListedRow): Promise<number | undefined> {
-    if (!check && await triage.isNew(listed)) {
-      if (framesPerRow) return framesPerRow;
-      const shape = await listed.actionsShape?.(signal);
-      if (shape) return billedFrames(checkActionsShape(shape, rules)[0]);
-    }
-    const wanted = await triage.examine(listed, signal);
-    return wanted && (framesPerRow ?? wanted.billedFrames);
+    if (!check && framesPerRow && await triage.isNew(listed)) return framesPerRow;
+    const frames = check
+      ? (await triage.examine(listed, signal))?.billedFrames
+      : await triage.countFrames(listed, signal);
+    return frames && (framesPerRow ?? frames);
   }
 
   const { todo, reused } = await triage.plan(listing);

@@ -40,6 +40,7 @@ export async function predictMany(
     const engine = await run.findEngine();
     const listing = await listSource(source, {
       signal,
+      reading: true,
       model: engine.model,
       onWarning: run.tally.warn,
     });

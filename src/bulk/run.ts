@@ -1,5 +1,5 @@
 import { abortable, onAbort } from "../abort.ts";
-import { findPrice, getCatalog, pickModel, requireActive } from "../api/catalog.ts";
+import { isOlderServer } from "../api/order.ts";
 import {
   AuthError,
   type DreamError,
@@ -8,23 +8,20 @@ import {
   SpendCapError,
 } from "../errors.ts";
 import type { Transport } from "../http/transport.ts";
-import { capInMils } from "../money.ts";
 import { toStorageError } from "../storage_error.ts";
 import { deferred, Semaphore } from "../sync.ts";
 import { count, messageOf } from "../text.ts";
 import { Breaker } from "./breaker.ts";
 import { Budget } from "./budget.ts";
 import { mapConcurrently } from "./concurrent.ts";
+import { type Engine, findEngine } from "./engine.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { purchase } from "./purchase.ts";
 import type { PredictManyResult, StopCause } from "./result.ts";
 import { NOTHING_SAVED, type RolloutRecord, type SinkLike, type SinkWriter } from "./sink.ts";
 import type { ListedRow } from "./source.ts";
 import { Tally } from "./tally.ts";
-import { rowError, Triage, type TriageContext } from "./triage.ts";
-
-/** The model of a run, and whether the emulator serves it. */
-export type Engine = Pick<TriageContext, "model" | "emulated">;
+import { rowError, Triage } from "./triage.ts";
 
 /** One call of `predictMany`, in either form: what it buys, and when it stops. */
 export class Run {
@@ -67,18 +64,9 @@ export class Run {
 
   /** Finds the model and its price, or throws before anything is touched. */
   async findEngine(): Promise<Engine> {
-    const { spec, signal, maxCostUsd = Infinity } = this.#options;
-    const catalog = await getCatalog(this.#transport, { signal });
-    const model = pickModel(catalog, spec);
-    requireActive(model);
-    const price = await findPrice(this.#transport, model, { signal });
-    if (price === undefined && capInMils(maxCostUsd) < Infinity) {
-      throw new InputValidationError(
-        'Cannot keep to "maxCostUsd": this server names no price. Use "limit" to bound the run',
-      );
-    }
-    this.#budget.pricePerFrameUsd = price ?? this.#budget.pricePerFrameUsd;
-    return { model, emulated: catalog.emulated };
+    const engine = await findEngine(this.#transport, this.#options);
+    this.#budget.pricePerFrameUsd = engine.pricePerFrameUsd;
+    return engine;
   }
 
   /** Tries the destination and learns what it holds, as far as the sink allows. */
@@ -200,6 +188,11 @@ export class Run {
     } catch (cause) {
       if (this.#haltError) this.tally.warn(messageOf(cause));
       this.halt(toStorageError("finish the destination", cause));
+    }
+    if (this.#started > 0 && isOlderServer(this.#transport)) {
+      this.tally.warn(
+        "This server has no idempotency keys, so a lost reply or a killed run can cost a row again",
+      );
     }
     if (this.#triage?.reusedById) {
       this.tally.warn(

@@ -39,6 +39,8 @@ export interface ListedRow {
 export interface ListOptions {
   /** Aborts the listing. */
   readonly signal?: AbortSignal;
+  /** The rows will be read, rather than only counted. A source that could read none may refuse. */
+  readonly reading?: boolean;
   /** The model that the rows are for, when it is known. */
   readonly model?: ModelSpec;
   /** Takes what the user should hear about. */
@@ -126,7 +128,7 @@ export function createSource(
 
   const stream = streamFrom(async function* (signal) {
     const ahead: Promise<SourceRow>[] = [];
-    for (const listed of await listRows({ signal })) {
+    for (const listed of await listRows({ signal, reading: true })) {
       ahead.push(readRow(listed, signal).catch((reason) => unreadableRow(listed.rowId, reason)));
       if (ahead.length === READ_AHEAD) yield await (ahead.shift() as Promise<SourceRow>);
     }

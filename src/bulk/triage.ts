@@ -1,15 +1,15 @@
-import type { ModelSpec } from "../api/model_spec.ts";
 import { type Order, paramsOf } from "../api/order.ts";
 import { checkArgument, is } from "../arguments.ts";
 import { sha256 } from "../bytes.ts";
 import { ConflictError, type DreamError, InputValidationError, StorageError } from "../errors.ts";
-import { prepareActions } from "../media/actions.ts";
+import { checkActionsShape, prepareActions } from "../media/actions.ts";
 import { prepareFrame } from "../media/frame.ts";
 import { billedFrames } from "../money.ts";
 import { toStorageError } from "../storage_error.ts";
 import { mapPooled } from "../sync.ts";
 import { describe } from "../text.ts";
 import { withoutClashes } from "./columns.ts";
+import type { Engine } from "./engine.ts";
 import type { PredictManyOptions } from "./options.ts";
 import type { FailedRow } from "./result.ts";
 import { isInShard } from "./shard.ts";
@@ -28,10 +28,7 @@ export interface Wanted {
 }
 
 /** What rows are held up against. */
-export interface TriageContext {
-  readonly model: ModelSpec;
-  /** Whether the server is the emulator. */
-  readonly emulated: boolean;
+export interface TriageContext extends Engine {
   readonly saved: SavedRows;
   readonly options: PredictManyOptions;
 }
@@ -96,9 +93,21 @@ export class Triage {
     return { todo, reused: admitted.length - todo.length };
   }
 
-  /** Whether the row is sure to be bought if it is valid. */
+  /** Whether an admitted row has no video, so that it is bought if it is valid. */
   async isNew(listed: ListedRow): Promise<boolean> {
     return !(listed instanceof Refused) && !await this.#lookUp(listed);
+  }
+
+  /** The frames that a row would be billed, from the shape of its actions where that is enough. */
+  async countFrames(listed: ListedRow, signal?: AbortSignal): Promise<number | undefined> {
+    const shape = await this.isNew(listed) ? await listed.actionsShape?.(signal) : undefined;
+    if (shape) return billedFrames(checkActionsShape(shape, this.#context.model.arch)[0]);
+    return (await this.examine(listed, signal))?.billedFrames;
+  }
+
+  /** What tells, without reading a row, that neither it nor the settings have changed. */
+  stampOf({ version }: ListedRow): string | null {
+    return version ? `${version};${this.#settings}` : null;
   }
 
   /** Reads and checks an admitted row. Gives `undefined` if it is reused; throws if it fails. */
@@ -131,14 +140,10 @@ export class Triage {
     return Boolean(options.overwrite && (saved.emulated || !emulated));
   }
 
-  #stampOf({ version }: ListedRow): string | null {
-    return version ? `${version};${this.#settings}` : null;
-  }
-
   /** Whether the row can be reused without reading it. */
   #isDone(listed: ListedRow, saved: SavedRow | undefined): boolean {
     if (!saved) return false;
-    if (saved.digest) return saved.stamp === (this.#stampOf(listed) ?? false);
+    if (saved.digest) return saved.stamp === (this.stampOf(listed) ?? false);
     if (saved.adopt || this.#context.options.overwrite) return false;
     this.reusedById++;
     return true;
@@ -165,7 +170,7 @@ export class Triage {
       order,
       billedFrames: billedFrames(actions.count),
       digest: await sha256([...hashes, paramsOf(order)].join("\n")),
-      stamp: this.#stampOf(listed),
+      stamp: this.stampOf(listed),
     };
   }
 }

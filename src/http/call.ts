@@ -14,6 +14,8 @@ const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const BUSY = new Set([429, 503]);
 // A proxy lost track of the request, which the engine may have run. The 52x are Cloudflare's.
 const LOST = new Set([502, 504, 520, 524]);
+// The engine refused the request, or failed and refunded it.
+const VERDICTS = new Set([400, 402, 422, 500]);
 // A 409 is waited out for at least as long as a cold engine may need.
 const COLD_RUN_MS = 120_000;
 
@@ -23,6 +25,7 @@ export class Call {
   readonly #request: ApiRequest;
   readonly #timeoutMs: number;
   readonly #isSigned: boolean;
+  readonly #firstUrl: URL;
   #url: URL;
   #redirects = 0;
   #attempts = 0;
@@ -40,7 +43,9 @@ export class Call {
     this.#request = request;
     this.#timeoutMs = request.timeoutMs ?? timeoutMs;
     this.#isSigned = request.target instanceof URL;
-    this.#url = new URL(this.#isSigned ? request.target : baseUrl + request.target);
+    this.#url = this.#firstUrl = new URL(
+      this.#isSigned ? request.target : baseUrl + request.target,
+    );
   }
 
   /** Resolves to a 2xx reply. */
@@ -93,8 +98,9 @@ export class Call {
     try {
       for (;;) {
         const reply = await this.#exchange();
-        if (!REDIRECTS.has(reply.status)) return reply;
-        this.#redirect(reply);
+        if (REDIRECTS.has(reply.status)) this.#redirect(reply);
+        else if (!reply.ok || (this.#request.isWhole?.(reply) ?? true)) return reply;
+        else return new ExchangeError("connection", "the reply was cut short");
       }
     } catch (error) {
       if (error instanceof ExchangeError) return error;
@@ -158,12 +164,17 @@ export class Call {
     const reply = failure instanceof ExchangeError ? undefined : failure;
     const status = reply?.status ?? 0;
     const isLost = !reply || LOST.has(status);
-    // After a 303, only the engine's own verdict says that nothing was charged.
-    const isPending = this.#underWay && (isLost || BUSY.has(status) || status === 404);
-    if (!isPending) this.#account(isLost ? "unknown" : "refused");
-
     const isStillRunning = status === 409 && idempotencyKey !== undefined &&
       Date.now() < (this.#conflictDeadline ??= Date.now() + Math.max(this.#timeoutMs, COLD_RUN_MS));
+    if (this.#underWay && isStillRunning) {
+      // That 409 is the POST's own answer, which its result URL would only repeat.
+      this.#underWay = false;
+      this.#url = this.#firstUrl;
+    }
+    // After a 303, only the engine's own verdict says that nothing was charged.
+    if (!this.#underWay || VERDICTS.has(status)) {
+      this.#account(isLost || status === 408 ? "unknown" : "refused");
+    }
     if (!isStillRunning) this.#failures++;
 
     const askedMs = reply && retryAfterMs(reply.headers);
@@ -185,7 +196,7 @@ export class Call {
   }
 
   #toError(failure: Reply | ExchangeError): DreamError {
-    const { action } = this.#request;
+    const { action, idempotencyKey } = this.#request;
     const { apiKey } = this.#transport.config;
     const { origin, href, pathname } = this.#url;
     if (failure instanceof ExchangeError) {
@@ -198,8 +209,8 @@ export class Call {
       return new ServerError(`Cannot ${action}: ${origin} answered ${statusCode}`, { statusCode });
     }
     // Not a `ValidationError`: callers take that 404 for a missing route, and would pay again.
-    if (this.#underWay && statusCode === 404) {
-      return new ServerError(`Cannot ${action}: the server lost the result`, { statusCode });
+    if (statusCode === 404 && (this.#underWay || (this.#mayHavePaid && idempotencyKey))) {
+      return new ServerError(`Cannot ${action}: the server lost track of it (404)`, { statusCode });
     }
     return refusalError(action, failure, apiKey);
   }

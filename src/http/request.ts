@@ -1,3 +1,5 @@
+import type { Reply } from "./exchange.ts";
+
 /** What became of the money for one attempt. */
 export type Outcome = "accepted" | "refused" | "unknown";
 
@@ -29,6 +31,8 @@ export interface ApiRequest extends CallOptions {
   readonly json?: unknown;
   readonly idempotencyKey?: string;
   readonly maxBytes?: number;
+  /** Tells a success that was cut short, which is then treated as a lost reply. */
+  readonly isWhole?: (reply: Reply) => boolean;
   readonly meter?: Meter;
   /** Do not send it again once it may have taken effect. */
   readonly atMostOnce?: boolean;
