@@ -49,6 +49,11 @@ export async function foldJournal(
 }
 
 async function writeTable(store: Store, layout: Layout, contents: Contents): Promise<boolean> {
+  // Our types are fewer than parquet's, so a table that another tool wrote is kept as it was.
+  const original = contents.columns.has("saved_at") ? undefined : await store.get(layout.table);
+  if (original) {
+    await store.put(`${layout.work}/original.parquet`, original.bytes, { ifVersion: null });
+  }
   const rows = [...contents.rows.values()].sort((a, b) => a.row_id < b.row_id ? -1 : 1);
   const bytes = await encodeTable(tableOf(rows, contents.columns));
   return await store.put(layout.table, bytes, { ifVersion: contents.tableVersion, durable: true });

@@ -60,7 +60,7 @@ export class Inventory implements SavedRows {
     );
   }
 
-  private constructor(store: ReadableStore, layout: Layout, contents: Contents) {
+  constructor(store: ReadableStore, layout: Layout, contents: Contents) {
     this.#store = store;
     this.#layout = layout;
     this.#videos = contents.videos;
