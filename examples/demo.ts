@@ -1,6 +1,7 @@
 // Makes 16 example episodes and runs them through the built-in emulator. It never reaches the
 // real service, whatever the environment holds.
 import { mkdir, rm, writeFile } from "node:fs/promises";
+import process from "node:process";
 import { Client, encodeNpy, encodePng, examples } from "@dream/engine";
 import { Emulator } from "@dream/engine/emulator";
 import { framesFromDir, rolloutsToDir } from "@dream/engine/io";
@@ -30,3 +31,7 @@ const result = await client.predictMany(source, rolloutsToDir(ROLLOUTS), { maxCo
 if (result.failed > 0) throw result.failures[0].error;
 console.log(`${result.ok} videos in ${result.outputUri}/videos, listed in metadata.parquet`);
 console.log("They come from the emulator, which only pans the start frame. Nothing was charged.");
+const dream = process.env.npm_config_user_agent?.startsWith("npm")
+  ? "npm run dream --"
+  : "deno task dream";
+console.log(`To watch them: ${dream} view ${ROLLOUTS}`);

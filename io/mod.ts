@@ -29,3 +29,14 @@ export {
   type S3SinkOptions,
   type S3SourceOptions,
 } from "./s3.ts";
+export {
+  type ConsumeResult,
+  type EnqueueOptions,
+  type JobProgress,
+  type MessageBatchLike,
+  type MessageLike,
+  type QueueJob,
+  queueJob,
+  type QueueJobOptions,
+  type QueueLike,
+} from "./queue.ts";

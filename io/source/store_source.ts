@@ -17,18 +17,29 @@ export interface StoreSourceOptions extends PairingOptions, Pick<FileOrigin, "me
   readonly topOnly?: boolean;
 }
 
+const origins = new WeakMap<object, FileOrigin>();
+
+/** The store behind a source that was made here. Its listing is of {@linkcode FileRow}s. */
+export function originOf(source: object): FileOrigin | undefined {
+  return origins.get(source);
+}
+
 /** Makes a source of the frame and action files in a store. */
 export function framesFromStore(store: ReadableStore, options: StoreSourceOptions): Source {
   if (options.idPattern) compileIdPattern(options.idPattern);
-  return createSource((listOptions) => listFileRows(store, options, listOptions));
+  const origin = { store, metadataOf: options.metadataOf };
+  const source = createSource((listOptions) => listFileRows(origin, options, listOptions));
+  origins.set(source, origin);
+  return source;
 }
 
 async function listFileRows(
-  store: ReadableStore,
+  origin: FileOrigin,
   options: StoreSourceOptions,
   { signal, onWarning }: ListOptions,
 ): Promise<FileRow[]> {
-  const { frameGlob = DEFAULT_FRAME_GLOB, topOnly, metadataOf } = options;
+  const { store } = origin;
+  const { frameGlob = DEFAULT_FRAME_GLOB, topOnly } = options;
   const shallow = topOnly && !looksDeep(frameGlob);
   const files = await listAll(store, "", { shallow, signal });
   const { pairs, unpaired } = pairFiles(files, options);
@@ -44,7 +55,6 @@ async function listFileRows(
     const keys = describeSome(unpaired.map(({ key }) => key).sort());
     onWarning?.(`Left out ${count(unpaired.length, "actions file")} with no frame: ${keys}`);
   }
-  const origin = { store, metadataOf };
   return pairs.map((pair) => new FileRow(origin, pair));
 }
 

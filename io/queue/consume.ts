@@ -1,0 +1,200 @@
+import { startTimer } from "../../src/abort.ts";
+import type { FailedRow } from "../../src/bulk/result.ts";
+import { NOTHING_SAVED, type RolloutRecord, type SinkWriter } from "../../src/bulk/sink.ts";
+import { createSource, type ListedRow, type SourceRow } from "../../src/bulk/source.ts";
+import {
+  AuthError,
+  type DreamError,
+  EngineError,
+  InputValidationError,
+  InsufficientCreditsError,
+  ValidationError,
+} from "../../src/errors.ts";
+import { warn } from "../../src/log.ts";
+import { readNpyHeader } from "../../src/media/npy_header.ts";
+import { billedFrames } from "../../src/money.ts";
+import { mapPooled } from "../../src/sync.ts";
+import { count, messageOf } from "../../src/text.ts";
+import { toFailureLine } from "../sink/failures.ts";
+import { addEntry, depositVideo } from "../sink/journal.ts";
+import { toRow } from "../sink/rows.ts";
+import { createSink } from "../sink/sink_stream.ts";
+import { setAside } from "../sink/store_writer.ts";
+import { FileRow } from "../source/file_row.ts";
+import { type MessageLike, sendAll } from "./bindings.ts";
+import type { Job } from "./job.ts";
+import { readTicket, type Ticket } from "./ticket.ts";
+
+/** What became of the messages of one batch. */
+export interface ConsumeResult {
+  /** Their rows were bought and saved, or were saved already. */
+  readonly saved: number;
+  /** They met a passing fault, and come again after a delay. */
+  readonly retried: number;
+  /** They were not tried, or the account was at fault. They come again with their retries intact. */
+  readonly postponed: number;
+  /** Their rows have failed for good. */
+  readonly failed: number;
+}
+
+/** A row, and every message of the batch that asks for it. */
+interface Order {
+  readonly ticket: Ticket;
+  readonly messages: MessageLike[];
+}
+
+// A consumer has 15 minutes, of which a row in flight may need five.
+const BUYING_MS = 9 * 60_000;
+const MAX_DELAY_S = 12 * 60 * 60;
+const POSTPONE_FACTOR = 10;
+// An engine error may be the engine's or the row's. After this many deliveries it is the row's.
+const ENGINE_ERROR_DELIVERIES = 3;
+
+/** One call of the queue handler. A message is acknowledged only once its fate is stored. */
+export class Consumer {
+  readonly #job: Job;
+  readonly #orders = new Map<string, Order>();
+  readonly #result = { saved: 0, retried: 0, postponed: 0, failed: 0 };
+
+  constructor(job: Job) {
+    this.#job = job;
+  }
+
+  /** Sees every message to its end. */
+  async consume(messages: readonly MessageLike[]): Promise<ConsumeResult> {
+    const { client, settings, concurrency, onWarning = warn } = this.#job;
+    for (const message of messages) this.#take(message);
+    await mapPooled([...this.#orders.values()], 6, async ({ ticket }) => {
+      if (await this.#isSaved(ticket)) {
+        this.#close(ticket.rowId, "saved", (message) => message.ack());
+      }
+    });
+    if (this.#orders.size === 0) return this.#result;
+
+    const rows = [...this.#orders.values()].map(({ ticket }) => this.#rowOf(ticket));
+    const writer: SinkWriter = {
+      saved: NOTHING_SAVED,
+      concurrency: 2,
+      save: (record) => this.#save(record),
+      fail: (failure) => this.#fail(failure),
+      close: () => Promise.resolve(),
+    };
+    const sink = createSink({
+      uri: this.#job.sink.uri,
+      saved: () => Promise.resolve(NOTHING_SAVED),
+      open: () => Promise.resolve(writer),
+    });
+    const stop = new AbortController();
+    const cancelTimer = startTimer(BUYING_MS, () => stop.abort());
+    const options = {
+      ...settings,
+      concurrency,
+      onWarning,
+      stopSignal: stop.signal,
+      progress: false,
+    };
+    await client.predictMany(createSource(() => Promise.resolve(rows)), sink, options)
+      .catch((error) =>
+        onWarning(`${messageOf(error)}. Putting off ${count(this.#orders.size, "row")}`)
+      )
+      .finally(cancelTimer);
+    await this.#postponeTheRest();
+    return this.#result;
+  }
+
+  #take(message: MessageLike): void {
+    const ticket = readTicket(message.body);
+    if (!ticket) {
+      // A later release may know it. If none does, it runs out of retries.
+      message.retry({ delaySeconds: this.#delaySeconds(message.attempts) });
+      this.#result.retried++;
+      return;
+    }
+    const order = this.#orders.get(ticket.rowId) ?? { ticket, messages: [] };
+    order.messages.push(message);
+    this.#orders.set(ticket.rowId, order);
+  }
+
+  /** A video goes in after its entry, so its being there is proof enough. */
+  async #isSaved({ fileName, replaces }: Ticket): Promise<boolean> {
+    // The file to be replaced may be empty, and then has no first byte to ask for.
+    const range = replaces === undefined ? { start: 0, end: 1 } : undefined;
+    const found = await this.#job.site.store.get(fileName, { range });
+    return found !== undefined && found.version !== replaces;
+  }
+
+  #rowOf({ rowId, frame, actions, frames }: Ticket): ListedRow {
+    const listed = new FileRow(this.#job.origin, { rowId, frame, actions });
+    async function read(signal?: AbortSignal): Promise<SourceRow> {
+      const row = await listed.read(signal);
+      if (billedFrames(readNpyHeader(row.actionsBytes).shape.at(-2) ?? 0) <= frames) return row;
+      throw new InputValidationError(
+        "Cannot run it: it has grown since its price was set aside. The next tick queues it anew",
+      );
+    }
+    return { rowId, version: listed.version, read };
+  }
+
+  async #save(record: RolloutRecord): Promise<void> {
+    const { store, layout } = this.#job.site;
+    const { fileName, replaces } = (this.#orders.get(record.rowId) as Order).ticket;
+    const row = toRow(record, fileName, new Date());
+    const isOurs = await depositVideo(store, layout, {
+      ...record,
+      row,
+      replaces: replaces !== undefined,
+    });
+    // Another delivery of this row was quicker, on a server without keys.
+    if (!isOurs) await setAside(store, record);
+    this.#close(record.rowId, "saved", (message) => message.ack());
+  }
+
+  async #fail(failure: FailedRow): Promise<void> {
+    const { rowId, error } = failure;
+    const { site: { store, layout }, deadLetters } = this.#job;
+    if (error instanceof AuthError || error instanceof InsufficientCreditsError) return;
+    const { ticket, messages } = this.#orders.get(rowId) as Order;
+    const deliveries = Math.max(...messages.map(({ attempts }) => attempts));
+    if (!isFinal(error, deliveries)) {
+      const delaySeconds = this.#delaySeconds(deliveries);
+      return this.#close(rowId, "retried", (message) => message.retry({ delaySeconds }));
+    }
+    await addEntry(store, layout, { failure: toFailureLine(failure) });
+    await sendAll(deadLetters, [{ ...ticket, error: error.toJSON() }]);
+    this.#close(rowId, "failed", (message) => message.ack());
+  }
+
+  /** A retry would use up one of the message's own, so a fresh copy takes its place. */
+  async #postponeTheRest(): Promise<void> {
+    const tickets = [...this.#orders.values()].map(({ ticket }) => ticket);
+    await sendAll(
+      this.#job.queue,
+      tickets,
+      Math.min(MAX_DELAY_S, this.#delaySeconds(1) * POSTPONE_FACTOR),
+    );
+    for (const { rowId } of tickets) this.#close(rowId, "postponed", (message) => message.ack());
+  }
+
+  #close(rowId: string, fate: keyof ConsumeResult, answer: (message: MessageLike) => void): void {
+    for (const message of this.#orders.get(rowId)?.messages ?? []) {
+      answer(message);
+      this.#result[fate]++;
+    }
+    this.#orders.delete(rowId);
+  }
+
+  #delaySeconds(deliveries: number): number {
+    const { retryDelayMs = 30_000 } = this.#job;
+    return Math.min(
+      MAX_DELAY_S,
+      Math.ceil(retryDelayMs / 1000 * 2 ** Math.min(deliveries - 1, 20)),
+    );
+  }
+}
+
+function isFinal(error: DreamError, deliveries: number): boolean {
+  if (error instanceof InputValidationError) return true;
+  if (error instanceof ValidationError) return error.statusCode !== 408 && error.statusCode !== 409;
+  return (error instanceof EngineError || error.statusCode === 500) &&
+    deliveries >= ENGINE_ERROR_DELIVERIES;
+}

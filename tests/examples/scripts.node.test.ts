@@ -1,0 +1,63 @@
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { test } from "node:test";
+import { episodeFiles, ROOT, start, tempFolder } from "../support/host.ts";
+import { npy, png, rig, rows, until } from "../support/rig.ts";
+
+test("the Deno script runs with just the permissions that it names", async () => {
+  using folder = tempFolder(episodeFiles(rows(3), "episodes"));
+  await using server = await rig({ apiKey: "dre_key" }).emulator.listen();
+  const script = `${ROOT}/examples/deno_script.ts`;
+  const flags = /deno run (.*?) deno_script/s.exec(readFileSync(script, "utf8"))[1].match(/--\S+/g);
+  const env = { DREAM_BASE_URL: server.url, DREAM_API_KEY: "dre_key" };
+  const { stdout, stderr } = await start("deno", ["run", ...flags, script], {
+    env,
+    cwd: folder.root,
+  }).done;
+  assert.deepEqual([stderr, stdout], ["", "3 new, 0 reused, 0 failed: $0.0075\n"]);
+});
+
+test("the Bun server streams a rollout, and gives away neither its key nor its files", async () => {
+  const { emulator, client, ledger } = rig({ apiKey: "dre_key" });
+  await using engine = await emulator.listen();
+  const env = { DREAM_BASE_URL: engine.url, DREAM_API_KEY: "dre_key", PORT: "0" };
+  await using server = start("bun", ["run", "examples/bun_server.ts"], { env });
+  await until(() => /http:\S+/.test(server.output.stdout));
+  function post(frame, headers) {
+    const body = new FormData();
+    body.append("frame", frame);
+    body.append("actions", new Blob([npy()]));
+    return fetch(new URL("/rollouts", /http:\S+/.exec(server.output.stdout)[0]), {
+      method: "POST",
+      body,
+      headers,
+    });
+  }
+  const refused = [
+    await post("/etc/hostname"),
+    await post(new Blob(["x"])),
+    await post(new Blob([png()]), { Origin: "https://evil.test" }),
+  ];
+  assert.deepEqual([refused.map(({ status }) => status), ledger.debits], [[400, 400, 403], 0]);
+
+  const reply = await post(new Blob([png()]));
+  assert.doesNotMatch(JSON.stringify([...reply.headers]), /dre_key|signature/);
+  const { mp4Bytes } = await client.predict({ frameBytes: png(), actionsBytes: npy() });
+  assert.deepEqual(new Uint8Array(await reply.arrayBuffer()), mp4Bytes);
+});
+
+test("the demo makes 16 videos, and uses no server even when one is set", async () => {
+  using folder = tempFolder();
+  const { emulator } = rig();
+  await using server = await emulator.listen();
+  const env = { DREAM_BASE_URL: server.url, DREAM_API_KEY: "dre_key" };
+  const { stdout } = await start("deno", ["run", "-A", `${ROOT}/examples/demo.ts`], {
+    env,
+    cwd: folder.root,
+  }).done;
+  assert.match(stdout, /784 frames, \$0\.3920.*view demo-output\/rollouts\n$/s);
+  assert.deepEqual([
+    readdirSync(folder.path("demo-output/rollouts/videos")).length,
+    emulator.requests,
+  ], [16, []]);
+});
