@@ -170,9 +170,19 @@ function summarise(
   }
 }
 
-function suggestNext({ remaining, failed }: PredictManyResult, _flags: { to: string }): void {
+function suggestNext(
+  { ok, reused, remaining, failed }: PredictManyResult,
+  flags: RunFlags & { to: string },
+): void {
   if (remaining) say(`${count(remaining, "row")} left to do: run the same command again to go on.`);
   else if (failed > 0) {
     say("Mend those rows and run the same command again: it buys only what is missing.");
-  } else suggest("To see what is left of the balance", "dream", "balance");
+  }
+  if (ok + reused === 0) return;
+  const { to, videosSubdir, metadataFilename } = flags;
+  const layout = [
+    ...videosSubdir ? ["--videos-subdir", videosSubdir] : [],
+    ...metadataFilename ? ["--metadata-filename", metadataFilename] : [],
+  ];
+  suggest("To watch the videos", "dream", "view", to, ...layout);
 }

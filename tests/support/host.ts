@@ -53,7 +53,9 @@ export function start(command, args, { env, cwd = ROOT } = {}) {
     if (child.exitCode === null && child.signalCode === null) child.kill("SIGKILL");
     await done;
   }
-  return { child, output, done, [Symbol.asyncDispose]: stop };
+  // Not `child.kill`, after which Deno reports the signal in place of the exit code.
+  const signal = (name) => process.kill(child.pid, name);
+  return { child, output, done, signal, [Symbol.asyncDispose]: stop };
 }
 
 /** Starts a TypeScript file on the runtime that is running this test. */

@@ -88,8 +88,8 @@ export function delay(ms) {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
-export async function until(condition) {
-  for (const deadline = Date.now() + 60_000; !await condition(); await delay(2)) {
+export async function until(condition, timeoutMs = 60_000) {
+  for (const deadline = Date.now() + timeoutMs; !await condition(); await delay(2)) {
     assert.ok(Date.now() < deadline, `gave up waiting for ${condition}`);
   }
 }

@@ -3,11 +3,13 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { startMemoryS3 } from "./memory_s3.ts";
 
 const SCRIPT = fileURLToPath(new URL("../../tools/s3_server.mjs", import.meta.url));
 
-/** Starts s3rver, on Node whichever runtime asks. */
-export async function startS3() {
+/** Starts s3rver, on Node whichever runtime asks; or, given quirks, a store that has them. */
+export async function startS3({ quirks }) {
+  if (quirks) return await startMemoryS3(quirks);
   const directory = await mkdtemp(join(tmpdir(), "dream-s3-"));
   const child = spawn("node", [SCRIPT, directory], { stdio: ["pipe", "pipe", "inherit"] });
   const exited = new Promise((resolve) => child.on("close", resolve));

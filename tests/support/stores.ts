@@ -37,6 +37,7 @@ const BACKENDS = {
     const server = await serve("s3");
     const config = s3Config(server.url);
     return {
+      config,
       store: new S3Store("s3://robots/root", { config }),
       source: (path, options) => framesFromS3(`s3://robots/root/${path}`, { config, ...options }),
       sink: (path, options) => rolloutsToS3(`s3://robots/root/${path}`, { config, ...options }),

@@ -1,0 +1,149 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import { pathToFileURL } from "node:url";
+import { framesFromDir, rolloutsToDir } from "../../io/dir.ts";
+import { InputValidationError, StorageError } from "../../mod.ts";
+import { episodeFiles, ROOT, startDream, tempFolder } from "../support/host.ts";
+import { collect, ids, png, rejection, rig, row, rows, TINY, until } from "../support/rig.ts";
+import { openSite } from "../support/stores.ts";
+
+test("a source and a sink do no I/O until they are used", () => {
+  using folder = tempFolder();
+  assert.ok(framesFromDir(folder.path("in")) instanceof ReadableStream);
+  assert.ok(rolloutsToDir(pathToFileURL(folder.path("out"))) instanceof WritableStream);
+  assert.deepEqual(fs.readdirSync(folder.root), []);
+});
+
+test("links are followed, loops are not, and a link to nothing fails its row", async () => {
+  using folder = tempFolder({
+    ...episodeFiles(rows(1), "real"),
+    "in/sub/x.txt": "",
+    "in/broken.npy": "",
+  });
+  fs.symlinkSync(folder.path("real/ep_0000.png"), folder.path("in/a.png"));
+  fs.symlinkSync(folder.path("real/ep_0000.npy"), folder.path("in/a.npy"));
+  fs.symlinkSync(folder.path("real"), folder.path("in/linked"));
+  fs.symlinkSync(folder.path("in"), folder.path("in/sub/loop"));
+  fs.symlinkSync(folder.path("nowhere"), folder.path("in/broken.png"));
+  const found = await collect(framesFromDir(folder.path("in"), { frameGlob: "**/*.png" }));
+  assert.deepEqual([ids(found), [...found[0].frameBytes]], [["a", "broken", "linked/ep_0000"], [
+    ...png(),
+  ]]);
+  assert.match(found[1].error.message, /link to nothing/);
+});
+
+test("episodes in subfolders are pointed out, and a file past the limit is not read", async () => {
+  using folder = tempFolder(episodeFiles(rows(1), "in/day"));
+  await rejection(
+    collect(framesFromDir(folder.path("in"))),
+    InputValidationError,
+    /subfolders.*\*\*/,
+  );
+  fs.truncateSync(folder.path("in/day/ep_0000.png"), 2 ** 33);
+  assert.match(
+    (await collect(framesFromDir(folder.path("in/day"))))[0].error.message,
+    /over the limit of 64 MiB/,
+  );
+});
+
+test("a destination that cannot be written is found before the first charge", async () => {
+  using folder = tempFolder({ "file": "", "out/videos": "" });
+  const { client, ledger } = rig();
+  for (const path of ["file", "file/out", "out"]) {
+    await rejection(client.predictMany(rows(1), rolloutsToDir(folder.path(path))), StorageError);
+  }
+  assert.equal(ledger.debits, 0);
+});
+
+test("a full disk is a clear error, and leaves earlier rows and the old table intact", async () => {
+  await using site = await openSite("folder");
+  const { client, ledger } = rig();
+  await client.predictMany(rows(2), site.sink("out"));
+  const { writeFile } = fs.promises;
+  let room = 4;
+  fs.promises.writeFile = async (path, bytes, options) => {
+    if (room-- > 0) return await writeFile(path, bytes, options);
+    await writeFile(path, bytes.slice(0, 9), options);
+    throw Object.assign(new Error("ENOSPC: no space left on device"), { code: "ENOSPC" });
+  };
+  const running = client.predictMany(rows(40), site.sink("out"), {
+    concurrency: 1,
+    onWarning() {},
+  });
+  await rejection(running, StorageError, /disk is full/).finally(() =>
+    fs.promises.writeFile = writeFile
+  );
+  await site.assertHolds(ids(rows(2)));
+  assert.deepEqual([ledger.debits < 12, await site.keys("out/.dream/tmp")], [true, []]);
+
+  await client.predictMany(rows(40), site.sink("out"));
+  await site.assertHolds(ids(rows(40)));
+  assert.equal(ledger.debits, 40);
+});
+
+test("after SIGKILL at any point, the same command ends with one debit for each row", async () => {
+  await using site = await openSite("folder");
+  await site.writeRows(rows(100));
+  let killAt;
+  let child;
+  const { emulator, ledger } = rig({
+    model: TINY,
+    faults: ({ route }) => void (killAt?.(route) && child.child.kill("SIGKILL")),
+  });
+  await using server = await emulator.listen();
+  const args = [
+    "run",
+    `${site.store.uri}/in`,
+    `${site.store.uri}/out`,
+    "--base-url",
+    server.url,
+    "--json",
+  ];
+  const saved = () => fs.readdirSync(`${site.store.uri}/out/videos`).length;
+
+  // As a request arrives, as a download starts, while the disk is busy, and as the table is due.
+  for (
+    const point of [
+      (route) => route === "predict" && ledger.debits >= 10,
+      (route) => route === "download" && ledger.debits >= 30,
+      60,
+      100,
+    ]
+  ) {
+    killAt = typeof point === "function" ? point : undefined;
+    child = startDream(args);
+    if (!killAt) await until(() => saved() >= point).finally(() => child.child.kill("SIGKILL"));
+    const { code } = await child.done;
+    assert.ok(code === null || !killAt);
+  }
+  killAt = undefined;
+  const { code, stdout } = await startDream(args).done;
+  assert.deepEqual([code, JSON.parse(stdout).total, ledger.debits], [0, 100, 100]);
+  await site.assertHolds(ids(rows(100)));
+});
+
+test("a run stored in format 1 opens whole", async () => {
+  await using site = await openSite("folder");
+  fs.cpSync(`${ROOT}/tests/fixtures/format_1`, site.store.uri, { recursive: true });
+  const { client, ledger } = rig();
+  const source = await collect(site.source("in"));
+  assert.deepEqual(ids(await site.failures()), ["failed"]);
+  const result = await client.predictMany([
+    ...source,
+    { ...source[1], rowId: "odd:name" },
+    row(9, { rowId: "failed" }),
+  ], site.sink("out"));
+  assert.deepEqual([result.reused, result.ok, ledger.debits, await site.failures()], [3, 1, 1, []]);
+  const [, journalled, listed] = await site.assertHolds([
+    "failed",
+    "in_journal",
+    "in_table",
+    "odd:name",
+  ]);
+  assert.deepEqual([journalled.big, journalled.tags, listed.big], [
+    2n ** 60n,
+    ["a", "b"],
+    2n ** 60n,
+  ]);
+});

@@ -1,0 +1,74 @@
+// A bucket in memory, for what s3rver cannot show: conditional writes, distance, and the faults
+// that S3 look-alikes have had.
+import { serveLocally } from "../../emulator/server.ts";
+import { sleep } from "../../src/abort.ts";
+
+const PAGE = 999;
+
+export function startMemoryS3(
+  { pairs = 0, losesToken = false, stalls = 0, isOld = false, latencyMs = 0 },
+) {
+  const objects = new Map();
+  let writes = 0;
+  const put = (key, body) => objects.set(key, { body, etag: `"${++writes}"` }).get(key);
+  for (let i = 0; i < pairs; i++) {
+    for (const kind of ["npy", "png"]) put(`in/${10_000 + i}.${kind}`, new Uint8Array(2));
+  }
+  const refuse = (status, code) => new Response(`<Error><Code>${code}</Code></Error>`, { status });
+
+  function list(query) {
+    const keys = [...objects.keys()].filter((key) => key.startsWith(query.get("prefix"))).sort();
+    const page = Number(query.get("continuation-token") ?? 0);
+    // The second page is empty.
+    const start = Math.max(0, page - 1) * PAGE;
+    const shown = page === 1 ? [] : keys.slice(start, start + PAGE);
+    const isTruncated = page === 1 || start + PAGE < keys.length;
+    const token = isTruncated && !(losesToken && page === 2)
+      ? `<NextContinuationToken>${page + 1}</NextContinuationToken>`
+      : "";
+    const contents = shown.map((key) =>
+      `<Contents><Key>${key}</Key><Size>${objects.get(key).body.length}</Size><ETag>${
+        objects.get(key).etag
+      }</ETag></Contents>`
+    );
+    return new Response(
+      `<ListBucketResult><IsTruncated>${isTruncated}</IsTruncated>${token}${
+        contents.join("")
+      }</ListBucketResult>`,
+    );
+  }
+
+  return serveLocally(async (request) => {
+    const url = new URL(request.url);
+    const key = decodeURIComponent(url.pathname).slice("/robots/".length);
+    const body = new Uint8Array(await request.arrayBuffer());
+    if (latencyMs > 0) await sleep(latencyMs);
+    if (
+      isOld && [...request.headers.keys()].some((name) => /^x-amz-(sdk-)?checksum-|^if-/.test(name))
+    ) {
+      return refuse(501, "NotImplemented");
+    }
+    const [ifMatch, ifNoneMatch] = ["if-match", "if-none-match"].map((name) =>
+      request.headers.get(name)
+    );
+    if (ifMatch && !objects.has(key)) return refuse(404, "NoSuchKey");
+    if ((ifMatch && ifMatch !== objects.get(key).etag) || (ifNoneMatch && objects.has(key))) {
+      return refuse(412, "PreconditionFailed");
+    }
+    if (url.searchParams.has("list-type")) return list(url.searchParams);
+    if (request.method === "PUT") {
+      return new Response(null, { headers: { ETag: put(key, body).etag } });
+    }
+    if (request.method === "DELETE") {
+      return objects.delete(key), new Response(null, { status: 204 });
+    }
+    const found = objects.get(key);
+    if (!found) return refuse(404, "NoSuchKey");
+    const content = stalls-- > 0
+      ? new ReadableStream({ start: (c) => c.enqueue(found.body.slice(0, 1)) })
+      : found.body;
+    return new Response(content, {
+      headers: { ETag: found.etag, "Content-Length": String(found.body.length) },
+    });
+  }, {});
+}
