@@ -1,3 +1,4 @@
+import { onAbort } from "../../src/abort.ts";
 import type { ModelSpec } from "../../src/api/model_spec.ts";
 import { checkArgument, checkOptions, is } from "../../src/arguments.ts";
 import {
@@ -74,15 +75,18 @@ export function augment(
     });
   }
   const stream = streamFrom(async function* (signal) {
-    // Through a pipe, so that cancelling reaches a source that is stuck in a read.
-    const rows = source instanceof ReadableStream
-      ? source.pipeThrough(new TransformStream<SourceRow, SourceRow>(), { signal })
-      : source;
-    for await (const row of rows) {
+    for await (const row of source instanceof ReadableStream ? readUntil(source, signal) : source) {
       for (let variant = 0; variant < variants; variant++) yield await vary(row, variant, settings);
     }
   });
   return Object.assign(stream, { rowsHint: source.rowsHint && source.rowsHint * variants });
+}
+
+/** Unlike the stream's own iterator, it can be cancelled while it waits for a row. */
+async function* readUntil<T>(stream: ReadableStream<T>, signal: AbortSignal): AsyncGenerator<T> {
+  const reader = stream.getReader();
+  onAbort(signal, (reason) => void reader.cancel(reason).catch(() => {}));
+  for (let next; !(next = await reader.read()).done;) yield next.value;
 }
 
 function variantId(rowId: string, variant: number): string {
