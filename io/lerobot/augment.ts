@@ -75,7 +75,8 @@ export function augment(
     });
   }
   const stream = streamFrom(async function* (signal) {
-    for await (const row of source instanceof ReadableStream ? readUntil(source, signal) : source) {
+    const rows = source instanceof ReadableStream ? readUntil<SourceRow>(source, signal) : source;
+    for await (const row of rows) {
       for (let variant = 0; variant < variants; variant++) yield await vary(row, variant, settings);
     }
   });

@@ -70,9 +70,8 @@ export function checkLength(window: Omit<Window, "valueAt">, length: number): vo
   const needed = startRow + rowsSpanned(robot, horizon);
   if (length >= needed) return;
   throw new InputValidationError(
-    `Cannot ${ACTION}: expected at least ${count(needed, "row")} for ${
-      count(horizon, "action")
-    }, received ${length}. Use a shorter horizon, or leave this episode out`,
+    `Cannot ${ACTION}: expected at least ${count(needed, "row")} for ${count(horizon, "action")}` +
+      `, received ${length}. Use a shorter horizon, or leave this episode out`,
   );
 }
 

@@ -35,6 +35,23 @@ function group(name: string, start: number, min: number[], max: number[]): Group
   return { name, start, ranges: min.map((least, joint) => [least, max[joint]]) };
 }
 
+// deno-fmt-ignore
+const AGIBOT_ARMS = [
+  group("left_arm_joint_position", 0,
+    [-3.14264, -1.9090406, -2.994211, -1.49721, -3.1433384, -1.7474953, -3.14],
+    [2.8758695, 2.0117152, 3.1370127, 1.4812433, 3.1430767, 1.7610539, 3.140459]),
+  group("right_arm_joint_position", 7,
+    [-2.8576574, -2.0113828, -3.14, -1.4848903, -3.1418726, -1.7603734, -3.1400752],
+    [3.14, 1.914036, 3.1351795, 1.5418994, 3.1516619, 1.7467624, 3.1400752]),
+];
+
+// deno-fmt-ignore
+const AGIBOT_BODY = [
+  group("head_position", 16, [-0.27927238, -0.14546718], [0.4363616, 0.52439773]),
+  group("waist_pitch", 18, [-0.00015499597], [0.88995]),
+  group("waist_lift", 19, [-1.6639255e-5], [0.6108655]),
+];
+
 /** Every robot. AgiBot is before G1, since one of its own machines is called G1 too. */
 // deno-fmt-ignore
 export const ROBOTS: Readonly<Record<Robot, RobotSpec>> = {
@@ -83,31 +100,17 @@ export const ROBOTS: Readonly<Record<Robot, RobotSpec>> = {
     stride: 4,
     camera: "observation.images.top_head",
     action: [
-      group("left_arm_joint_position", 0,
-        [-3.14264, -1.9090406, -2.994211, -1.49721, -3.1433384, -1.7474953, -3.14],
-        [2.8758695, 2.0117152, 3.1370127, 1.4812433, 3.1430767, 1.7610539, 3.140459]),
-      group("right_arm_joint_position", 7,
-        [-2.8576574, -2.0113828, -3.14, -1.4848903, -3.1418726, -1.7603734, -3.1400752],
-        [3.14, 1.914036, 3.1351795, 1.5418994, 3.1516619, 1.7467624, 3.1400752]),
+      ...AGIBOT_ARMS,
       group("left_effector_position", 14, [0], [1]),
       group("right_effector_position", 15, [0], [1]),
-      group("head_position", 16, [-0.27927238, -0.14546718], [0.4363616, 0.52439773]),
-      group("waist_pitch", 18, [-0.00015499597], [0.88995]),
-      group("waist_lift", 19, [-1.6639255e-5], [0.6108655]),
+      ...AGIBOT_BODY,
       group("robot_velocity", 20, [-1.6, -1], [1.6, 1]),
     ],
     state: [
-      group("left_arm_joint_position", 0,
-        [-3.14264, -1.9090406, -2.994211, -1.49721, -3.1433384, -1.7474953, -3.14],
-        [2.8758695, 2.0117152, 3.1370127, 1.4812433, 3.1430767, 1.7610539, 3.140459]),
-      group("right_arm_joint_position", 7,
-        [-2.8576574, -2.0113828, -3.14, -1.4848903, -3.1418726, -1.7603734, -3.1400752],
-        [3.14, 1.914036, 3.1351795, 1.5418994, 3.1516619, 1.7467624, 3.1400752]),
+      ...AGIBOT_ARMS,
       group("left_effector_position", 14, [32.577778], [124.75714]),
       group("right_effector_position", 15, [34], [124.28878]),
-      group("head_position", 16, [-0.27927238, -0.14546718], [0.4363616, 0.52439773]),
-      group("waist_pitch", 18, [-0.00015499597], [0.88995]),
-      group("waist_lift", 19, [-1.6639255e-5], [0.6108655]),
+      ...AGIBOT_BODY,
     ],
   },
   g1: {

@@ -1,6 +1,7 @@
 import { checkArgument, checkOptions, is } from "../../src/arguments.ts";
 import { createSource, type Source } from "../../src/bulk/source.ts";
 import { InputValidationError } from "../../src/errors.ts";
+import { toStorageError } from "../../src/storage_error.ts";
 import { LOCATION_RULES, type LocationOptions, storeAt } from "../store/locate.ts";
 import { DEFAULT_HORIZON } from "./convert.ts";
 import { Dataset } from "./dataset.ts";
@@ -94,7 +95,10 @@ export function framesFromLeRobot(location: string | URL, options: LeRobotOption
       );
     }
     const { shot, sampling } = await dataset.excerpt(episode, startRow, signal);
-    return await readClip({ ...shot, resolution }, sampling, signal);
+    return await readClip({ ...shot, resolution }, sampling, signal).catch((error) => {
+      signal?.throwIfAborted();
+      throw toStorageError("cut a recorded clip", error);
+    });
   }
   return Object.assign(source, { recordedClip });
 }

@@ -1,10 +1,11 @@
 // Takes pictures and clips out of a dataset's videos, with the user's ffmpeg.
-import { concat, decodeText } from "../../src/bytes.ts";
+import { asBytes, concat, decodeText } from "../../src/bytes.ts";
 import { EngineError, InputValidationError } from "../../src/errors.ts";
 import { builtin, requireDisk } from "../../src/host.ts";
 import { MIB } from "../../src/limits.ts";
 import { runFfmpeg } from "../../src/media/ffmpeg.ts";
 import { cropToFit } from "../../src/media/geometry.ts";
+import { inspectMp4 } from "../../src/media/mp4.ts";
 import { encodePng } from "../../src/media/png.ts";
 import { Semaphore } from "../../src/sync.ts";
 import { describe } from "../../src/text.ts";
@@ -71,19 +72,21 @@ function runFrom(shot: Shot, output: readonly string[], signal?: AbortSignal): P
   });
 }
 
+/** Past the end of a video, ffmpeg writes no frame and reports no error. */
+function noFrame({ file, timeS }: Shot): InputValidationError {
+  return new InputValidationError(
+    `Cannot decode video: ${describe(file.key)} has no frame at ${timeS.toFixed(2)} s. ` +
+      "Copy it again, or leave this episode out",
+  );
+}
+
 /** The picture at a moment, centre-cropped and resized, as a PNG. */
 export async function readFrame(shot: Shot, signal?: AbortSignal): Promise<Uint8Array> {
   const filter = `scale=${EXACT_COLOURS},format=rgb24`;
   const output = ["-frames:v", "1", "-vf", filter, "-c:v", "ppm", "-f", "image2pipe", "-"];
   const ppm = await runFrom(shot, output, signal);
   const header = /^P6\s(\d+)\s(\d+)\s255\s/.exec(decodeText(ppm.subarray(0, 32)));
-  if (!header) {
-    throw new InputValidationError(
-      `Cannot decode video: ${describe(shot.file.key)} has no frame at ${
-        shot.timeS.toFixed(2)
-      } s. Copy it again, or leave this episode out`,
-    );
-  }
+  if (!header) throw noFrame(shot);
   const [width, height] = header.slice(1).map(Number);
   const frame = { width, height, data: ppm.subarray(header[0].length) };
   return await encodePng(cropToFit(frame, shot.resolution[1], shot.resolution[0]));
@@ -114,16 +117,11 @@ export async function readClip(
   const folder = await mkdtemp(join(builtin("node:os").tmpdir(), "dream-"));
   try {
     const clip = join(folder, "clip.mp4");
-    const output = [
-      "-frames:v",
-      String(frames),
-      "-vf",
-      filters.join(),
-      ...encoding,
-      `file:${clip}`,
-    ];
-    await runFrom(shot, output, signal);
-    return await readFile(clip);
+    const selection = ["-frames:v", String(frames), "-vf", filters.join()];
+    await runFrom(shot, [...selection, ...encoding, `file:${clip}`], signal);
+    const mp4 = asBytes(await readFile(clip));
+    if (!inspectMp4(mp4)) throw noFrame(shot);
+    return mp4;
   } finally {
     await rm(folder, { recursive: true, force: true });
   }

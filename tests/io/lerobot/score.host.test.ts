@@ -74,6 +74,8 @@ test("a paid video that cannot be scored is saved, with the reason", async () =>
   const [scored, unscored] = table.toSorted((a, b) => Number(a.episode_index - b.episode_index));
   assert.deepEqual([scored.psnr_error, unscored.psnr_db], [null, null]);
   assert.match(unscored.psnr_error, /the recording ends after 2 frames/);
+  const pastTheEnd = site.recordings.recordedClip({ episode: 1, startRow: 3 });
+  await rejection(pastTheEnd, InputValidationError, /no frame at 0.85 s/);
 });
 
 test("an abort during scoring still saves the video", async () => {
