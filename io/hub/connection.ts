@@ -91,7 +91,7 @@ export class HubConnection {
   }
 
   /** The part of `fetch` that `@huggingface/hub` uses, which has no timeouts or retries itself. */
-  fetchFor(action: string): typeof fetch {
+  fetchFor(action: string, outer?: AbortSignal): typeof fetch {
     return async (url, { method, headers, body, signal } = {}) => {
       const reply = await this.send(String(url), {
         action,
@@ -99,7 +99,7 @@ export class HubConnection {
         headers,
         // Spooled videos are blobs in name only, which no runtime's `fetch` could read.
         body: body instanceof Blob ? await body.arrayBuffer() : body ?? undefined,
-        signal: signal ?? undefined,
+        signal: signal ?? outer,
         once: String(url).endsWith("/commit/main"),
       });
       return new Response(reply.body, { headers: reply.headers });
@@ -126,6 +126,7 @@ export class HubConnection {
     for (let hops = 0; hops <= LIMITS.redirects; hops++) {
       const headers = new Headers(request.headers);
       headers.set("user-agent", `dream-engine-js/${VERSION}`);
+      headers.delete("authorization");
       if (token && url.origin === new URL(this.endpoint).origin) {
         headers.set("authorization", `Bearer ${token}`);
       }

@@ -5,6 +5,7 @@ import { serveLocally } from "../../emulator/server.ts";
 import { READ_TOKEN, WRITE_TOKEN } from "./hub.ts";
 import { Gate } from "./hub_gate.ts";
 import { fileOf, isLarge, missing, Refusal, Repo, sha256 } from "./hub_repo.ts";
+import { parseCard } from "./hub_yaml.ts";
 
 /** A quota is `[requests, seconds]`. */
 const LIMITS = {
@@ -17,6 +18,7 @@ const LIMITS = {
   resolvers: [5000, 300],
   commits: [128, 3600],
 };
+const LICENSES = ["apache-2.0", "cc-by-4.0", "mit"];
 const API = "/api/datasets/:owner/:name";
 
 const bodyOf = async (c) => Buffer.from(await c.req.arrayBuffer());
@@ -138,7 +140,11 @@ function addWriting(app, hub) {
     if (items.length > limits.batchFiles) throw new Refusal(413, "Too many files in one request");
     return items;
   };
-  app.post("/api/validate-yaml", (c) => c.json({ errors: [], warnings: [] }));
+  app.post("/api/validate-yaml", async (c) => {
+    const { license = "mit" } = parseCard((await c.req.json()).content) ?? {};
+    const errors = LICENSES.includes(license) ? [] : [{ message: '"license" is not a known one' }];
+    return c.json({ errors, warnings: [] }, errors.length > 0 ? 400 : 200);
+  });
   app.post(
     "/api/repos/create",
     gate.route("create", "api", async (c) => {

@@ -1,0 +1,69 @@
+/**
+ * Reads rows from, and writes videos to, datasets on the Hugging Face Hub. The libraries for the
+ * Hub and for parquet load on first use.
+ *
+ * ```ts no-run
+ * import { Client } from "@dream/engine";
+ * import { framesFromHf, rolloutsToHf } from "@dream/engine/io/hf";
+ *
+ * await using client = new Client();
+ * await client.predictMany(
+ *   framesFromHf("my-lab/episodes", { frameField: "start_frame", actionsField: "actions" }),
+ *   rolloutsToHf("my-lab/rollouts", { private: true }),
+ * );
+ * ```
+ *
+ * @module
+ */
+import { checkArgument, checkOptions, is } from "../src/arguments.ts";
+import type { Sink } from "../src/bulk/sink.ts";
+import { createSource, type Source } from "../src/bulk/source.ts";
+import { InputValidationError } from "../src/errors.ts";
+import { describe } from "../src/text.ts";
+import type { CardOptions } from "./hub/card.ts";
+import { HF_SINK_RULES, type HfSinkOptions, rolloutsToHub } from "./hub/hub_sink.ts";
+import { HF_SOURCE_RULES, type HfSourceOptions, listHubRows } from "./hub/hub_source.ts";
+import { parseHubLocation } from "./hub/location.ts";
+import { type HubOptions, resolveEndpoint } from "./hub/settings.ts";
+import type { SplitOptions } from "./hub/splits.ts";
+import type { FieldOptions } from "./parquet/listing.ts";
+
+export type { CardOptions, FieldOptions, HfSinkOptions, HfSourceOptions, HubOptions, SplitOptions };
+
+/**
+ * Streams a split of the dataset `owner/name` or `hf://datasets/owner/name`. Either may go on with
+ * `@revision`, and with the folder or the file to read. The other columns become metadata.
+ */
+export function framesFromHf(repo: string, options: HfSourceOptions): Source {
+  checkArgument("read a dataset", "repo", repo, is.text);
+  checkOptions("read a dataset", options, HF_SOURCE_RULES);
+  const location = parseHubLocation(repo);
+  const { revision = location.revision } = options;
+  if (revision !== (location.revision ?? revision)) {
+    throw new InputValidationError(
+      `Cannot read ${describe(repo)} at the revision ${
+        describe(revision)
+      }: it names another. Keep one`,
+    );
+  }
+  const settled = { ...options, endpoint: resolveEndpoint(options) };
+  return createSource((listOptions) =>
+    listHubRows({ ...location, revision }, settled, listOptions)
+  );
+}
+
+/**
+ * Writes videos and their table to the dataset `owner/name` or `hf://datasets/owner/name`, with one
+ * commit for each shard. It creates the dataset if need be, and keeps the rows that are there.
+ */
+export function rolloutsToHf(repo: string, options: HfSinkOptions = {}): Sink {
+  checkArgument("write to a dataset", "repo", repo, is.text);
+  checkOptions("write to a dataset", options, HF_SINK_RULES);
+  const { repo: name, revision = "main", path } = parseHubLocation(repo);
+  if (revision === "main" && !path) return rolloutsToHub(name, options);
+  throw new InputValidationError(
+    `Cannot write to ${
+      describe(repo)
+    }: expected a whole dataset. Leave out the revision and the folder`,
+  );
+}
