@@ -1,5 +1,6 @@
 // What PNG and zip share: deflate, and a checksum.
 import { concat } from "../bytes.ts";
+import { builtin } from "../host.ts";
 
 // Deflate expands about a thousand times at most, so a step this small cannot overshoot far.
 const STEP_BYTES = 8192;
@@ -13,6 +14,9 @@ const CRC_TABLE = /* @__PURE__ */ Int32Array.from({ length: 256 }, (_, crc) => {
 
 /** The CRC-32 of some bytes. */
 export function crc32(bytes: Uint8Array): number {
+  // The runtime's own is many times quicker, and every frame of a run goes through here.
+  const native = builtin("node:zlib")?.crc32;
+  if (native) return native(bytes);
   let crc = -1;
   for (let i = 0; i < bytes.length; i++) crc = crc >>> 8 ^ CRC_TABLE[(crc ^ bytes[i]) & 0xff];
   return ~crc >>> 0;
@@ -20,7 +24,7 @@ export function crc32(bytes: Uint8Array): number {
 
 /** Inflates raw deflate data. Throws a plain error as soon as it cannot be `size` bytes. */
 export async function inflate(compressed: Uint8Array, size: number): Promise<Uint8Array> {
-  const { Inflate } = await import("fflate/browser");
+  const { Inflate } = await import("./fflate.ts");
   const chunks: Uint8Array[] = [];
   let found = 0;
   let idleBytes = 0;

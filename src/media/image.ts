@@ -20,8 +20,9 @@ export async function decodeImage(bytes: Uint8Array): Promise<RgbFrame> {
 }
 
 async function decodeJpeg(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame> {
-  const { default: jpeg } = await import("jpeg-js");
-  return toRgb(jpeg.decode(bytes, {
+  // The package's entry point would bring its encoder into a bundle too.
+  const { default: decode } = await import("jpeg-js/lib/decoder.js");
+  return toRgb(decode(bytes, {
     useTArray: true,
     formatAsRGBA: false,
     colorTransform: info.oddity === "untransformed RGB" ? false : undefined,

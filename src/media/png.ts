@@ -1,12 +1,14 @@
-// The decoder is our own: that of fast-png misreads interlaced files of under 8 bits, inflates
-// without bound, and fills missing rows with black.
-import { asBytes, concat } from "../bytes.ts";
-import { inflate } from "./deflate.ts";
+// Our own codec: fast-png misreads interlaced files of under 8 bits, inflates without bound, and
+// fills missing rows with black.
+import { concat, encodeText, viewOf } from "../bytes.ts";
+import { crc32, inflate } from "./deflate.ts";
 import { brokenImage, type ImageInfo, pngChunks } from "./image_info.ts";
 import { type Pixels, type RgbFrame, toRgb } from "./pixels.ts";
+import { PNG_SIGNATURE } from "./sniff.ts";
 
 const CHANNELS_BY_COLOUR_TYPE = [1, 0, 3, 1, 2, 0, 4];
-const INDEXED = 3;
+const [TRUECOLOUR, INDEXED] = [2, 3];
+const [NONE, LEFT, ABOVE, AVERAGE, PAETH] = [0, 1, 2, 3, 4];
 const ZLIB_HEADER_BYTES = 2;
 
 /** Which pixels a pass over the picture holds. */
@@ -34,8 +36,35 @@ const ADAM7: readonly Grid[] = [
  */
 export async function encodePng(pixels: Pixels): Promise<Uint8Array<ArrayBuffer>> {
   const frame = toRgb(typeof pixels === "object" && pixels ? pixels : { data: [], shape: [] });
-  const { encode } = await import("fast-png");
-  return asBytes(encode({ ...frame, channels: 3 }));
+  const header = Uint8Array.of(0, 0, 0, 0, 0, 0, 0, 0, 8, TRUECOLOUR, 0, 0, 0);
+  viewOf(header).setUint32(0, frame.width);
+  viewOf(header).setUint32(4, frame.height);
+  // These bytes go into digests and idempotency keys, so they must never change.
+  const { zlibSync } = await import("./fflate.ts");
+  return concat([
+    Uint8Array.from(PNG_SIGNATURE, (character) => character.charCodeAt(0)),
+    writeChunk("IHDR", header),
+    writeChunk("IDAT", zlibSync(filterRows(frame), { level: 3, mem: 4 })),
+    writeChunk("IEND", new Uint8Array()),
+  ]);
+}
+
+function filterRows({ width, height, data }: RgbFrame): Uint8Array {
+  const lines = new Uint8Array(height + data.length);
+  for (let from = 0, to = 0; from < data.length;) {
+    lines[to++] = LEFT;
+    for (let i = 0; i < width * 3; i++, from++) {
+      lines[to++] = data[from] - (i < 3 ? 0 : data[from - 3]);
+    }
+  }
+  return lines;
+}
+
+function writeChunk(type: string, data: Uint8Array): Uint8Array {
+  const chunk = concat([new Uint8Array(4), encodeText(type), data, new Uint8Array(4)]);
+  viewOf(chunk).setUint32(0, data.length);
+  viewOf(chunk).setUint32(chunk.length - 4, crc32(chunk.subarray(4, -4)));
+  return chunk;
 }
 
 /** Decodes a whole PNG of any colour type and depth, as stored. Alpha is dropped. */
@@ -86,12 +115,12 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
 
 /** Each byte is stored as its difference from a guess, which its neighbours give. */
 function unfilter(filter: number, row: Uint8Array, above: Uint8Array, pixelBytes: number): void {
-  if (filter > 4) throw brokenImage("png", "damaged");
-  for (let i = 0; filter > 0 && i < row.length; i++) {
+  if (filter > PAETH) throw brokenImage("png", "damaged");
+  for (let i = 0; filter !== NONE && i < row.length; i++) {
     const left = i < pixelBytes ? 0 : row[i - pixelBytes];
-    if (filter === 1) row[i] += left;
-    else if (filter === 2) row[i] += above[i];
-    else if (filter === 3) row[i] += (left + above[i]) >> 1;
+    if (filter === LEFT) row[i] += left;
+    else if (filter === ABOVE) row[i] += above[i];
+    else if (filter === AVERAGE) row[i] += (left + above[i]) >> 1;
     else row[i] += paeth(left, above[i], i < pixelBytes ? 0 : above[i - pixelBytes]);
   }
 }

@@ -184,6 +184,11 @@ def deep_grey():
     yield "fit-deep-grey.png", to_image(np.full((48, 64), 0x8000, np.uint16))
 
 
+def golden():
+    y, x = np.mgrid[:48, :64]
+    yield "golden.png", to_image(np.dstack([x * y, x // 8 * 30, x ^ y]).astype(np.uint8))
+
+
 def flip(content, at):
     return content[:at] + bytes([content[at] ^ 0x10]) + content[at + 1 :]
 

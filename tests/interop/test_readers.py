@@ -1,5 +1,6 @@
 """Our readers give what NumPy and Pillow give, on every form of file that we can generate."""
 
+import hashlib
 import io
 
 import numpy as np
@@ -9,7 +10,8 @@ from dream._inputs import coerce_start_frame
 from episodes import to_npy
 from PIL import Image, ImageOps
 
-KINDS = ["arrays", "archives", "pngs", "jpegs", "turned", "other_sizes", "deep_grey", "unreadable"]
+KINDS = ["arrays", "archives", "pngs", "jpegs", "turned", "other_sizes", "unreadable"]
+KINDS += ["deep_grey", "golden"]
 FILES = {kind: dict(getattr(forms, kind)()) for kind in KINDS}
 # In levels of 255. JPEG leaves rounding and the smoothing of colour to the decoder.
 JPEG_TOLERANCE = 8
@@ -107,6 +109,13 @@ def test_orientation_and_crop(results, kind):
 def test_deep_grey_is_not_left_for_the_engine_to_clip(results):
     sent = Image.open(results / "fit-deep-grey.png").convert("RGB")
     assert sent.getpixel((0, 0)) == (128, 128, 128)
+
+
+def test_our_png_bytes_never_change(results):
+    # Digests and idempotency keys hold them: other bytes would make saved rows conflicts.
+    assert not compare_pixels(results / "golden.png", upright(FILES["golden"]["golden.png"]))
+    digest = hashlib.sha256((results / "golden.png").read_bytes()).hexdigest()
+    assert digest == "45a809b7738d9e9223c477c0c4b53229e4280f46cb3ebd3bb8adf171830d7c30"
 
 
 def test_damaged_files_are_refused(results):
