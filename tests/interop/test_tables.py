@@ -128,22 +128,10 @@ VENDOR_METADATA = {
         "steps": [{"at": 1}, {"at": None}, None],
         "blob": b"\0\xff",
     },
-    "datetime": {
-        "at": datetime(2026, 1, 2, 3, 4, 5, 678_901),
-        "utc": datetime(2026, 1, 2, tzinfo=UTC),
-    },
-    "date": {"day": date(2026, 1, 2)},
-    "decimal": {"price": Decimal("12345678901234567.89")},
 }
 
 
-ROUNDED = pytest.mark.xfail(strict=True, reason="our table has no such type, and rounds it")
-
-
-@pytest.mark.parametrize(
-    "kind",
-    ["plain", "nested", *(pytest.param(k, marks=ROUNDED) for k in ["datetime", "date", "decimal"])],
-)
+@pytest.mark.parametrize("kind", VENDOR_METADATA)
 def test_a_finished_folder_is_continued(emulator, episodes, run, tmp_path, kind):
     out = tmp_path / "out"
     rows = list(dream.io.frames_from_dir(episodes))[:3]
@@ -157,6 +145,25 @@ def test_a_finished_folder_is_continued(emulator, episodes, run, tmp_path, kind)
     assert {row_id: by_id(ours)[row_id] for row_id in "abc"} == by_id(theirs)
     assert ours.schema == theirs.schema
     assert videos.items() < read_videos(out).items()
+
+
+def test_types_that_we_round_are_kept_in_a_copy(emulator, episodes, run, tmp_path):
+    out, price = tmp_path / "out", Decimal("12345678901234567.89")
+    row, *_ = dream.io.frames_from_dir(episodes)
+    row.metadata.update(
+        at=datetime(2026, 1, 2, 3, 4, 5, 678_901), day=date(2026, 1, 2), price=price
+    )
+    run_vendor(emulator, [row], out)
+    original = (out / "metadata.parquet").read_bytes()
+
+    assert run(out) == (4, 1)
+    assert (out / ".dream/tables/metadata.parquet/original.parquet").read_bytes() == original
+    ours = by_id(read_table(out))["a"]
+    assert ours["at"] == datetime(2026, 1, 2, 3, 4, 5, 678_000, UTC)
+    assert (ours["day"], ours["price"]) == (
+        datetime(2026, 1, 2, tzinfo=UTC),
+        pytest.approx(float(price)),
+    )
 
 
 def test_an_empty_table_is_continued(emulator, run, tmp_path):
