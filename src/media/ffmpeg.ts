@@ -39,8 +39,11 @@ export async function* runFfmpeg(
     if (child.exitCode === null) child.kill("SIGKILL");
   };
   const unwatch = onAbort(signal, kill);
+  // Read by hand and drained: leaving a loop destroys the pipe, and Deno then dies of an
+  // uncaught AbortError.
+  const output = (child.stdout as import("node:stream").Readable)[Symbol.asyncIterator]();
   try {
-    yield* child.stdout ?? [];
+    for (let next; !(next = await output.next()).done;) yield next.value;
     const code = await exit;
     signal?.throwIfAborted();
     if (code !== 0) {
@@ -49,6 +52,7 @@ export async function* runFfmpeg(
   } finally {
     unwatch();
     kill();
+    while (!(await output.next()).done);
     await exit;
   }
 }
