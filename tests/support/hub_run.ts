@@ -5,10 +5,16 @@ import { rolloutsToHf } from "../../io/hf.ts";
 import { storeAt } from "../../io/store/locate.ts";
 import { inspectMp4 } from "../../src/media/mp4.ts";
 import { openHub } from "./hub.ts";
-import { rig } from "./rig.ts";
+import { collect, rig, streamOf } from "./rig.ts";
 import { onWorkers } from "./servers.ts";
 
 export const OUT = "lab/out";
+
+export const counts = ({ ok, reused, failed }) => [ok, reused, failed];
+
+/** The records of some rows, from an engine of their own. */
+export const recordsFor = (rows) =>
+  collect(streamOf(rows).pipeThrough(rig().client.predictMany({ ordered: true })));
 
 /** A Hub, an engine, and a spool of their own where there is a disk. */
 export async function openHubRig({ limits, engine } = {}) {
@@ -42,6 +48,16 @@ export async function openHubRig({ limits, engine } = {}) {
         onWarning() {},
         ...options,
       }),
+    /** A client that cannot tell the emulator, or its videos, from the real engine's. */
+    realClient: () =>
+      rig({}, {
+        async fetch(url, init) {
+          const reply = await emulator.fetch(url, init);
+          reply.headers.delete("x-dream-emulator");
+          if (!url.includes("/videos/")) return reply;
+          return new Response(new Uint8Array(await reply.arrayBuffer()).fill(0x20, 40, 41));
+        },
+      }).client,
     /** The commits that the sink made. */
     commits: async () =>
       (await hub.repo(OUT)).commits.slice(1).filter(({ title }) => title !== "seed"),
