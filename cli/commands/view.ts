@@ -1,15 +1,14 @@
 import type { Command } from "commander";
-import { LAYOUT_RULES } from "../../io/sink/layout.ts";
+import { LAYOUT_RULES, type LayoutOptions } from "../../io/sink/layout.ts";
 import { backendOf, LOCATIONS, storeAt } from "../../io/store/locate.ts";
 import { checkArgument, checkOptions, is } from "../../src/arguments.ts";
 import { count } from "../../src/text.ts";
 import { asUsage, UsageError } from "../exit.ts";
 import { portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";
-import { type SinkFlags, withSinkFlags } from "../locations.ts";
 import { print, say } from "../output.ts";
 
-interface ViewFlags extends SinkFlags {
+interface ViewFlags extends LayoutOptions {
   readonly port: number;
 }
 
@@ -22,8 +21,10 @@ export function addView(program: Command): void {
         "or after. It changes nothing and needs no API key.",
     )
     .argument("<DEST>", LOCATIONS)
-    .addOption(portFlag(0));
-  withExamples(withSinkFlags(command), [
+    .addOption(portFlag(0))
+    .option("--videos-subdir <path>", "as it was given to the run")
+    .option("--metadata-filename <name>", "as it was given to the run");
+  withExamples(command, [
     "dream view out",
     "dream view s3://robots/out --port 8080",
     "dream view hf://datasets/lab/rollouts",

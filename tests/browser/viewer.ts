@@ -1,11 +1,11 @@
 // Drives the viewer in the system's Chromium. It is apart from the suite, which needs no browser.
 import assert from "node:assert/strict";
-import { linkSync, mkdirSync, symlinkSync } from "node:fs";
+import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { rolloutsToDir } from "../../io/dir.ts";
 import { launchBrowser } from "../../tools/browser.ts";
-import { listening, MARKUP, run, table, unmarked, video, view } from "../cli/viewer/fixtures.ts";
+import { listening, manyRows, MARKUP, run, unmarked, video, view } from "../cli/viewer/fixtures.ts";
 import { ROOT, start, tempFolder } from "../support/host.ts";
 import { npy, row, text, until } from "../support/rig.ts";
 
@@ -40,21 +40,6 @@ async function open(url, options) {
       assert.deepEqual(problems, []);
     },
   };
-}
-
-/** A folder of many rows, whose videos are links to one. */
-async function manyRows(count) {
-  const folder = tempFolder({ "one.mp4": await video(longRow(0)) });
-  const rows = Array.from({ length: count }, (_, i) => ({
-    row_id: `ep_${i}`,
-    file_name: `videos/ep_${i}.mp4`,
-    engine_wall_ms: 2000 + i % 977,
-    task: i % 100 === 7 ? "Pour water" : "Wipe",
-  }));
-  mkdirSync(folder.path("videos"));
-  for (const { file_name } of rows) linkSync(folder.path("one.mp4"), folder.path(file_name));
-  folder.write({ "metadata.parquet": await table(rows) });
-  return folder;
 }
 
 // Each of these rewrites the page's functions in its own way before they are sent.
@@ -146,7 +131,7 @@ test("the keyboard steps through frames, with the recorded clip in step", async 
 });
 
 test("10,000 rows make few cards and few requests, and can be searched and sorted", async () => {
-  using folder = await manyRows(10_000);
+  using folder = await manyRows(10_000, await video(longRow(0)));
   await using viewer = await view(folder.root);
   await using tab = await open(viewer.url, { reducedMotion: "reduce" });
   const { page, sees, videoAt } = tab;
@@ -173,7 +158,7 @@ test("10,000 rows make few cards and few requests, and can be searched and sorte
 });
 
 test("new rows leave the scroll, the selection and the playback alone", async () => {
-  using folder = await manyRows(200);
+  using folder = await manyRows(200, await video(longRow(0)));
   await using viewer = await view(folder.root);
   await using tab = await open(viewer.url);
   const { page, sees, plays, textOf, videoAt } = tab;

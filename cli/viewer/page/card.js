@@ -19,20 +19,27 @@ import { formatCell } from "./format.js";
  * @returns {Card}
  */
 export function createCard(rollout, marks) {
-  const video = element("video", { muted: true, loop: true, playsInline: true, tabIndex: -1 });
   const badges = element("span", { className: "badges" });
   const value = element("small");
   const node = element(
     "div",
     { className: "card", role: "option" },
-    element("div", { className: "screen" }, video, badges),
+    element("div", { className: "screen" }, badges),
     element("p", {}, element("b", { title: rollout.id }, rollout.id), value),
   );
+  /** @type {HTMLVideoElement | undefined} Made late, since most cards only scroll past. */
+  let video;
   let playsAnyway = false;
-  video.addEventListener("loadeddata", () => node.className = "card ready");
-  video.addEventListener("error", () => node.className = "card broken");
-  node.addEventListener("pointerenter", () => video.src && setPlaying(video, true));
-  node.addEventListener("pointerleave", () => video.src && setPlaying(video, playsAnyway));
+  node.addEventListener("pointerenter", () => video && setPlaying(video, true));
+  node.addEventListener("pointerleave", () => video && setPlaying(video, playsAnyway));
+
+  function addVideo() {
+    const added = element("video", { muted: true, loop: true, playsInline: true, tabIndex: -1 });
+    added.addEventListener("loadeddata", () => node.className = "card ready");
+    added.addEventListener("error", () => node.className = "card broken");
+    badges.before(added);
+    return added;
+  }
 
   return {
     node,
@@ -42,6 +49,7 @@ export function createCard(rollout, marks) {
       badges.replaceChildren(...badgesOf(rollout, marks));
     },
     load(isPlaying) {
+      video ??= addVideo();
       const url = urlOf(rollout.file, rollout.version);
       if (video.getAttribute("src") !== url) setSource(video, url);
       playsAnyway = isPlaying;
@@ -49,7 +57,7 @@ export function createCard(rollout, marks) {
       marks.learn(rollout);
     },
     remove() {
-      setSource(video);
+      if (video) setSource(video);
       node.remove();
     },
   };

@@ -12,13 +12,13 @@ import { byId, onKeys } from "./dom.js";
  */
 
 /**
- * Sets up the grid. Only the cards in view exist, and they load once scrolling has settled.
+ * Sets up the grid. Only the cards in view exist, and they load once scrolling has slowed.
  * @param {Marks} marks
  * @param {(id: string) => void} onOpen
  * @returns {Grid}
  */
 export function createGrid(marks, onOpen) {
-  const settleMs = 80;
+  const [settleMs, slowScrollPx] = [100, 16];
   const grid = byId("grid");
   /** @type {Map<string, Card>} */
   const cards = new Map();
@@ -29,6 +29,7 @@ export function createGrid(marks, onOpen) {
   let isPlaying = false;
   let shape = measureGrid(grid);
   let loadTimer = 0;
+  let lastScroll = 0;
   let serial = 0;
 
   /** @type {(id: string | undefined) => number} */
@@ -39,13 +40,13 @@ export function createGrid(marks, onOpen) {
   const scrolled = () =>
     byId("toolbar").getBoundingClientRect().bottom - grid.getBoundingClientRect().top;
   const firstInView = () => Math.max(0, Math.floor(scrolled() / shape.rowHeight)) * shape.columns;
+  const endOfView = () =>
+    Math.ceil((innerHeight - grid.getBoundingClientRect().top) / shape.rowHeight) * shape.columns;
 
   function draw() {
-    const { columns, rowHeight, step } = shape;
+    const { columns, step } = shape;
     const first = Math.max(0, firstInView() - columns);
-    const end = Math.ceil((innerHeight - grid.getBoundingClientRect().top) / rowHeight + 1) *
-      columns;
-    const wanted = grid.hidden ? [] : rollouts.slice(first, Math.max(first, end));
+    const wanted = grid.hidden ? [] : rollouts.slice(first, Math.max(first, endOfView() + columns));
     const ids = new Set(wanted.map(({ id }) => id));
     for (const [id, card] of cards) if (!ids.has(id) && cards.delete(id)) card.remove();
 
@@ -58,8 +59,21 @@ export function createGrid(marks, onOpen) {
       node.ariaSelected = String(rollout.id === selected);
     }
     grid.setAttribute("aria-activedescendant", cards.get(selected)?.node.id ?? "");
+    const isRushing = Math.abs(scrollY - lastScroll) > slowScrollPx;
+    lastScroll = scrollY;
+    if (loadTimer && !isRushing) return;
     clearTimeout(loadTimer);
-    loadTimer = setTimeout(() => cards.forEach((card) => card.load(isPlaying)), settleMs);
+    loadTimer = setTimeout(load, settleMs);
+  }
+
+  /** The cards just out of view load too, but do not play. */
+  function load() {
+    loadTimer = 0;
+    const [first, end] = [firstInView(), endOfView()];
+    for (const card of cards.values()) {
+      const index = Number(card.node.ariaPosInSet) - 1;
+      card.load(isPlaying && index >= first && index < end);
+    }
   }
 
   /** @param {Rollout} rollout */
@@ -116,6 +130,8 @@ export function createGrid(marks, onOpen) {
     Enter: open,
     " ": open,
   });
+  // The selection is the only sign that Tab has brought the focus here.
+  grid.addEventListener("keyup", ({ key }) => key === "Tab" && move(0));
   addEventListener("scroll", draw, { passive: true });
   addEventListener("resize", () => arrange(rollouts));
 

@@ -1,11 +1,11 @@
-/** @import { Rollout, Summary } from "../protocol.ts" */
+/** @import { Failure, Rollout, Summary } from "../protocol.ts" */
 import { createMarks, watchRun } from "./api.js";
 import { createDetail } from "./detail.js";
 import { byId, element, likesMotion, onKeys, setText } from "./dom.js";
 import { createFailureList } from "./failures.js";
 import { formatNumber } from "./format.js";
 import { createGrid } from "./grid.js";
-import { matching, sortableColumns, sorted } from "./query.js";
+import { createSearch, sortableColumns, sorted } from "./query.js";
 import { showCost, showTotals } from "./totals.js";
 
 /** @returns {void} Brings the page to life. */
@@ -27,6 +27,10 @@ export function start() {
       showLists();
     }, 50);
   });
+  const findRollouts = createSearch((
+    /** @type {Rollout} */ r,
+  ) => [r.id, ...Object.values(r.cells)]);
+  const findFailures = createSearch((/** @type {Failure} */ f) => Object.values(f).flat());
   const showFailures = createFailureList();
   const grid = createGrid(marks, (id) => detail.open(id));
   const detail = createDetail(marks, (id) => {
@@ -37,8 +41,8 @@ export function start() {
 
   function showLists() {
     if (!summary) return;
-    const rollouts = matching(ordered, search.value, (r) => [r.id, ...Object.values(r.cells)]);
-    const failures = matching(summary.failures, search.value, (f) => Object.values(f).flat());
+    const rollouts = findRollouts(ordered, search.value);
+    const failures = findFailures(summary.failures, search.value);
     setText("videos-count", formatNumber(rollouts.length));
     setText("failed-count", formatNumber(failures.length));
     grid.show(rollouts, sort.value === "row_id" ? "engine_wall_ms" : sort.value);

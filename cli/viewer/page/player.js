@@ -42,14 +42,15 @@ export function createPlayer() {
     const scale = recorded.duration / predicted.duration;
     if (!Number.isFinite(scale) || recorded.seeking) return;
     if (predicted.paused) return hold(recorded, frameOf(predicted));
-    const drift = Math.abs(recorded.currentTime / scale - predicted.currentTime);
+    const gap = predicted.currentTime - recorded.currentTime / scale;
     // Both loop, so one may be at its end while the other has just begun again.
-    const apart = Math.min(drift, predicted.duration - drift);
-    if (apart > predicted.duration / frameCount()) {
-      recorded.currentTime = predicted.currentTime * scale;
-    }
+    const lag = gap - Math.round(gap / predicted.duration) * predicted.duration;
+    const framesBehind = lag / predicted.duration * frameCount();
+    // A seek stutters, so a small lag is made up by a change of pace.
+    if (Math.abs(framesBehind) > 2) recorded.currentTime = predicted.currentTime * scale;
+    const pace = Math.abs(framesBehind) < 0.1 ? 1 : 1 + Math.sign(lag) * 0.2;
     // Browsers throw at a rate outside these bounds.
-    recorded.playbackRate = Math.max(1 / 16, Math.min(16, predicted.playbackRate * scale));
+    recorded.playbackRate = Math.max(1 / 16, Math.min(16, predicted.playbackRate * scale * pace));
     if (recorded.paused) setPlaying(recorded, true);
   }
 

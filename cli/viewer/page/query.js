@@ -1,21 +1,27 @@
 /** @import { Rollout } from "../protocol.ts" */
 
 /**
- * Keeps the items that have every word of a search, in any case.
- * @template Item
- * @param {readonly Item[]} items
- * @param {string} search
+ * Makes a search that keeps the items whose text has every word, in any case.
+ * @template {object} Item
  * @param {(item: Item) => unknown[]} fieldsOf
- * @returns {readonly Item[]}
+ * @returns {(items: readonly Item[], search: string) => readonly Item[]}
  */
-export function matching(items, search, fieldsOf) {
-  const words = search.toLowerCase().match(/\S+/g);
-  if (!words) return items;
-  return items.filter((item) => {
-    const text = fieldsOf(item).filter((field) => typeof field === "string").join("\n")
-      .toLowerCase();
-    return words.every((word) => text.includes(word));
-  });
+export function createSearch(fieldsOf) {
+  /** @type {WeakMap<Item, string>} */
+  const texts = new WeakMap();
+  /** @param {Item} item */
+  function textOf(item) {
+    const text = texts.get(item) ??
+      fieldsOf(item).filter((field) => typeof field === "string").join("\n").toLowerCase();
+    texts.set(item, text);
+    return text;
+  }
+  return (items, search) => {
+    const words = search.toLowerCase().match(/\S+/g);
+    return words
+      ? items.filter((item) => words.every((word) => textOf(item).includes(word)))
+      : items;
+  };
 }
 
 /**

@@ -62,11 +62,10 @@ export const BASE_STYLE: string = css`
   select {
     padding-right: 28px;
     appearance: none;
-    background-image: linear-gradient(45deg, transparent 50%, var(--faint) 50%),
-      linear-gradient(-45deg, transparent 50%, var(--faint) 50%);
-    background-position: right 16px center, right 11px center;
+    background-image: conic-gradient(from -45deg at bottom, var(--faint) 25%, transparent 0);
+    background-position: right 11px center;
     background-repeat: no-repeat;
-    background-size: 5px 5px;
+    background-size: 10px 5px;
     text-overflow: ellipsis;
   }
   :is(button, select, .icon):hover {

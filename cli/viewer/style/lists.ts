@@ -12,6 +12,7 @@ export const LISTS_STYLE: string = css`
   .card {
     position: absolute;
     width: var(--card-width);
+    contain: layout style;
     cursor: pointer;
     p {
       display: flex;

@@ -1,7 +1,8 @@
 // Destinations to look at, and a viewer of them in this process.
+import { linkSync, mkdirSync } from "node:fs";
 import { serveViewer } from "../../../cli/viewer/server.ts";
 import { encodeTable, tableOf } from "../../../io/table/table.ts";
-import { startDream } from "../../support/host.ts";
+import { startDream, tempFolder } from "../../support/host.ts";
 import { collector, rig, row, streamOf, until } from "../../support/rig.ts";
 
 export const MARKUP = "<img src=x onerror=globalThis.hacked=1>";
@@ -27,6 +28,21 @@ export function unmarked(bytes) {
 /** A table such as any tool might write, with only these cells filled. */
 export function table(rows) {
   return encodeTable(tableOf(rows));
+}
+
+/** A folder of many rows, whose videos are links to one. */
+export async function manyRows(count, mp4Bytes) {
+  const folder = tempFolder({ "one.mp4": mp4Bytes });
+  const rows = Array.from({ length: count }, (_, i) => ({
+    row_id: `ep_${i}`,
+    file_name: `videos/ep_${i}.mp4`,
+    engine_wall_ms: 2000 + i % 977,
+    task: i % 100 === 7 ? "Pour water" : "Wipe",
+  }));
+  mkdirSync(folder.path("videos"));
+  for (const { file_name } of rows) linkSync(folder.path("one.mp4"), folder.path(file_name));
+  folder.write({ "metadata.parquet": await table(rows) });
+  return folder;
 }
 
 /** Serves a location from this process. */

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { rolloutsToHub } from "../../../io/hub/hub_sink.ts";
+import { rolloutsToHf } from "../../../io/hf.ts";
 import { rolloutsToS3 } from "../../../io/s3.ts";
 import { StorageError } from "../../../mod.ts";
 import { openHub } from "../../support/hub.ts";
@@ -34,7 +34,7 @@ test("the viewer follows a prefix in S3", async () => {
 
 test("the viewer follows a dataset on the Hub, and lists it only after a commit", async () => {
   await using hub = await openHub();
-  await assertFollows("hf://datasets/lab/out", hub.options, rolloutsToHub);
+  await assertFollows("hf://datasets/lab/out", hub.options, rolloutsToHf);
 
   await using viewer = await view("hf://datasets/lab/out", hub.options);
   await hub.takeRequests();
