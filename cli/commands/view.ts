@@ -6,6 +6,7 @@ import { count } from "../../src/text.ts";
 import { asUsage, UsageError } from "../exit.ts";
 import { portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";
+import { withLayoutFlags } from "../locations.ts";
 import { print, say } from "../output.ts";
 
 interface ViewFlags extends LayoutOptions {
@@ -21,10 +22,8 @@ export function addView(program: Command): void {
         "or after. It changes nothing and needs no API key.",
     )
     .argument("<DEST>", LOCATIONS)
-    .addOption(portFlag(0))
-    .option("--videos-subdir <path>", "as it was given to the run")
-    .option("--metadata-filename <name>", "as it was given to the run");
-  withExamples(command, [
+    .addOption(portFlag(0));
+  withExamples(withLayoutFlags(command), [
     "dream view out",
     "dream view s3://robots/out --port 8080",
     "dream view hf://datasets/lab/rollouts",
