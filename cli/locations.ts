@@ -14,6 +14,7 @@ import {
   type HubOptions,
   rolloutsToHf,
 } from "../io/hf.ts";
+import { hubUri, parseHubLocation } from "../io/hub/location.ts";
 import { framesFromParquet } from "../io/parquet/parquet_source.ts";
 import { framesFromS3, rolloutsToS3 } from "../io/s3.ts";
 import { backendOf } from "../io/store/locate.ts";
@@ -21,9 +22,13 @@ import { is } from "../src/arguments.ts";
 import { describe, redact } from "../src/text.ts";
 import { asUsage, UsageError } from "./exit.ts";
 import { numeric } from "./flags.ts";
+import { type LeRobotFlags, openLeRobot, withLeRobotFlags } from "./lerobot.ts";
 
 /** The flags that say how SOURCE is read. The Hub's token has none, since others can see flags. */
-export type SourceFlags = PairingOptions & Partial<Omit<HfSourceOptions, keyof HubOptions>>;
+export type SourceFlags =
+  & PairingOptions
+  & LeRobotFlags
+  & Partial<Omit<HfSourceOptions, keyof HubOptions>>;
 
 /** The flags that say how DEST is laid out. */
 export type SinkFlags = LayoutOptions & Omit<HfSinkOptions, keyof HubOptions>;
@@ -38,7 +43,7 @@ const SINK_FLAGS = [...LAYOUT_FLAGS, ...HUB_FLAGS];
 
 /** Adds the {@linkcode SourceFlags}. */
 export function withSourceFlags(command: Command): Command {
-  return command.optionsGroup("Source in a folder or a bucket:")
+  command.optionsGroup("Source in a folder or a bucket:")
     .option("--frame-glob <glob>", "which files are frames (default: *.{png,jpg,jpeg,npz})")
     .option("--actions-glob <glob>", "which files are actions (default: *.npy)")
     .option("--id-pattern <regex>", "its first group takes the id out of a frame's path")
@@ -49,6 +54,7 @@ export function withSourceFlags(command: Command): Command {
     .option("--split <name>", "the dataset's split (default: train)")
     .option("--config <name>", "the dataset's config (default: the card's)")
     .option("--revision <name>", "a branch, a tag or a commit (default: main)");
+  return withLeRobotFlags(command);
 }
 
 /** Adds the flags for {@linkcode LayoutOptions}. */
@@ -89,6 +95,13 @@ function pick<T, K extends keyof T & string>(
   );
 }
 
+/** Moves `--revision` into a Hub location that names none, where every kind of source finds it. */
+function withRevision(location: string, flags: SourceFlags): [string, SourceFlags] {
+  const { revision, ...rest } = flags;
+  const place = revision && backendOf(location) === "hf" && parseHubLocation(location);
+  return place && !place.revision ? [hubUri({ ...place, revision }), rest] : [location, flags];
+}
+
 function makeSource(location: string, flags: SourceFlags): Source {
   const backend = backendOf(location);
   if (backend !== "hf" && !/\.parquet$/i.test(location)) {
@@ -114,8 +127,10 @@ function makeSource(location: string, flags: SourceFlags): Source {
 }
 
 /** Makes the source. A flag that its backend does not take is a usage error. */
-export function openSource(location: string, flags: SourceFlags): Promise<Source> {
-  return Promise.resolve(asUsage(() => makeSource(location, flags)));
+export async function openSource(typed: string, allFlags: SourceFlags): Promise<Source> {
+  const [location, flags] = asUsage(() => withRevision(typed, allFlags));
+  const others = Object.fromEntries(SOURCE_FLAGS.map((flag) => [flag, flags[flag]]));
+  return await openLeRobot(location, flags, others) ?? asUsage(() => makeSource(location, flags));
 }
 
 /** Makes the sink. A flag that its backend does not take is a usage error. */

@@ -1,6 +1,6 @@
 /**
- * Reads rows from, and writes videos to, datasets on the Hugging Face Hub. The libraries for the
- * Hub and for parquet load on first use.
+ * Reads rows from, and writes videos to, datasets on the Hugging Face Hub. The libraries for
+ * parquet load on first use.
  *
  * ```ts no-run
  * import { Client } from "@dream/engine";

@@ -25,7 +25,7 @@ export interface HubRequest {
   /** What it is for, to follow "Cannot" in a message. */
   readonly action: string;
   readonly method?: string;
-  readonly headers?: HeadersInit;
+  readonly headers?: Readonly<Record<string, string>>;
   readonly body?: BodyInit;
   readonly maxBytes?: number;
   readonly signal?: AbortSignal;
@@ -39,8 +39,7 @@ export interface HubRequest {
 export interface HubReply extends Reply {
   /** Those of the first, which is where the Hub describes a file. */
   readonly firstHeaders: Headers;
-  /** Whether it came from another host than the one that was asked. */
-  readonly isHandedOn: boolean;
+  readonly wasRedirected: boolean;
 }
 
 /** How requests to the Hub are tried again. */
@@ -61,7 +60,10 @@ export class HubConnection {
     this.#token = lazy(() => findToken(options));
   }
 
-  /** Resolves to a success or an accepted refusal. Any other outcome is a `StorageError`. */
+  /**
+   * Sends a request to a URL, or to a path of the Hub. It resolves to a success or an accepted
+   * refusal; any other outcome is a `StorageError`.
+   */
   async send(url: string, request: HubRequest): Promise<HubReply> {
     const { action, signal, once } = request;
     const token = await this.#token();
@@ -83,27 +85,17 @@ export class HubConnection {
         if (reply.ok || request.accepts?.(reply)) return reply;
         // A signed URL that has expired answers 403, and the next try is given a new one.
         const mayPass = reply.status >= 500 || reply.status === 408 ||
-          (reply.status === 403 && reply.isHandedOn);
+          (reply.status === 403 && reply.wasRedirected);
         if (isLast || !mayPass) throw refusalError(action, reply, token);
       }
       await sleep(backoffMs(HUB_RETRY, attempt++), signal);
     }
   }
 
-  /** The part of `fetch` that `@huggingface/hub` uses, which has no timeouts or retries itself. */
-  fetchFor(action: string, outer?: AbortSignal): typeof fetch {
-    return async (url, { method, headers, body, signal } = {}) => {
-      const reply = await this.send(String(url), {
-        action,
-        method,
-        headers,
-        // Spooled videos are blobs in name only, which no runtime's `fetch` could read.
-        body: body instanceof Blob ? await body.arrayBuffer() : body ?? undefined,
-        signal: signal ?? outer,
-        once: String(url).endsWith("/commit/main"),
-      });
-      return new Response(reply.body, { headers: reply.headers });
-    };
+  /** Sends JSON. */
+  post(url: string, json: object, request: HubRequest): Promise<HubReply> {
+    const headers = { "content-type": "application/json", ...request.headers };
+    return this.send(url, { ...request, method: "POST", headers, body: JSON.stringify(json) });
   }
 
   async #waitForQuota(waitMs: number, { action, signal }: HubRequest): Promise<void> {
@@ -120,13 +112,11 @@ export class HubConnection {
   async #follow(start: string, request: HubRequest, token?: string): Promise<HubReply> {
     const { fetch, timeoutMs = 120_000 } = this.#options;
     const { method = "GET", body, maxBytes = LIMITS.jsonReplyBytes, signal } = request;
-    let url = toUrl(start, this.endpoint);
-    const { origin } = url;
+    let url = toUrl(start.startsWith("/") ? this.endpoint + start : start, this.endpoint);
     let firstHeaders: Headers | undefined;
     for (let hops = 0; hops <= LIMITS.redirects; hops++) {
       const headers = new Headers(request.headers);
       headers.set("user-agent", `dream-engine-js/${VERSION}`);
-      headers.delete("authorization");
       if (token && url.origin === new URL(this.endpoint).origin) {
         headers.set("authorization", `Bearer ${token}`);
       }
@@ -136,7 +126,7 @@ export class HubConnection {
       const next = reply.headers.get("location");
       const redirects = method === "GET" ? [301, 302, 303, 307, 308] : [307, 308];
       if (!next || !redirects.includes(reply.status)) {
-        return { ...reply, firstHeaders, isHandedOn: url.origin !== origin };
+        return { ...reply, firstHeaders, wasRedirected: hops > 0 };
       }
       url = toUrl(next, url.href);
     }

@@ -1,4 +1,4 @@
-import { asBytes, equalBytes, sha256 } from "../../src/bytes.ts";
+import { equalBytes, sha256 } from "../../src/bytes.ts";
 import { mapPooled } from "../../src/sync.ts";
 import { encodeFailures, type FailureLine } from "../sink/failures.ts";
 import type { VideoRow } from "../sink/rows.ts";
@@ -14,6 +14,7 @@ import {
   readShard,
   type Shard,
 } from "./shards.ts";
+import type { Content } from "./upload.ts";
 
 /** How the table is to change. */
 export interface TableChange {
@@ -34,8 +35,9 @@ export function trimShard(shard: Shard): Shard {
 
 /** The changes of one commit, and the snapshot that they lead to. */
 export class Draft implements Snapshot {
-  /** The new content of each key, or `null` for one that goes. */
-  readonly changes = new Map<string, Blob | null>();
+  /** The files that are new or replaced. */
+  readonly written = new Map<string, Content>();
+  readonly deleted: string[] = [];
   readonly files: Map<string, StoredFile>;
   shards: readonly Shard[];
   failures: readonly FailureLine[];
@@ -49,17 +51,25 @@ export class Draft implements Snapshot {
     this.failures = failures;
   }
 
+  /** Whether there is nothing to commit. */
+  get isEmpty(): boolean {
+    return this.written.size + this.deleted.length === 0;
+  }
+
+  /** Adds or replaces a file that is read only when it is sent, so that it takes no memory. */
+  link(key: string, size: number, read: Content): void {
+    this.written.set(key, read);
+    this.files.set(key, { key, size, version: "" });
+  }
+
   /** Adds or replaces a file. */
-  put(key: string, content: Blob, version: string = ""): StoredFile {
-    const file = { key, size: content.size, version };
-    this.changes.set(key, content);
-    this.files.set(key, file);
-    return file;
+  put(key: string, bytes: Uint8Array): void {
+    this.link(key, bytes.length, () => Promise.resolve(bytes));
   }
 
   /** Removes a file, if it is there. */
   delete(key: string): void {
-    if (this.files.delete(key)) this.changes.set(key, null);
+    if (this.files.delete(key)) this.deleted.push(key);
   }
 
   /** Replaces the list of failures, if it differs. */
@@ -67,7 +77,7 @@ export class Draft implements Snapshot {
     const bytes = encodeFailures(failures);
     if (equalBytes(bytes, encodeFailures(this.failures))) return;
     if (failures.length === 0) this.delete(LAYOUT.failures);
-    else this.put(LAYOUT.failures, new Blob([asBytes(bytes)]));
+    else this.put(LAYOUT.failures, bytes);
     this.failures = failures;
   }
 
@@ -100,9 +110,10 @@ export class Draft implements Snapshot {
   }
 
   async #putShard(key: string, rows: VideoRow[], columns: Columns): Promise<Shard> {
-    const bytes = asBytes(await encodeShard(rows, columns));
+    const bytes = await encodeShard(rows, columns);
+    this.put(key, bytes);
     // The Hub's version of a large file is its hash, so a later listing knows this shard.
-    const file = this.put(key, new Blob([bytes]), await sha256(bytes));
+    const file = { key, size: bytes.length, version: await sha256(bytes) };
     return trimShard({ file, columns, rows });
   }
 }

@@ -10,7 +10,7 @@ import type { Held, Inventory } from "../sink/inventory.ts";
 import { checkRecord, reconcile } from "../sink/rows.ts";
 import { setAside } from "../sink/store_writer.ts";
 import { contentsOf } from "./contents.ts";
-import { publish, type Site } from "./publish.ts";
+import { type HubSite, publish } from "./publish.ts";
 import type { Waiting } from "./spool.ts";
 
 /** What a {@linkcode HubWriter} starts from. */
@@ -27,7 +27,7 @@ export class HubWriter implements SinkWriter {
   readonly concurrency = 4;
   readonly saved: Inventory;
 
-  readonly #site: Site;
+  readonly #site: HubSite;
   readonly #shardRows: number;
   readonly #openedAt = Date.now();
   readonly #failures = new Map<string, FailureLine>();
@@ -39,7 +39,7 @@ export class HubWriter implements SinkWriter {
   /** Why a commit failed, and the row whose save told of it. That row is in the spool all the same. */
   #setback: { readonly error: DreamError; toldTo?: string } | undefined;
 
-  constructor(site: Site, { inventory, waiting, shardRows }: HubWriterOptions) {
+  constructor(site: HubSite, { inventory, waiting, shardRows }: HubWriterOptions) {
     this.#site = site;
     this.#shardRows = shardRows;
     this.#waiting = new Set(waiting);

@@ -1,12 +1,6 @@
-import {
-  type GetOptions,
-  type Store,
-  type StoredBytes,
-  type StoredFile,
-  toPrefix,
-} from "../store/store.ts";
+import { type Store, type StoredBytes, type StoredFile, toPrefix } from "../store/store.ts";
 
-/** As much of a store as a spool needs, for where there is no disk. No key is written twice. */
+/** As much of a store as a spool needs where there is no disk: no ranges, and no conditions. */
 export class MemoryStore implements Store {
   readonly uri = "memory";
   readonly #files = new Map<string, Uint8Array>();
@@ -22,8 +16,8 @@ export class MemoryStore implements Store {
     }
   }
 
-  get(key: string, { range }: GetOptions = {}): Promise<StoredBytes | undefined> {
-    const bytes = this.#files.get(key)?.subarray(range?.start, range?.end);
+  get(key: string): Promise<StoredBytes | undefined> {
+    const bytes = this.#files.get(key);
     return Promise.resolve(bytes && { bytes, version: "" });
   }
 

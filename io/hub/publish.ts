@@ -1,4 +1,5 @@
 import { sleep } from "../../src/abort.ts";
+import { encodeText } from "../../src/bytes.ts";
 import type { DreamError } from "../../src/errors.ts";
 import { backoffMs } from "../../src/http/retry.ts";
 import { toStorageError } from "../../src/storage_error.ts";
@@ -37,7 +38,7 @@ export interface Batch {
 }
 
 /** A dataset, and the spool that feeds it. */
-export interface Site {
+export interface HubSite {
   readonly repo: Repo;
   readonly spool: Spool;
   /** For a dataset that has none. */
@@ -63,15 +64,16 @@ export function judge(item: Waiting, held: Held | undefined): ReturnType<typeof 
   });
 }
 
+// A 403 may be from the signed URL of an upload, which the next try renews.
 function mayPass({ statusCode }: DreamError): boolean {
-  return statusCode === null || statusCode >= 500 || [408, 409, 412].includes(statusCode);
+  return statusCode === null || statusCode >= 500 || [403, 408, 409, 412].includes(statusCode);
 }
 
 /**
  * Makes one commit of a batch, and takes it out of the spool. Each try starts from what
  * the Hub has now, since another run may have committed, and a commit that failed may have landed.
  */
-export async function publish(site: Site, batch: Batch): Promise<void> {
+export async function publish(site: HubSite, batch: Batch): Promise<void> {
   const { repo, signal } = site;
   let failure: DreamError | undefined;
   for (let tries = 1, stalls = 0;; tries++) {
@@ -92,13 +94,13 @@ export async function publish(site: Site, batch: Batch): Promise<void> {
 
 /** One try at a commit, on top of the repo's snapshot. */
 class Commit {
-  readonly #site: Site;
+  readonly #site: HubSite;
   readonly #contents: Contents;
   readonly #draft: Draft;
   /** They are told only once they are true. */
   readonly #warnings: string[] = [];
 
-  constructor(site: Site) {
+  constructor(site: HubSite) {
     this.#site = site;
     this.#contents = contentsOf(site.repo.snapshot);
     this.#draft = new Draft(site.repo.store, site.repo.snapshot);
@@ -113,10 +115,10 @@ class Commit {
     const failures = batch.failures(draft.failures);
     draft.setFailures([...contentsOf({ ...draft, failures }).failures.values()]);
 
-    if (draft.changes.size > 0) {
-      if (!draft.files.has(CARD_KEY)) draft.put(CARD_KEY, new Blob([card]));
+    if (!draft.isEmpty) {
+      if (!draft.files.has(CARD_KEY)) draft.put(CARD_KEY, encodeText(card));
       if (!draft.files.has(FORMAT_KEY)) {
-        draft.put(FORMAT_KEY, new Blob([`{"version":${FORMAT_VERSION}}\n`]));
+        draft.put(FORMAT_KEY, encodeText(`{"version":${FORMAT_VERSION}}\n`));
       }
       const title = added.length > 0 ? `Add ${count(added.length, "rollout")}` : "Update the lists";
       await repo.commit(title, draft);
@@ -144,8 +146,10 @@ class Commit {
       if (verdict === "replace") {
         added.push(await this.#addVideo(item.row, held?.fileName ?? await folders.claim(rowId)));
       } else if (verdict === "conflict") {
-        const record = { rowId, mp4Bytes: await spool.read(key), metadata: {} };
-        this.#warnings.push((await setAside(spool.store, record)).message);
+        // If it is gone, another run that shares the spool has seen to it.
+        const mp4Bytes = (await spool.store.get(key))?.bytes;
+        const conflict = mp4Bytes && await setAside(spool.store, { rowId, mp4Bytes, metadata: {} });
+        if (conflict) this.#warnings.push(conflict.message);
       }
     }
     return added.map(toShardRow);
@@ -153,10 +157,10 @@ class Commit {
 
   async #addVideo(row: VideoRow, fileName: string): Promise<VideoRow> {
     const { spool } = this.#site;
-    this.#draft.put(fileName, spool.blob(row.file_name, videoBytesOf(row) ?? 0));
+    this.#draft.link(fileName, videoBytesOf(row) ?? 0, () => spool.read(row.file_name));
     if (!row.recorded_file_name) return { ...row, file_name: fileName };
     const [from, to] = [row.file_name, fileName].map(recordedFileName);
-    this.#draft.put(to, spool.blob(from, (await spool.read(from)).length));
+    this.#draft.link(to, (await spool.read(from)).length, () => spool.read(from));
     return { ...row, file_name: fileName, recorded_file_name: to };
   }
 
@@ -165,7 +169,7 @@ class Commit {
     const { spool } = this.#site;
     const there = [...this.#draft.files.keys()].filter((key) => key.startsWith(CONFLICTS_FOLDER));
     const files = (await spool.conflicts()).slice(0, Math.max(0, FOLDER_ENTRIES - there.length));
-    for (const { key, size } of files) this.#draft.put(key, spool.blob(key, size));
+    for (const { key, size } of files) this.#draft.link(key, size, () => spool.read(key));
     return files.map(({ key }) => key);
   }
 

@@ -1,16 +1,15 @@
+import * as z from "zod/mini";
 import { decodeText, parseJson } from "../../src/bytes.ts";
 import { InputValidationError, StorageError } from "../../src/errors.ts";
-import { toStorageError } from "../../src/storage_error.ts";
 import { describe } from "../../src/text.ts";
 import { HubStore, type Revision } from "../store/hub_store.ts";
-import type { HubConnection } from "./connection.ts";
+import { type HubConnection, readReply } from "./connection.ts";
 import { readSnapshot, type Snapshot } from "./contents.ts";
 import { type Draft, trimShard } from "./draft.ts";
 import { hubUri } from "./location.ts";
+import { type Operation, Uploader } from "./upload.ts";
 
-function hasStatus(error: unknown, ...statuses: readonly number[]): boolean {
-  return error instanceof StorageError && statuses.includes(error.statusCode ?? 0);
-}
+const committed = z.object({ commitOid: z.string() });
 
 /** A dataset that is being written, as this run last saw it. */
 export class Repo {
@@ -49,47 +48,34 @@ export class Repo {
       await this.refresh(signal);
       return true;
     } catch (error) {
-      if (hasStatus(error, 401, 404)) return false;
+      if (error instanceof StorageError && [401, 404].includes(error.statusCode ?? 0)) return false;
       throw error;
     }
   }
 
   /** Creates the dataset, unless another run just has. */
   async create(isPrivate: boolean, signal?: AbortSignal): Promise<void> {
-    const { createRepo } = await import("@huggingface/hub");
-    const action = `create ${describe(this.uri)}`;
+    const [organization, name] = this.name.split("/");
     const visibility = isPrivate ? "private" : "public";
-    // The library insists on a token, which the connection then replaces with the real one.
-    await createRepo({ ...this.#target(action, signal), visibility, accessToken: "hf_" }).catch(
-      (error) => {
-        signal?.throwIfAborted();
-        if (!hasStatus(error, 409)) throw toStorageError(action, error);
-      },
-    );
+    await this.#hub.post("/api/repos/create", { type: "dataset", organization, name, visibility }, {
+      action: `create ${describe(this.uri)}`,
+      signal,
+      accepts: ({ status }) => status === 409,
+    });
     await this.refresh(signal);
   }
 
   /** Proves that the token may write, by the first step of an upload. It spends no commit. */
   async tryWriting(signal?: AbortSignal): Promise<void> {
-    await this.#hub.send(`${this.#hub.endpoint}/api/datasets/${this.name}/preupload/main`, {
-      action: `write to ${describe(this.uri)}`,
-      method: "POST",
-      headers: { "content-type": "application/json" },
-      body: JSON.stringify({ files: [{ path: "videos/probe.mp4", size: 1, sample: "AA==" }] }),
-      signal,
-    });
+    const uploader = new Uploader(this.#hub, this.name, `write to ${describe(this.uri)}`);
+    await uploader.findLarge([{ path: "videos/probe.mp4", size: 1, sample: "AA==" }], signal);
   }
 
   /** Throws if the Hub would refuse this card, and with it the first shard. */
   async tryCard(content: string, signal?: AbortSignal): Promise<void> {
-    const { status, body } = await this.#hub.send(`${this.#hub.endpoint}/api/validate-yaml`, {
-      action: "check the dataset's card",
-      method: "POST",
-      headers: { "content-type": "application/json" },
-      body: JSON.stringify({ repoType: "dataset", content }),
-      signal,
-      accepts: () => true,
-    });
+    const card = { repoType: "dataset", content };
+    const request = { action: "check the dataset's card", signal, accepts: () => true };
+    const { status, body } = await this.#hub.post("/api/validate-yaml", card, request);
     if (status !== 400) return;
     const reason = Object(parseJson(body)).errors?.[0]?.message ?? decodeText(body);
     throw new InputValidationError(
@@ -100,32 +86,25 @@ export class Repo {
 
   /** Makes one commit, which the Hub refuses if it has had another since the snapshot. */
   async commit(title: string, draft: Draft): Promise<void> {
-    const { commit } = await import("@huggingface/hub");
-    const output = await commit({
-      ...this.#target(`commit to ${describe(this.uri)}`),
-      title,
-      parentCommit: this.head?.sha,
-      operations: [...draft.changes].map(([path, content]) =>
-        content ? { operation: "addOrUpdate", path, content } : { operation: "delete", path }
-      ),
-      // Xet, and the hashing of large files, would otherwise need wasm, which Workers refuse.
-      useXet: false,
-      useWebWorkers: { minSize: Infinity },
+    const action = `commit to ${describe(this.uri)}`;
+    const operations: Operation[] = [
+      { key: "header", value: { summary: title, parentCommit: this.head?.sha } },
+      ...await new Uploader(this.#hub, this.name, action).send([...draft.written]),
+      ...draft.deleted.map((path) => ({ key: "deletedFile", value: { path } } as const)),
+    ];
+    const reply = await this.#hub.send(`/api/datasets/${this.name}/commit/main`, {
+      action,
+      method: "POST",
+      headers: { "content-type": "application/x-ndjson" },
+      body: operations.map((operation) => JSON.stringify(operation)).join("\n"),
+      once: true,
     });
+    this.head = { sha: readReply(action, reply, committed).commitOid };
     const { files, shards, failures } = draft;
     this.snapshot = { files, shards, failures };
-    this.head = { sha: output?.commit.oid ?? "" };
   }
 
   #storeAt(head: Revision | undefined): HubStore {
     return new HubStore(this.#hub, { repo: this.name, path: "" }, head);
-  }
-
-  #target(
-    action: string,
-    signal?: AbortSignal,
-  ): { repo: { type: "dataset"; name: string }; hubUrl: string; fetch: typeof fetch } {
-    const repo = { type: "dataset", name: this.name } as const;
-    return { repo, hubUrl: this.#hub.endpoint, fetch: this.#hub.fetchFor(action, signal) };
   }
 }

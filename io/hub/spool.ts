@@ -1,6 +1,6 @@
 // Videos wait for their commit in a folder destination whose journal is never folded.
 import type { RolloutRecord } from "../../src/bulk/sink.ts";
-import { asBytes, randomHex, sha256 } from "../../src/bytes.ts";
+import { randomHex, sha256 } from "../../src/bytes.ts";
 import { StorageError } from "../../src/errors.ts";
 import { hasDisk, toPath } from "../../src/host.ts";
 import { MIB } from "../../src/limits.ts";
@@ -112,29 +112,11 @@ export class Spool {
     await this.store.delete(spooled.flatMap(({ entry }) => entry ?? []));
   }
 
-  /** Reads a file, or the start of one. */
-  async read(key: string, range?: { start: number; end: number }): Promise<Uint8Array> {
-    const found = await this.store.get(key, { range });
+  /** Reads a file that must be there. */
+  async read(key: string): Promise<Uint8Array> {
+    const found = await this.store.get(key);
     if (found) return found.bytes;
     throw new StorageError(`Cannot read ${describe(`${this.store.uri}/${key}`)}: it is gone`);
-  }
-
-  /** A file as a blob that holds none of it, so that a commit needs no memory for its videos. */
-  blob(key: string, size: number): Blob {
-    const part = (start: number, end: number): Blob =>
-      Object.defineProperties(new Blob(), {
-        size: { value: end - start },
-        slice: {
-          value: (from = 0, to = Infinity) => part(start + from, Math.min(start + to, end)),
-        },
-        arrayBuffer: {
-          value: async () => {
-            const bytes = asBytes(await this.read(key, { start, end }));
-            return (bytes.length === bytes.buffer.byteLength ? bytes : bytes.slice()).buffer;
-          },
-        },
-      });
-    return part(0, size);
   }
 
   async #read(signal?: AbortSignal): Promise<{ whole: Waiting[]; torn: Waiting[] }> {

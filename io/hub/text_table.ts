@@ -3,11 +3,14 @@ import { decodeText, parseJson } from "../../src/bytes.ts";
 import { InputValidationError } from "../../src/errors.ts";
 import { LIMITS } from "../../src/limits.ts";
 import { describe } from "../../src/text.ts";
+import { HEAVY_BYTES } from "../parquet/features.ts";
 import type { InputTable } from "../parquet/input_table.ts";
 import { type ReadableStore, readListed, type StoredFile } from "../store/store.ts";
+import { toCell, toPlainJson } from "../table/cell.ts";
 
 type Cells = Record<string, unknown>;
 
+const ROWS_WEIGHED = 8;
 const LONG_INTEGER = /[:,[]\s*-?\d{16,}\s*[,}\]]/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const INTEGER = /^(0|-?[1-9]\d*)$/;
@@ -58,13 +61,13 @@ function parseCsv(text: string): Cells[] {
   }
   const [names = [], ...rows] = records.filter((fields) => fields.length > 1 || fields[0]);
   const isNumeric = names.map((_, at) => rows.every((row) => !row[at] || NUMBER.test(row[at])));
-  const toCell = (field: string | undefined, at: number): unknown => {
+  const valueOf = (field: string | undefined, at: number): unknown => {
     if (!field) return null;
     if (isNumeric[at]) return toNumber(field);
     return field.startsWith("[[") ? parseJson(field) ?? field : field;
   };
   return rows.map((row) =>
-    Object.fromEntries(names.map((name, at) => [name, toCell(row[at], at)]))
+    Object.fromEntries(names.map((name, at) => [name, valueOf(row[at], at)]))
   );
 }
 
@@ -81,11 +84,16 @@ export async function openTextTable(
   const cellOf = (cells: Cells, column: string): unknown =>
     Object.hasOwn(cells, column) ? cells[column] : null;
   const scan = (column: string): unknown[] => rows.map((cells) => cellOf(cells, column));
+  const columns = [...new Set(rows.flatMap(Object.keys))];
+  const isHeavy = (column: string): boolean => {
+    const sample = rows.slice(0, ROWS_WEIGHED).map((cells) => cellOf(cells, column));
+    return JSON.stringify(toPlainJson(toCell(sample))).length / sample.length > HEAVY_BYTES.other;
+  };
   return {
     file,
     rowCount: rows.length,
-    columns: [...new Set(rows.flatMap(Object.keys))],
-    heavyColumns: [],
+    columns,
+    heavyColumns: columns.filter(isHeavy),
     check: () => Promise.resolve(),
     scan: (column) => Promise.resolve(scan(column)),
     scanPaths: (column) => Promise.resolve(scan(column).map((cell) => Object(cell).path ?? cell)),

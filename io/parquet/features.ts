@@ -4,8 +4,10 @@ import { is } from "../../src/arguments.ts";
 import { parseJson } from "../../src/bytes.ts";
 
 const MEDIA = /"_type":"(Image|Video|Audio|Pdf|Nifti)"/;
-// On average, for a row.
-const HEAVY_BYTES = { binary: 1024, other: 64 * 1024 };
+
+/** The most that a column of metadata may take for an average row. */
+export const HEAVY_BYTES = { binary: 1024, other: 64 * 1024 } as const;
+
 const NUMBER_BYTES = 4;
 
 function featureOf(metadata: FileMetaData, column: string): unknown {

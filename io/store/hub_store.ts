@@ -67,7 +67,7 @@ export class HubStore implements ReadableStore {
     if (this.#pinned) return this.#pinned;
     const { repo, revision: name = "main" } = this.#location;
     const action = `open ${describe(this.uri)}`;
-    const url = `${this.#hub.endpoint}/api/datasets/${repo}/revision/${encodeURIComponent(name)}`;
+    const url = `/api/datasets/${repo}/revision/${encodeURIComponent(name)}`;
     // Unless it is told what is wanted, the Hub names every file of the dataset.
     const query = "?expand=sha&expand=private&expand=cardData";
     const found = readReply(
@@ -83,7 +83,7 @@ export class HubStore implements ReadableStore {
     { shallow, signal }: ListFilesOptions = {},
   ): AsyncGenerator<StoredFile> {
     const action = `list ${describe(`${this.uri}/${folder}`)}`;
-    const root = `${this.#hub.endpoint}/api/datasets/${this.#location.repo}/tree`;
+    const root = `/api/datasets/${this.#location.repo}/tree`;
     const seen = new Set<string>();
     let url: string | undefined = `${root}/${await this.#pathOf(action, folder, signal)}` +
       `?recursive=${!shallow}&expand=false`;
@@ -103,7 +103,7 @@ export class HubStore implements ReadableStore {
 
   async get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
     const action = `read ${describe(`${this.uri}/${key}`)}`;
-    const root = `${this.#hub.endpoint}/datasets/${this.#location.repo}/resolve`;
+    const root = `/datasets/${this.#location.repo}/resolve`;
     const length = range ? range.end - range.start : 0;
     // Each read is resolved afresh, since the signed URL that it leads to expires.
     const reply = await this.#hub.send(`${root}/${await this.#pathOf(action, key, signal)}`, {

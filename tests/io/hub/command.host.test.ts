@@ -3,7 +3,7 @@ import { readdirSync } from "node:fs";
 import { test } from "node:test";
 import { StorageError } from "../../../mod.ts";
 import { dream, startDream } from "../../support/host.ts";
-import { WRITE_TOKEN } from "../../support/hub.ts";
+import { openHub, WRITE_TOKEN } from "../../support/hub.ts";
 import { episodeColumns, parquet } from "../../support/hub_parquet.ts";
 import { openHubRig, OUT } from "../../support/hub_run.ts";
 import { ids, rejection, rows, until } from "../../support/rig.ts";
@@ -22,9 +22,14 @@ test("after kill -9, the same command commits what was spooled and buys only the
   await using site = await openHubRig({ engine });
   const { hub, folder, emulator } = site;
   await using server = await emulator.listen();
-  await hub.write("lab/in", { "test.parquet": parquet(episodeColumns(rows(10))) }, {
-    isPrivate: true,
-  });
+  const revision = await hub.write(
+    "lab/in",
+    { "test.parquet": parquet(episodeColumns(rows(10))) },
+    {
+      isPrivate: true,
+    },
+  );
+  await hub.write("lab/in", { "test.parquet": null });
   folder.write({ "home/token": `${WRITE_TOKEN}\n` });
   const env = {
     DREAM_BASE_URL: server.url,
@@ -40,6 +45,7 @@ test("after kill -9, the same command commits what was spooled and buys only the
     "--split",
     "test",
   ];
+  args.push("--revision", revision);
   args.push(
     "--shard-rows",
     "8",
@@ -70,13 +76,15 @@ test("after kill -9, the same command commits what was spooled and buys only the
 });
 
 test("a flag that a location does not take, or a missing column, is a usage error", async () => {
+  await using hub = await openHub();
+  const env = { HF_ENDPOINT: hub.url };
   const cases = [
     [["hf://datasets/lab/in", "out"], /--frame-field and --actions-field/],
     [["a.parquet", "out", ...FIELDS, "--split", "test"], /Cannot use --split with "a.parquet"/],
     [["in", "out", "--shard-rows", "5"], /Cannot use --shard-rows with "out"/],
   ];
   await Promise.all(cases.map(async ([args, pattern]) => {
-    const { code, stderr } = await dream(["run", ...args, "--emulator"]);
+    const { code, stderr } = await dream(["run", ...args, "--emulator"], { env });
     assert.equal(code, 2, stderr);
     assert.match(stderr, pattern);
   }));

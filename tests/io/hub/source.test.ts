@@ -154,7 +154,9 @@ test("a folder dataset is read through its metadata file, in any of the three fo
   const metadata = { name: "007", big: 2n ** 62n + 1n, note };
   const actions = JSON.stringify(listsOf(row(0)));
   const tables = {
-    jsonl: `{"file_name":"a.png","actions":${actions},"name":"007","big":${metadata.big},"note":${
+    jsonl: `{"depth":"${
+      "A".repeat(70_000)
+    }","file_name":"a.png","actions":${actions},"name":"007","big":${metadata.big},"note":${
       JSON.stringify(note)
     }}\n\n`,
     csv: `\ufefffile_name,actions_file_name,name,big,note\r\na.png,a.npy,007,${metadata.big},"${
@@ -171,8 +173,9 @@ test("a folder dataset is read through its metadata file, in any of the three fo
   for (const [format, table] of Object.entries(tables)) {
     const files = { "train/a.png": png(0), "train/a.npy": npy(0), "a.png": png(1) };
     await hub.write(`lab/${format}`, { ...files, [`train/metadata.${format}`]: table });
-    const found = await collect(
-      open(hub, { frameField: "image", idField: "name" }, `lab/${format}`),
+    const source = open(hub, { frameField: "image", idField: "name" }, `lab/${format}`);
+    const found = await Promise.all(
+      (await source.list({ onWarning() {} })).map((each) => each.read()),
     );
     assert.deepEqual(inputsOf(found), inputsOf([row(0, { rowId: "007" })]));
     assert.deepEqual(found[0].metadata, metadata);
