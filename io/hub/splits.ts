@@ -37,12 +37,19 @@ const config = z.object({
 type Config = z.infer<typeof config>;
 
 const KEYWORDS = {
-  train: "train|training",
-  validation: "validation|valid|dev|val",
-  test: "test|testing|eval|evaluation",
+  train: ["train", "training"],
+  validation: ["validation", "valid", "dev", "val"],
+  test: ["test", "testing", "eval", "evaluation"],
 };
+const GAP = "[-._ 0-9]";
+// The order of these decides that of the rows, and so their numbers.
+const KEYWORD_GLOBS = [
+  ["WORD", `WORD${GAP}*`, `*${GAP}WORD`, `*${GAP}WORD${GAP}*`].map((name) => `**/${name}/**/*`),
+  [`**/WORD${GAP}*`, `**/*${GAP}WORD${GAP}*`],
+];
 const FORMATS = [".parquet", ".jsonl", ".csv"];
 const SHARDED = /^data\/(\w+(?:\.\w+)*)-\d{5}-of-\d{5}[^/]*\.[^/]*$/;
+const DIGITS = "[0-9]".repeat(5);
 const HIDDEN = /(^|\/)(\.|__[^/]*\/)/;
 const NAMES_SHOWN = 30;
 
@@ -134,21 +141,18 @@ function matcher(glob: string): (key: string) => boolean {
 
 /** The first rule that places any file decides all the splits. */
 function guessSplits(keys: readonly string[]): Splits {
-  const byKeyword = (partsOf: (key: string) => string[]) => (key: string): string[] =>
-    Object.entries(KEYWORDS).filter(([, words]) =>
-      partsOf(key).some((part) => new RegExp(`(^|[-._ \\d])(${words})([-._ \\d]|$)`).test(part))
-    ).map(([split]) => split);
+  const sharded = new Set(keys.flatMap((key) => SHARDED.exec(key)?.[1] ?? []));
   const rules = [
-    (key: string): string[] => SHARDED.exec(key)?.slice(1) ?? [],
-    byKeyword((key) => key.split("/").slice(0, -1)),
-    byKeyword((key) => key.split("/").slice(-1)),
+    [...sharded].map((split) => ({ split, path: `data/${split}-${DIGITS}-of-${DIGITS}*.*` })),
+    ...KEYWORD_GLOBS.map((forms) =>
+      Object.entries(KEYWORDS).map(([split, words]) => (
+        { split, path: words.flatMap((word) => forms.map((form) => form.replace("WORD", word))) }
+      ))
+    ),
   ];
-  for (const splitsOf of rules) {
-    const splits: Splits = new Map();
-    for (const key of keys) {
-      for (const split of splitsOf(key)) splits.get(split)?.push(key) ?? splits.set(split, [key]);
-    }
-    if (splits.size > 0) return splits;
+  for (const rule of rules) {
+    const found = [...declaredSplits(keys, rule)].filter(([, files]) => files.length > 0);
+    if (found.length > 0) return new Map(found);
   }
   return new Map([["train", [...keys]]]);
 }

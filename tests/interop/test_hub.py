@@ -132,13 +132,13 @@ def test_a_dataset_of_the_vendors_is_continued(hub, python, start_emulator, run_
 LAYOUTS = {
     "shards": ["data/train-00000-of-00001", "data/test-00000-of-00001", "contest", "train/x"],
     "folders": ["a/training/x", "b/train_2/y", "evaluation/z", "train"],
-    "names": ["contest", "my-train.1", "test2", "restrain"],
+    "names": ["contest", "my-train.1", "test2", "restrain", "x/train", "a_training"],
     "plain": ["b", "a/c", ".hidden/d", "__private/e"],
 }
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_splits_hold_the_rows_that_datasets_finds(name, python, read_tables):
+def test_splits_hold_the_rows_of_datasets_in_its_order(name, python, read_tables):
     files = {}
     for path in LAYOUTS[name]:
         file = io.BytesIO()
@@ -150,7 +150,7 @@ def test_splits_hold_the_rows_that_datasets_finds(name, python, read_tables):
     jobs = [(f"hf://datasets/lab/{name}", {**FIELDS, "idField": "id", "split": s}) for s in splits]
     for split, ours in zip(splits, read_tables(jobs)):
         theirs = python(hub_client.load, f"lab/{name}", split, streaming=True)
-        assert sorted(row["id"] for row in ours) == sorted(row["id"] for row in theirs)
+        assert [row["id"] for row in ours] == [row["id"] for row in theirs]
 
 
 @pytest.mark.parametrize("runtime", RUNTIMES)

@@ -1,8 +1,10 @@
-// Writes parquet files in the shapes that datasets have.
+// Writes parquet files in the shapes that datasets have, and reads them from memory.
 import { gzipSync } from "fflate/browser";
 import { parquetWriteBuffer } from "hyparquet-writer";
+import { listTableRows } from "../../io/parquet/listing.ts";
+import { ParquetTable, RecentGroups } from "../../io/parquet/parquet_table.ts";
 import { concat } from "../../src/bytes.ts";
-import { decodeNpy } from "../../mod.ts";
+import { createSource, decodeNpy } from "../../mod.ts";
 
 const optional = (name, more) => ({ name, repetition_type: "OPTIONAL", ...more });
 const leaf = (more) => (name) => [optional(name, more)];
@@ -81,3 +83,26 @@ export function inputsOf(rows) {
     error?.message ?? [rowId, frameBytes.join(), actionsBytes.join()]
   );
 }
+
+/** A source over a file in memory, which may have a hole of zeros before its `tail`. */
+export function sourceOf(bytes, options, { size = bytes.length, tail = new Uint8Array() } = {}) {
+  const reads = [];
+  function get(_, { range: { start, end } }) {
+    reads.push(end - start);
+    const part = new Uint8Array(end - start);
+    part.set(bytes.subarray(start, end));
+    if (end > size - tail.length) part.set(tail, part.length - tail.length);
+    return Promise.resolve({ bytes: part, version: "1" });
+  }
+  const store = { uri: "memory", get };
+  const source = createSource(async (listOptions) => {
+    const file = { key: "a.parquet", size, version: "1" };
+    const tables = [await ParquetTable.open(store, file, { recent: new RecentGroups() })];
+    const dataset = { store, tables, findFile: () => Promise.resolve(undefined) };
+    return await listTableRows(dataset, { ...FIELDS, ...options }, listOptions);
+  });
+  return Object.assign(source, { reads });
+}
+
+/** Adds up the sizes of some reads, and forgets them. */
+export const total = (reads) => reads.splice(0).reduce((sum, each) => sum + each, 0);

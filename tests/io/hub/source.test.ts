@@ -35,6 +35,7 @@ test("a split's files are found as `datasets` finds them", () => {
     [["a/training/x.parquet", "dev/x.parquet", "val.parquet"], "validation", [1]],
     [["contest.parquet", "my_eval2.parquet", "train.parquet"], "test", [1]],
     [["b.parquet", "a.parquet", ".x/c.parquet", "__x/d.parquet", "e.csv"], "train", [1, 0]],
+    [["a_training.csv", "my-train.csv", "x/train.csv"], "train", [2, 1, 0]],
     [["a.jsonl", "b.jsonl", "c.parquet"], "train", [0, 1]],
     [["metadata.csv", "extra.parquet", "test_1.png", "b.png"], "train", [0]],
   ];
