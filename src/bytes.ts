@@ -1,3 +1,5 @@
+import { builtin, hasDisk } from "./host.ts";
+
 /** Bytes that Web APIs take as they are. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -61,7 +63,7 @@ export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
 
 /** Writes bytes as lower-case hex. */
 export function toHex(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
+  return bytes.reduce((hex, byte) => hex + (byte < 16 ? "0" : "") + byte.toString(16), "");
 }
 
 /** Writes bytes as base64. */
@@ -83,6 +85,8 @@ export function fromBase64(text: string): Bytes {
 
 /** The SHA-256 of bytes or text, in hex. */
 export async function sha256(input: Uint8Array | string): Promise<string> {
+  // Web Crypto copies its input and hands it to another thread, which costs as much as the hash.
+  if (hasDisk()) return builtin("node:crypto").createHash("sha256").update(input).digest("hex");
   const bytes = typeof input === "string" ? encodeText(input) : asBytes(input);
   return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
 }

@@ -3,7 +3,6 @@ import { sleep } from "../../src/abort.ts";
 import { asBytes, randomHex } from "../../src/bytes.ts";
 import { type DreamError, StorageError } from "../../src/errors.ts";
 import { builtin, errorCode, requireDisk, toPath } from "../../src/host.ts";
-import { mapPooled } from "../../src/sync.ts";
 import { describe, messageOf } from "../../src/text.ts";
 import type {
   GetOptions,
@@ -15,7 +14,8 @@ import type {
 } from "./store.ts";
 
 const DRAFTS = ".dream/tmp";
-const STATS_PER_TURN = 512;
+const TURN_MS = 20;
+const SMALL_FILE_BYTES = 1024 * 1024;
 // A lock is held for one stat and one rename, so an older one is a dead process's.
 const STALE_LOCK_MS = 5_000;
 const STALE_DRAFT_MS = 60 * 60_000;
@@ -35,12 +35,19 @@ function versionOf({ size, mtimeMs, ctimeMs }: Stats): string {
   return [size, Math.floor(mtimeMs), Math.floor(ctimeMs)].map((n) => n.toString(36)).join("-");
 }
 
-/** A folder on a local disk. Links are followed. */
+/**
+ * A folder on a local disk. Links are followed.
+ *
+ * Short calls are synchronous, since a trip to the thread pool costs several times the call. Other
+ * work is given a turn between them.
+ */
 export class DirStore implements Store {
   readonly uri: string;
   readonly #fs: typeof import("node:fs");
   readonly #path: typeof import("node:path");
-  #hasSwept = false;
+  #draftPrefix: string | undefined;
+  #drafts = 0;
+  #turnStartedAt = Date.now();
 
   constructor(location: string | URL) {
     requireDisk(`use the folder ${describe(String(location))}`);
@@ -64,10 +71,8 @@ export class DirStore implements Store {
     parents: Stats[],
     options: ListFilesOptions,
   ): AsyncGenerator<StoredFile> {
-    let seen = 0;
     for (const name of await this.#fs.promises.readdir(this.#pathOf(folder))) {
-      // Stats are several times quicker without promises, but other work must get its turn.
-      if (++seen % STATS_PER_TURN === 0) await sleep(0, options.signal);
+      if (this.#isTurnOver) await this.#giveWay(options.signal);
       const key = folder ? `${folder}/${name}` : name;
       const stats = this.#stat(key);
       // A link to nothing is listed, so that its row fails rather than vanishes.
@@ -83,6 +88,7 @@ export class DirStore implements Store {
   }
 
   async get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
+    if (this.#isTurnOver) await this.#giveWay();
     signal?.throwIfAborted();
     try {
       // Taken first, so that a file replaced meanwhile fails a later conditional put.
@@ -90,7 +96,9 @@ export class DirStore implements Store {
       if (!stats?.isFile()) return undefined;
       const bytes = range
         ? await this.#readRange(key, range.start, Math.min(range.end, stats.size))
-        : asBytes(await this.#fs.promises.readFile(this.#pathOf(key)));
+        : stats.size > SMALL_FILE_BYTES
+        ? asBytes(await this.#fs.promises.readFile(this.#pathOf(key)))
+        : asBytes(this.#fs.readFileSync(this.#pathOf(key)));
       return { bytes, version: versionOf(stats) };
     } catch (error) {
       if (isAbsent(error)) return undefined;
@@ -115,21 +123,16 @@ export class DirStore implements Store {
   }
 
   async put(key: string, bytes: Uint8Array, options: PutOptions = {}): Promise<boolean> {
-    const name = `${randomHex(16)}.tmp`;
+    const name = `${this.#draftPrefix ??= randomHex(16)}-${this.#drafts++}.tmp`;
     try {
-      await this.#sweepDrafts();
-      return await this.#putVia(this.#pathOf(`${DRAFTS}/${name}`), key, bytes, options).catch(
-        (error) => {
-          if (errorCode(error) !== "EXDEV") throw error;
-          // The target is on another disk, so the draft must lie beside it.
-          return this.#putVia(
-            this.#path.join(this.#pathOf(key), "..", `.${name}`),
-            key,
-            bytes,
-            options,
-          );
-        },
-      );
+      if (this.#drafts === 1) await this.#sweepDrafts();
+      const draft = this.#pathOf(`${DRAFTS}/${name}`);
+      return await this.#putVia(draft, key, bytes, options).catch((error) => {
+        if (errorCode(error) !== "EXDEV") throw error;
+        // The target is on another disk, so the draft must lie beside it.
+        const beside = this.#path.join(this.#pathOf(key), "..", `.${name}`);
+        return this.#putVia(beside, key, bytes, options);
+      });
     } catch (error) {
       throw this.#error("write", key, error);
     }
@@ -141,42 +144,56 @@ export class DirStore implements Store {
     bytes: Uint8Array,
     options: PutOptions,
   ): Promise<boolean> {
-    const { link, rename, unlink, writeFile } = this.#fs.promises;
     const { ifVersion, durable } = options;
     const target = this.#pathOf(key);
     let isDraftLeft = true;
-    const move = async (): Promise<boolean> => {
-      await this.#withFolder(target, () => rename(draft, target));
+    const move = (): boolean => {
+      this.#withFolder(target, () => this.#fs.renameSync(draft, target));
       isDraftLeft = false;
       return true;
     };
     try {
-      await this.#withFolder(draft, () => writeFile(draft, bytes));
+      this.#withFolder(draft, () => this.#fs.writeFileSync(draft, bytes));
       if (durable) await this.#flush(draft);
-      if (ifVersion === undefined) return await move();
-      if (ifVersion === null) {
-        // A link fails if its name is taken. Where there are no links, the lock does the job.
-        const isLinked = await this.#withFolder(target, () => link(draft, target)).then(
-          () => true,
-          () => false,
-        );
-        if (isLinked) return true;
-      }
-      return await this.#locked(async () => {
+      if (ifVersion === undefined) return move();
+      if (ifVersion === null && this.#tryLink(draft, target)) return true;
+      return await this.#locked(() => {
         const stats = this.#stat(key);
         if (stats && !stats.isFile()) throw new Error("a folder is in its place");
-        return (stats ? versionOf(stats) : null) === ifVersion && await move();
+        return (stats ? versionOf(stats) : null) === ifVersion && move();
       });
     } finally {
-      if (isDraftLeft) await unlink(draft).catch(() => {});
+      if (isDraftLeft) this.#unlink(draft);
+    }
+  }
+
+  /** A link fails if its name is taken. Where there are no links, the lock does the job. */
+  #tryLink(draft: string, target: string): boolean {
+    try {
+      this.#withFolder(target, () => this.#fs.linkSync(draft, target));
+      return true;
+    } catch {
+      return false;
     }
   }
 
   async delete(keys: readonly string[]): Promise<void> {
-    await mapPooled(keys, 8, (key) =>
-      this.#fs.promises.unlink(this.#pathOf(key)).catch((error) => {
-        if (!isAbsent(error)) throw this.#error("delete", key, error);
-      }));
+    for (const key of keys) {
+      if (this.#isTurnOver) await this.#giveWay();
+      try {
+        this.#unlink(this.#pathOf(key));
+      } catch (error) {
+        throw this.#error("delete", key, error);
+      }
+    }
+  }
+
+  #unlink(path: string): void {
+    try {
+      this.#fs.unlinkSync(path);
+    } catch (error) {
+      if (!isAbsent(error)) throw error;
+    }
   }
 
   async #flush(path: string): Promise<void> {
@@ -185,42 +202,52 @@ export class DirStore implements Store {
   }
 
   /** Makes the folder only when it turns out to be missing. */
-  async #withFolder(path: string, write: () => Promise<void>): Promise<void> {
+  #withFolder(path: string, write: () => void): void {
     try {
-      await write();
+      write();
     } catch (error) {
       if (errorCode(error) !== "ENOENT") throw error;
-      await this.#fs.promises.mkdir(this.#path.dirname(path), { recursive: true });
-      await write();
+      this.#fs.mkdirSync(this.#path.dirname(path), { recursive: true });
+      write();
     }
   }
 
-  async #locked<T>(task: () => Promise<T>): Promise<T> {
+  async #locked<T>(task: () => T): Promise<T> {
     const key = `${DRAFTS}/lock`;
-    const take = (): Promise<void> =>
-      this.#fs.promises.writeFile(this.#pathOf(key), "", { flag: "wx" });
+    const lock = this.#pathOf(key);
     for (;;) {
       try {
-        await take();
+        this.#fs.writeFileSync(lock, "", { flag: "wx" });
         break;
       } catch (error) {
         if (errorCode(error) !== "EEXIST") throw error;
         const takenAt = this.#stat(key)?.mtimeMs ?? Date.now();
-        if (Math.abs(Date.now() - takenAt) > STALE_LOCK_MS) await this.delete([key]);
+        if (Math.abs(Date.now() - takenAt) > STALE_LOCK_MS) this.#unlink(lock);
         else await sleep(10);
       }
     }
-    return await task().finally(() => this.delete([key]));
+    try {
+      return task();
+    } finally {
+      this.#unlink(lock);
+    }
   }
 
   /** Removes what killed runs left half written. */
   async #sweepDrafts(): Promise<void> {
-    if (this.#hasSwept) return;
-    this.#hasSwept = true;
     for await (const { key } of this.list(DRAFTS)) {
       const writtenAt = this.#stat(key)?.mtimeMs ?? Date.now();
       if (Date.now() - writtenAt > STALE_DRAFT_MS) await this.delete([key]);
     }
+  }
+
+  get #isTurnOver(): boolean {
+    return Date.now() - this.#turnStartedAt > TURN_MS;
+  }
+
+  async #giveWay(signal?: AbortSignal): Promise<void> {
+    await sleep(0, signal);
+    this.#turnStartedAt = Date.now();
   }
 
   #stat(key: string): Stats | undefined {

@@ -3,7 +3,7 @@ import type { Compressors } from "hyparquet";
 /** Decompressors beside the built-in snappy. They use no wasm, which Workers cannot load late. */
 export async function loadCodecs(): Promise<Compressors> {
   const [{ gunzipSync }, { decompress }] = await Promise.all([
-    import("fflate/browser"),
+    import("../../src/media/fflate.ts"),
     import("fzstd"),
   ]);
   return {

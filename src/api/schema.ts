@@ -11,23 +11,34 @@ import { redact } from "../text.ts";
 /** A schema that gives a `T`. */
 export type Schema<T> = z.ZodMiniType<T>;
 
-const numeric = z.union([
+/** Falls back on a value. It does what `z.catch` does, which would add 3 kB to every bundle. */
+export function or<T, F>(schema: Schema<T>, fallback: F): Schema<T | F> {
+  return z.transform((value) =>
+    (value ?? null) === null ? fallback : z.safeParse(schema, value).data ?? fallback
+  );
+}
+
+// Headers hold numbers as text, and so may a server.
+const numeric = z.pipe(
+  z.transform((value) => typeof value === "string" && value.trim() ? Number(value) : value),
   z.number(),
-  z.pipe(z.string().check(z.regex(/^-?\d+(\.\d+)?(e[+-]?\d+)?$/i)), z.transform(Number)),
-]);
+);
 
 /** A string, or `""`. */
-export const text: Schema<string> = z.catch(z.string(), "");
+export const text: Schema<string> = or(z.string(), "");
 /** A string, or `null`. */
-export const maybeText: Schema<string | null> = z.catch(z.nullable(z.string()), null);
+export const maybeText: Schema<string | null> = or(z.string(), null);
 /** A number, or 0. */
-export const number: Schema<number> = z.catch(numeric, 0);
+export const number: Schema<number> = or(numeric, 0);
 /** A number, or `null`. */
-export const maybeNumber: Schema<number | null> = z.catch(z.nullable(numeric), null);
+export const maybeNumber: Schema<number | null> = or(numeric, null);
 /** A boolean, or `false`. */
-export const flag: Schema<boolean> = z.catch(z.boolean(), false);
+export const flag: Schema<boolean> = z.transform((value) => value === true);
 /** Height and width, or zeros. */
-export const resolution: Schema<[number, number]> = z.catch(z.tuple([numeric, numeric]), [0, 0]);
+export const resolution: Schema<[number, number]> = z.pipe(
+  or(z.array(numeric), []),
+  z.transform(([height = 0, width = 0]): [number, number] => [height, width]),
+);
 
 function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
@@ -52,7 +63,7 @@ export function fields<Shape extends Record<string, Schema<unknown>>>(
 
 /** Reads a missing object as one with no fields. */
 export function orEmpty<T>(schema: Schema<T>): Schema<T> {
-  return z.catch(schema, () => z.parse(schema, {}));
+  return z.transform((value) => z.parse(schema, isRecord(value) ? value : {}));
 }
 
 /** Parses the JSON of a reply, or throws a `ServerError`. */

@@ -2,7 +2,7 @@ import * as z from "zod/mini";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { callJson } from "./call.ts";
-import { fields, maybeNumber, type Schema } from "./schema.ts";
+import { fields, maybeNumber, or, type Schema } from "./schema.ts";
 
 /** The price of one model. */
 export interface SpecPrice {
@@ -28,7 +28,7 @@ const specPrice = z.pipe(
 
 const specs: Schema<Specs> = z.pipe(
   z.transform((reply) => Array.isArray(reply) ? { specs: reply } : reply),
-  fields({ specs: z.catch(z.array(specPrice), []), defaultPriceUsdPerFrame: maybeNumber }),
+  fields({ specs: or(z.array(specPrice), []), defaultPriceUsdPerFrame: maybeNumber }),
 );
 
 /** Fetches the price list. */

@@ -35,7 +35,7 @@ export interface Sessions {
 }
 
 const ACTION = "start a session";
-const opened = fields({ id: z.string().check(z.minLength(1)), state: text, wsUrl: text });
+const opened = fields({ id: z.string(), state: text, wsUrl: text });
 
 async function create(transport: Transport, options: SessionOptions): Promise<Session> {
   checkOptions(ACTION, options, {

@@ -60,11 +60,11 @@ test("a full disk is a clear error, and leaves earlier rows and the old table in
   await using site = await openSite("folder");
   const { client, ledger } = rig();
   await client.predictMany(rows(2), site.sink("out"));
-  const { writeFile } = fs.promises;
+  const { writeFileSync } = fs;
   let room = 4;
-  fs.promises.writeFile = async (path, bytes, options) => {
-    if (room-- > 0) return await writeFile(path, bytes, options);
-    await writeFile(path, bytes.slice(0, 9), options);
+  fs.writeFileSync = (path, bytes, options) => {
+    if (room-- > 0) return writeFileSync(path, bytes, options);
+    writeFileSync(path, bytes.slice(0, 9), options);
     throw Object.assign(new Error("ENOSPC: no space left on device"), { code: "ENOSPC" });
   };
   const running = client.predictMany(rows(40), site.sink("out"), {
@@ -72,7 +72,7 @@ test("a full disk is a clear error, and leaves earlier rows and the old table in
     onWarning() {},
   });
   await rejection(running, StorageError, /disk is full/).finally(() =>
-    fs.promises.writeFile = writeFile
+    fs.writeFileSync = writeFileSync
   );
   await site.assertHolds(ids(rows(2)));
   assert.deepEqual([ledger.debits < 12, await site.keys("out/.dream/tmp")], [true, []]);

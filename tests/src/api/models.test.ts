@@ -3,6 +3,7 @@ import { test } from "node:test";
 import {
   Client,
   decodeImage,
+  encodePng,
   EngineError,
   InputValidationError,
   ModelNotActiveError,
@@ -92,11 +93,12 @@ test("model.predict takes every form of input, and they all give one video", asy
   );
   const values = Array.from({ length: 16 }, (_, i) => i / 1024);
   const nested = [0, 4, 8, 12].map((start) => values.slice(start, start + 4));
-  const expected = await video({});
+  const frameBytes = await encodePng(pixels());
+  const expected = await video({ startFrame: frameBytes });
   for (
     const startFrame of [
-      new Blob([png()]),
-      png().slice().buffer,
+      new Blob([frameBytes]),
+      frameBytes.slice().buffer,
       { width, height, data: rgba },
       { data, shape: [height, width, 3] },
       { data: planar, shape: [3, height, width] },
@@ -113,7 +115,7 @@ test("model.predict takes every form of input, and they all give one video", asy
       Float64Array.from(values),
       { data: values, shape: [4, 4] },
     ]
-  ) assert.deepEqual(await video({ actions }), expected);
+  ) assert.deepEqual(await video({ actions }), await video({}));
 });
 
 test("model.predict refuses bad input before any request, and says how to mend it", async () => {
