@@ -12,21 +12,18 @@ import { join } from "node:path";
 import process from "node:process";
 import ffmpeg from "@ffmpeg-installer/ffmpeg";
 import { mapPooled } from "../src/sync.ts";
+import { shutOutRealServices } from "./environment.ts";
 import { testOnWorkerd, type Totals } from "./test_workerd.ts";
 import { ROOT } from "./workerd.ts";
 
 type Print = (line: string) => void;
 
-// Whatever the shell holds, no test may find a real key or a real address.
-for (const name of Object.keys(process.env)) {
-  if (/^(DREAM_|HF_|HUGGING_FACE_|AWS_(?!EC2_METADATA_DISABLED))/.test(name)) {
-    delete process.env[name];
-  }
-}
+shutOutRealServices();
 const scratch = mkdtempSync(join(tmpdir(), "dream-tests-"));
 Object.assign(process.env, {
   FFMPEG_PATH: ffmpeg.path,
   NO_COLOR: "1",
+  TMPDIR: scratch,
   HF_HOME: join(scratch, "huggingface"),
 });
 

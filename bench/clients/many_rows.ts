@@ -1,0 +1,27 @@
+// Very many tiny rows under one caller's signal, against an engine in this process.
+import { getEventListeners } from "node:events";
+import { readFileSync } from "node:fs";
+import process from "node:process";
+import { Client } from "../../mod.ts";
+import { job, report } from "./report.ts";
+
+const [frameBytes, actionsBytes, clip] = [job.frame, job.actions, job.clip].map((path) =>
+  readFileSync(path)
+);
+const fetch = (url) =>
+  url.endsWith("/models") ? Response.json({ data: [job.model] }) : new Response(clip);
+const heapsMb = [];
+
+function* rows() {
+  for (let i = 1; i <= job.rows; i++) {
+    yield { rowId: `row_${i}`, frameBytes, actionsBytes };
+    if (i !== job.rows / 10 && i !== job.rows) continue;
+    globalThis.Bun ? Bun.gc(true) : globalThis.gc();
+    heapsMb.push(process.memoryUsage().heapUsed / 2 ** 20);
+  }
+}
+
+const { signal } = new AbortController();
+const client = new Client({ baseUrl: "http://engine.invalid", fetch });
+const { ok } = await client.predictMany(rows(), new WritableStream(), { concurrency: 8, signal });
+report({ ok, heapsMb, listeners: getEventListeners(signal, "abort").length, endedAt: Date.now() });

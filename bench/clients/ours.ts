@@ -1,0 +1,31 @@
+// A run as a user would write it, importing only the backends that it needs.
+import { Client } from "../../mod.ts";
+import { job, report } from "./report.ts";
+
+async function open(location, end) {
+  if (location === "slow") {
+    return new WritableStream({ write: () => new Promise((resolve) => setTimeout(resolve, 3)) });
+  }
+  if (location.startsWith("hf://")) {
+    const { framesFromHf, rolloutsToHf } = await import("../../io/hf.ts");
+    const fields = { frameField: "frame", actionsField: "actions" };
+    return end === "source"
+      ? framesFromHf(location, fields)
+      : rolloutsToHf(location, { shardRows: job.shardRows });
+  }
+  if (location.startsWith("s3://")) {
+    const { framesFromS3, rolloutsToS3 } = await import("../../io/s3.ts");
+    return (end === "source" ? framesFromS3 : rolloutsToS3)(location);
+  }
+  const { framesFromDir, rolloutsToDir } = await import("../../io/dir.ts");
+  return (end === "source" ? framesFromDir : rolloutsToDir)(location);
+}
+
+const client = new Client({ baseUrl: job.baseUrl });
+const { ok, reused, failures } = await client.predictMany(
+  await open(job.from, "source"),
+  await open(job.to, "sink"),
+  { concurrency: 8 },
+);
+if (failures.length > 0) throw failures[0].error;
+report({ ok: ok + reused });

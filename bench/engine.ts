@@ -1,0 +1,43 @@
+// An engine that costs as little as one can: it checks nothing, and answers with a ready clip.
+// It runs on Bun, in a process of its own, and prints its URL.
+import { readFileSync } from "node:fs";
+import process from "node:process";
+import { Semaphore } from "../src/sync.ts";
+
+const { clip: clipPath, model, latencyMs = 0, slots = Infinity } = JSON.parse(process.argv[2]);
+const clip = readFileSync(clipPath);
+const pool = new Semaphore(slots);
+const fresh = () => ({ purchases: 0, firstAt: 0, lastAt: 0 });
+let stats = fresh();
+
+const headers = {
+  "X-DreamEngine-Request-Id": "req_bench",
+  "X-DreamEngine-Engine-Wall-Ms": "1",
+  "X-DreamEngine-Estimated-Charge-USD": "0.0245",
+};
+const video = () => new Response(clip, { headers: { ...headers, "Content-Type": "video/mp4" } });
+
+async function fetch(request) {
+  const { pathname, origin } = new URL(request.url);
+  if (pathname === "/v1/models") return Response.json({ data: [model] });
+  if (pathname === "/video") return video();
+  if (pathname === "/stats") {
+    const reply = Response.json(stats);
+    stats = fresh();
+    return reply;
+  }
+  for await (const _ of request.body ?? []);
+  stats.purchases++;
+  stats.firstAt ||= Date.now();
+  if (latencyMs > 0) await pool.run(() => Bun.sleep(latencyMs));
+  stats.lastAt = Date.now();
+  if (pathname === "/v1/predict") return video();
+  return Response.json({
+    id: "rollout_bench",
+    frames: 49,
+    cost_usd: 0.0245,
+    video_url: `${origin}/video`,
+  }, { headers });
+}
+
+console.log(Bun.serve({ hostname: "127.0.0.1", port: 0, idleTimeout: 255, fetch }).url.origin);

@@ -1,0 +1,69 @@
+// Measures this SDK, the vendor's and the runtimes' floor.
+//
+//   npm run bench                   every case; rewrites the table and the chart in docs/
+//   npm run bench -- folder rerun   only those; prints them and writes nothing
+import { execFileSync } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
+import { cpus, totalmem } from "node:os";
+import process from "node:process";
+import { tempFolder } from "../tests/support/host.ts";
+import { shutOutRealServices } from "../tools/environment.ts";
+import { CASES } from "./cases.ts";
+import { drawChart } from "./chart.ts";
+import { makeFixtures } from "./fixtures.ts";
+
+const PAGE = "docs/performance.md";
+const named = process.argv.slice(2);
+
+function toRow({ name, target, vendor, cells }) {
+  return `| ${
+    [name, target, vendor, ...cells.map(([text, isMet]) => isMet ? text : `**Missed:** ${text}`)]
+      .join(" | ")
+  } |`;
+}
+
+shutOutRealServices();
+// This sets up the Python environment that holds the vendor's SDK.
+execFileSync("node", ["tools/interop.mjs", "--version"], { stdio: "ignore" });
+// The Python libraries call some hosts of their own accord.
+process.env.https_proxy = "http://127.0.0.1:1";
+using shared = tempFolder();
+const fixtures = await makeFixtures(shared.root);
+
+const lines = [];
+for (const name of named.length > 0 ? named : Object.keys(CASES)) {
+  if (!CASES[name]) {
+    throw new Error(`There is no case "${name}". The cases are ${Object.keys(CASES).join(", ")}`);
+  }
+  using scratch = tempFolder();
+  for (const line of await CASES[name]({ ...fixtures, scratch: scratch.root })) {
+    lines.push(line);
+    console.log(toRow(line));
+  }
+}
+
+if (named.length === 0) {
+  const version = (runtime) =>
+    /[\d.]+/.exec(execFileSync(runtime, ["--version"], { encoding: "utf8" }))[0];
+  const kilobytes = (kind) => Math.round(fixtures.full.contents[kind].length / 1000);
+  const table = [
+    `Deno ${version("deno")} and Bun ${version("bun")}, on ${cpus().length} cores (${
+      cpus()[0].model.trim()
+    }) with ` +
+    `${Math.round(totalmem() / 2 ** 30)} GiB. Frames are ${kilobytes("frame")} kB and clips ${
+      kilobytes("clip")
+    } kB.\n`,
+    "| Case | Target | Vendor's SDK | Deno | Bun |",
+    "|---|---|---|---|---|",
+    ...lines.map(toRow),
+  ].join("\n");
+  writeFileSync(
+    PAGE,
+    readFileSync(PAGE, "utf8").replace(
+      /(<!-- results -->)[^]*(<!-- end of results -->)/,
+      (_, a, b) => `${a}\n\n${table}\n\n${b}`,
+    ),
+  );
+  writeFileSync("docs/performance.svg", drawChart(lines));
+  execFileSync("deno", ["fmt", "--quiet", PAGE, "docs/performance.svg"]);
+}
