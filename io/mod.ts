@@ -14,6 +14,42 @@
 
 export { framesFromDir, type LayoutOptions, type PairingOptions, rolloutsToDir } from "./dir.ts";
 export {
+  type CardOptions,
+  type FieldOptions,
+  framesFromHf,
+  type HfSinkOptions,
+  type HfSourceOptions,
+  type HubOptions,
+  rolloutsToHf,
+  type SplitOptions,
+} from "./hf.ts";
+export {
+  actionsFromJoints,
+  augment,
+  type AugmentOptions,
+  type ClipOptions,
+  framesFromLeRobot,
+  type Joints,
+  type JointsOptions,
+  type LeRobotOptions,
+  type LeRobotSource,
+  type LocationOptions,
+  type Robot,
+  scoreAgainst,
+} from "./lerobot.ts";
+export { framesFromParquet, type ParquetSourceOptions } from "./parquet/parquet_source.ts";
+export {
+  type ConsumeResult,
+  type EnqueueOptions,
+  type JobProgress,
+  type MessageBatchLike,
+  type MessageLike,
+  type QueueJob,
+  queueJob,
+  type QueueJobOptions,
+  type QueueLike,
+} from "./queue.ts";
+export {
   framesFromR2,
   type R2BucketLike,
   type R2ObjectLike,
@@ -29,14 +65,3 @@ export {
   type S3SinkOptions,
   type S3SourceOptions,
 } from "./s3.ts";
-export {
-  type ConsumeResult,
-  type EnqueueOptions,
-  type JobProgress,
-  type MessageBatchLike,
-  type MessageLike,
-  type QueueJob,
-  queueJob,
-  type QueueJobOptions,
-  type QueueLike,
-} from "./queue.ts";

@@ -23,8 +23,8 @@ export async function bundle(options: BuildOptions): Promise<string> {
     target: "es2022",
     conditions: ["workerd", "worker", "browser"],
     logLevel: "silent",
+    alias: Object.fromEntries(entryPoints),
     ...options,
-    alias: { ...Object.fromEntries(entryPoints), ...options.alias },
     write: false,
   });
   return outputFiles[0].text;

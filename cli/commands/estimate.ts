@@ -17,7 +17,7 @@ import { print, printJson, sayWarning } from "../output.ts";
 import { describeEstimate } from "../preflight.ts";
 
 interface EstimateFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags {
-  readonly check: boolean;
+  readonly check?: boolean;
   readonly framesPerRow?: number;
 }
 
@@ -30,6 +30,7 @@ export function addEstimate(program: Command): void {
     )
     .argument("<SOURCE>", LOCATIONS)
     .argument("[DEST]", "price only the rows that this destination lacks")
+    .option("--check", "read every row in full (default, except for a LeRobot dataset)")
     .option("--no-check", "read only the shape of each row's actions, which is quicker")
     .option(
       "--frames-per-row <n>",
@@ -46,7 +47,8 @@ export function addEstimate(program: Command): void {
     .action((from: string, to: string | undefined, flags: EstimateFlags) =>
       withClient(flags, async (client) => {
         const resume = to === undefined ? undefined : openSink(to, flags);
-        const { check, framesPerRow } = flags;
+        // Checking a recording would decode its videos.
+        const { check = flags.robot === undefined, framesPerRow } = flags;
         const options = {
           ...rowOptions(flags),
           resume,

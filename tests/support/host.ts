@@ -9,8 +9,8 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** A folder that goes at the end of a `using` block. */
-export function tempFolder(files = {}) {
-  const root = realpathSync(mkdtempSync(join(tmpdir(), "dream-test-")));
+export function tempFolder(files = {}, prefix = join(tmpdir(), "dream-test-")) {
+  const root = realpathSync(mkdtempSync(prefix));
   const path = (...parts) => join(root, ...parts);
   function write(more) {
     for (const [name, content] of Object.entries(more)) {
