@@ -132,7 +132,13 @@ export class Consumer {
         "Cannot run it: it has grown since its price was set aside. The next tick queues it anew",
       );
     }
-    return { rowId, version: listed.version, read };
+    return {
+      rowId,
+      read,
+      get version(): string | undefined {
+        return listed.version;
+      },
+    };
   }
 
   async #save(record: RolloutRecord): Promise<void> {

@@ -68,7 +68,8 @@ async function tick(job: Job, { retryFailed }: EnqueueOptions): Promise<JobProgr
   const fresh = todo.filter((row) => {
     const booking = book.rows.get(row.rowId);
     // A row that changes while it is queued waits for its consumer, or it would be bought twice.
-    return !booking || (booking.verdict && booking.stamp !== stampOf(row)) ||
+    return !booking || (booking.verdict === "matched" && !contents.rows.has(row.rowId)) ||
+      (booking.verdict && booking.stamp !== stampOf(row)) ||
       (retryFailed && booking.verdict === "failed");
   });
   const looked = fresh.slice(0, Math.max(0, backlog - book.queued.length));

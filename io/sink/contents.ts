@@ -1,14 +1,15 @@
-import { parseJson, sha256 } from "../../src/bytes.ts";
+import { parseJson } from "../../src/bytes.ts";
 import { StorageError } from "../../src/errors.ts";
 import { mapPooled } from "../../src/sync.ts";
 import { describe, messageOf } from "../../src/text.ts";
 import { isContained, listAll, type ReadableStore, type StoredFile } from "../store/store.ts";
 import type { Columns } from "../table/column_type.ts";
 import { decodeTable } from "../table/table.ts";
+import { Evidence, READS_AT_ONCE } from "./evidence.ts";
 import { decodeFailures, type FailureLine } from "./failures.ts";
 import { decodeEntry, type Entry, type KeyedEntry, writtenAtMs } from "./journal.ts";
 import { FORMAT_KEY, FORMAT_VERSION, type Layout } from "./layout.ts";
-import { isVideoRow, savedAtMs, videoBytesOf, type VideoRow } from "./rows.ts";
+import { isVideoRow, savedAtMs, type VideoRow } from "./rows.ts";
 
 /** What a destination holds: its table and its journal together, less what cannot be trusted. */
 export interface Contents {
@@ -19,7 +20,7 @@ export interface Contents {
   readonly failures: Map<string, FailureLine>;
   /** Every file in the folders of videos, listed in a row or not. */
   readonly videos: ReadonlyMap<string, StoredFile>;
-  /** Rows of the table whose videos are missing or of another size. */
+  /** Rows of the table whose videos are missing or cut short. */
   readonly lost: readonly VideoRow[];
   /** Entries that can go once the rows and failures are written. */
   readonly spentKeys: readonly string[];
@@ -38,8 +39,7 @@ export interface ReadContentsOptions {
   readonly columns?: readonly string[];
 }
 
-const READS_AT_ONCE = 16;
-const TRUST_COLUMNS = ["row_id", "file_name", "video_bytes", "saved_at"];
+const TRUST_COLUMNS = ["row_id", "file_name", "video_bytes", "saved_at", "input_digest"];
 // An entry with no video may be another writer's, about to be completed; but not after this long.
 const ABANDONED_AFTER_MS = 24 * 60 * 60_000;
 
@@ -71,22 +71,15 @@ export async function readContents(
   ]);
   const named = [...table.rows, ...entries.flatMap(([, { row }]) => row ?? [])];
   const videos = await listVideos(store, layout, named, signal);
-  const hasVideo = (row: VideoRow): boolean => {
-    const size = videos.get(row.file_name)?.size;
-    return Boolean(size) && size === (videoBytesOf(row) ?? size);
-  };
-  async function isComplete({ row, videoSha256 }: Entry): Promise<boolean> {
-    if (!row || !hasVideo(row)) return false;
-    const video = videoSha256 && await store.get(row.file_name, { signal });
-    return !videoSha256 || (video ? await sha256(video.bytes) === videoSha256 : false);
-  }
-
-  const rows = new Map(table.rows.filter(hasVideo).map((row) => [row.row_id, row]));
+  const evidence = new Evidence(store, videos, signal);
+  const kept = await mapPooled(table.rows, READS_AT_ONCE, (row) => evidence.confirmRow(row));
+  const rows = new Map(kept.flatMap((row) => row ? [[row.row_id, row]] : []));
   const failures = new Map(
     decodeFailures(storedFailures?.bytes ?? new Uint8Array()).map((line) => [line.row_id, line]),
   );
-  let isTableStale = table.version === null || rows.size < table.rows.length;
-  const complete = await mapPooled(entries, READS_AT_ONCE, ([, entry]) => isComplete(entry));
+  let isTableStale = table.version === null || rows.size < table.rows.length ||
+    kept.some((row, index) => row !== table.rows[index]);
+  const complete = await evidence.confirmEntries(entries.map(([, entry]) => entry), rows);
   for (const [index, [, { row, failure }]] of entries.entries()) {
     if (failure) failures.set(failure.row_id, failure);
     if (!row || !complete[index]) continue;
@@ -169,4 +162,22 @@ async function listVideos(
     }
   }
   return videos;
+}
+
+/** The videos that are listed by other tables at the top of a destination. */
+export async function namesInOtherTables(
+  store: ReadableStore,
+  layout: Layout,
+  signal?: AbortSignal,
+): Promise<string[]> {
+  const tables = (await listAll(store, "", { shallow: true, signal })).filter(({ key }) =>
+    key.endsWith(".parquet") && key !== layout.table
+  );
+  const names = await mapPooled(tables, 1, ({ key }) =>
+    // Any parquet file may lie there, and one that is no table of videos lists none.
+    readTable(store, { ...layout, table: key }, { signal, columns: [] }).then(
+      ({ rows }) => rows.map((row) => row.file_name),
+      () => [],
+    ));
+  return names.flat();
 }

@@ -35,6 +35,11 @@ export class FileNames {
     if (!this.#owners.has(fold(key))) this.#owners.set(fold(key), rowId);
   }
 
+  /** Keeps a name from every row. No id is empty. */
+  forbid(key: string): void {
+    this.#owners.set(fold(key), "");
+  }
+
   /** The key for a row's video in a folder: `<id>.mp4` if that will do. */
   async claim(folder: string, rowId: string): Promise<string> {
     if (isSafe(rowId) && this.#tryTake(`${folder}/${rowId}.mp4`, rowId)) {

@@ -64,6 +64,10 @@ async function writeFailures(store: Store, layout: Layout, contents: Contents): 
   if (failures.size > 0) {
     return await store.put(layout.failures, encodeFailures(failures.values()), { ifVersion });
   }
-  if (ifVersion !== null) await store.delete([layout.failures]);
-  return true;
+  if (ifVersion === null) return true;
+  // A key that may not delete can still empty it.
+  return await store.delete([layout.failures]).then(
+    () => true,
+    () => store.put(layout.failures, new Uint8Array(), { ifVersion }),
+  );
 }

@@ -2,7 +2,7 @@ import type { SavedRow, SavedRows } from "../../src/bulk/sink.ts";
 import { inspectMp4 } from "../../src/media/mp4.ts";
 import type { ReadableStore, StoredFile } from "../store/store.ts";
 import type { Row } from "../table/cell.ts";
-import { type Contents, readContents } from "./contents.ts";
+import { type Contents, namesInOtherTables, readContents } from "./contents.ts";
 import { FileNames, hashedName } from "./file_names.ts";
 import type { Layout } from "./layout.ts";
 import { savedAtMs, toRow, toSavedRow, videoBytesOf, type VideoRow } from "./rows.ts";
@@ -43,7 +43,7 @@ export class Inventory implements SavedRows {
   readonly #held = new Map<string, Held>();
   /** The file names of rows that do not say how large their video should be. */
   readonly #unchecked = new Map<string, string>();
-  readonly #videos: Contents["videos"];
+  readonly #videos: Map<string, StoredFile>;
   readonly #unlisted: Set<string>;
   readonly #failed: ReadonlySet<string>;
 
@@ -53,17 +53,30 @@ export class Inventory implements SavedRows {
     layout: Layout,
     signal?: AbortSignal,
   ): Promise<Inventory> {
-    return new Inventory(
-      store,
-      layout,
-      await readContents(store, layout, { signal, columns: SAVED_COLUMNS }),
-    );
+    const read = (): Promise<Contents> =>
+      readContents(store, layout, { signal, columns: SAVED_COLUMNS });
+    const first = new Inventory(store, layout, await read());
+    if (![...first.#unlisted].some((key) => key.endsWith(".mp4"))) return first;
+
+    // An unlisted video is reused by its id alone, so it must surely be nobody else's. The entry
+    // of one that a rival saved a moment ago shows at a second look.
+    const inventory = new Inventory(store, layout, await read());
+    for (const key of inventory.#unlisted) {
+      if (first.#unlisted.has(key)) continue;
+      // It is newer than the first look, and is met again as a race when its row is saved.
+      inventory.#unlisted.delete(key);
+      inventory.#videos.delete(key);
+    }
+    for (const key of await namesInOtherTables(store, layout, signal)) {
+      if (inventory.#unlisted.delete(key)) inventory.#names.forbid(key);
+    }
+    return inventory;
   }
 
   constructor(store: ReadableStore, layout: Layout, contents: Contents) {
     this.#store = store;
     this.#layout = layout;
-    this.#videos = contents.videos;
+    this.#videos = new Map(contents.videos);
     this.#unlisted = new Set(contents.videos.keys());
     this.#failed = new Set(contents.failures.keys());
     this.hasBacklog = contents.isTableStale || contents.spentKeys.length > 0;

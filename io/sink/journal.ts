@@ -2,7 +2,8 @@
 // appends, and any number of writers can share it.
 import * as z from "zod/mini";
 import type { RolloutRecord } from "../../src/bulk/sink.ts";
-import { encodeText, equalBytes, parseJson, randomHex, sha256 } from "../../src/bytes.ts";
+import { encodeText, equalBytes, parseJson, randomHex } from "../../src/bytes.ts";
+import { crc32 } from "../../src/media/deflate.ts";
 import type { Store } from "../store/store.ts";
 import { fromTaggedJson, toTaggedJson } from "../table/cell.ts";
 import { type FailureLine, failureLine } from "./failures.ts";
@@ -12,8 +13,10 @@ import { isVideoRow, recordedFileName, type VideoRow } from "./rows.ts";
 /** A row that is being saved, or a failure. Neither field is set for an entry that is torn. */
 export interface Entry {
   readonly row?: VideoRow;
-  /** Set when the video replaces another, whose size alone might be the same. */
-  readonly videoSha256?: string;
+  /** Tells its video from another of the same size. */
+  readonly videoCrc32?: number;
+  /** A file was in its video's place when it was written. */
+  readonly replaces?: boolean;
   readonly failure?: FailureLine;
 }
 
@@ -22,16 +25,20 @@ export type KeyedEntry = readonly [key: string, entry: Entry];
 
 const stored = z.object({
   row: z.optional(z.unknown()),
-  video_sha256: z.optional(z.string()),
+  video_crc32: z.optional(z.number()),
+  replaces: z.optional(z.boolean()),
   failure: z.optional(failureLine),
 });
 
 /** Reads an entry. It never throws. */
 export function decodeEntry(bytes: Uint8Array): Entry {
   try {
-    const { row = null, video_sha256: videoSha256, failure } = z.parse(stored, parseJson(bytes));
+    const { row = null, video_crc32: videoCrc32, replaces, failure } = z.parse(
+      stored,
+      parseJson(bytes),
+    );
     const cell = fromTaggedJson(row);
-    return isVideoRow(cell) ? { row: cell, videoSha256 } : { failure };
+    return isVideoRow(cell) ? { row: cell, videoCrc32, replaces } : { failure };
   } catch {
     return {};
   }
@@ -45,10 +52,10 @@ export function writtenAtMs(key: string): number {
 /** Adds an entry. */
 export async function addEntry(store: Store, layout: Layout, entry: Entry): Promise<KeyedEntry> {
   const key = `${layout.journal}/${Date.now()}-${randomHex(16)}.json`;
-  const { row, videoSha256: video_sha256, failure } = entry;
+  const { row, videoCrc32: video_crc32, replaces, failure } = entry;
   await store.put(
     key,
-    encodeText(JSON.stringify({ row: row && toTaggedJson(row), video_sha256, failure })),
+    encodeText(JSON.stringify({ row: row && toTaggedJson(row), video_crc32, replaces, failure })),
   );
   return [key, entry];
 }
@@ -70,14 +77,14 @@ export async function depositVideo(
   layout: Layout,
   { row, mp4Bytes, recordedMp4Bytes, replaces }: Deposit,
 ): Promise<KeyedEntry | undefined> {
-  const videoSha256 = replaces ? await sha256(mp4Bytes) : undefined;
   if (recordedMp4Bytes) await store.put(recordedFileName(row.file_name), recordedMp4Bytes);
-  const added = await addEntry(store, layout, { row, videoSha256 });
+  const added = await addEntry(store, layout, { row, videoCrc32: crc32(mp4Bytes), replaces });
   if (await store.put(row.file_name, mp4Bytes, replaces ? {} : { ifVersion: null })) return added;
 
   // The same bytes are a replay of the same rollout, or our own put that was sent twice.
   const existing = await store.get(row.file_name);
   if (existing && equalBytes(existing.bytes, mp4Bytes)) return added;
-  await store.delete([added[0]]);
+  // If it cannot be deleted, its checksum still shows that the video is not its own.
+  await store.delete([added[0]]).catch(() => {});
   return undefined;
 }

@@ -160,7 +160,7 @@ export class StoreWriter implements SinkWriter {
     if (lost.length === 0) return;
     this.#options.onWarning?.(
       `Took ${count(lost.length, "row")} out of the table, since their videos are missing or ` +
-        `changed: ${describeSome(lost.map(({ row_id }) => row_id))}`,
+        `cut short: ${describeSome(lost.map(({ row_id }) => row_id))}`,
     );
   }
 

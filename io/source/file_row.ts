@@ -21,6 +21,8 @@ const HEADER_BYTES = 1024;
 export class FileRow implements ListedRow {
   readonly pair: Pair;
   readonly #origin: FileOrigin;
+  /** What was read is not what was listed, so the listed version must not be saved with it. */
+  #hasChanged = false;
 
   constructor(origin: FileOrigin, pair: Pair) {
     this.#origin = origin;
@@ -33,7 +35,7 @@ export class FileRow implements ListedRow {
 
   get version(): string | undefined {
     const { frame, actions, problem } = this.pair;
-    if (problem || !frame.version || actions?.version === "") return undefined;
+    if (problem || this.#hasChanged || !frame.version || actions?.version === "") return undefined;
     return actions ? `${frame.version}+${actions.version}` : frame.version;
   }
 
@@ -41,13 +43,17 @@ export class FileRow implements ListedRow {
     const { store, metadataOf } = this.#origin;
     const { rowId, frame, actions, problem } = this.pair;
     if (problem) throw new InputValidationError(`Cannot read it: ${problem}`);
+    const options = { signal, onChanged: (): void => void (this.#hasChanged = true) };
     const [frameBytes, actionsBytes] = actions
       ? await Promise.all([
-        readListed(store, frame, { maxBytes: LIMITS.frameBytes, signal }),
-        readListed(store, actions, { maxBytes: LIMITS.arrayBytes + LIMITS.npyHeaderBytes, signal }),
+        readListed(store, frame, { maxBytes: LIMITS.frameBytes, ...options }),
+        readListed(store, actions, {
+          maxBytes: LIMITS.arrayBytes + LIMITS.npyHeaderBytes,
+          ...options,
+        }),
       ])
       : await unpackEpisode(
-        await readListed(store, frame, { maxBytes: LIMITS.archiveBytes, signal }),
+        await readListed(store, frame, { maxBytes: LIMITS.archiveBytes, ...options }),
       );
     return { rowId, frameBytes, actionsBytes, metadata: metadataOf(frame.key) };
   }

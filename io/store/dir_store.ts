@@ -30,9 +30,11 @@ function isAbsent(error: unknown): boolean {
   return ["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) as string);
 }
 
-// The change time shows a file that was replaced by one of the same size and date.
-function versionOf({ size, mtimeMs, ctimeMs }: Stats): string {
-  return [size, Math.floor(mtimeMs), Math.floor(ctimeMs)].map((n) => n.toString(36)).join("-");
+// The change time and the inode show a file that is replaced by one of the same size and date.
+function versionOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
+  return [size, Math.floor(mtimeMs), Math.floor(ctimeMs), ino ?? 0].map((n) => n.toString(36)).join(
+    "-",
+  );
 }
 
 /**

@@ -72,11 +72,18 @@ export async function listAll(
   return files;
 }
 
+/** Options for {@linkcode readListed}. */
+export interface ReadListedOptions extends GetOptions {
+  readonly maxBytes?: number;
+  /** Called if the file is no longer the version that was listed. */
+  readonly onChanged?: () => void;
+}
+
 /** Reads a listed file, unless its size is over a limit. */
 export async function readListed(
   store: ReadableStore,
   file: StoredFile,
-  options: GetOptions & { readonly maxBytes?: number } = {},
+  options: ReadListedOptions = {},
 ): Promise<Uint8Array> {
   const { maxBytes = Infinity, range, signal } = options;
   if (file.size > maxBytes) {
@@ -86,6 +93,7 @@ export async function readListed(
     );
   }
   const found = await store.get(file.key, { range: file.size > 0 ? range : undefined, signal });
+  if (found && found.version !== file.version) options.onChanged?.();
   if (found) return found.bytes;
   throw new InputValidationError(
     `Cannot read ${describe(file.key)}: it is gone, or is a link to nothing. Put it back`,

@@ -2,10 +2,13 @@ import {
   ConflictError,
   type DreamError,
   InputValidationError,
+  StorageError,
   ValidationError,
 } from "../errors.ts";
 
-/** Notices when row after row fails in the same way, so that a run need not try them all. */
+const NOT_THE_SERVERS = [InputValidationError, ConflictError, StorageError];
+
+/** Notices when the server fails row after row in the same way, so that a run need not try them all. */
 export class Breaker {
   /** How many equal failures in a row trip it. */
   readonly threshold: number;
@@ -26,7 +29,7 @@ export class Breaker {
 
   /** Notes a failed row, and tells whether the run should stop. */
   trips(error: DreamError): boolean {
-    if (error instanceof InputValidationError || error instanceof ConflictError) return false;
+    if (NOT_THE_SERVERS.some((Class) => error instanceof Class)) return false;
     // Once the server has taken a row, its refusals are about the rows and not about the run.
     if (error instanceof ValidationError && this.#hasSucceeded) return false;
     const kind = `${error.name} ${error.statusCode}`;

@@ -5,6 +5,7 @@ import type { Transport } from "../http/transport.ts";
 import { toStorageError } from "../storage_error.ts";
 import { streamFrom } from "../streams.ts";
 import { type PredictManyOptions, RUN_RULES } from "./options.ts";
+import { attemptsFor } from "./purchase.ts";
 import type { PredictManyResult } from "./result.ts";
 import { Run } from "./run.ts";
 import { type RolloutRecord, SINK_RULE, type SinkLike, type SinkWriter } from "./sink.ts";
@@ -45,7 +46,7 @@ export async function predictMany(
       onWarning: run.tally.warn,
     });
     const { triage, writer } = await run.open(engine, sink);
-    if (!listing && !shard) run.tally.total = source.rowsHint ?? null;
+    if (!listing && !shard) run.tally.hint = source.rowsHint ?? null;
     const start = (): Promise<ReadableStream<RolloutRecord>> =>
       listing ? buyListed(run, triage, listing) : Promise.resolve(buyStreamed(run, triage, source));
 
@@ -54,6 +55,8 @@ export async function predictMany(
         saveAll(run, await start(), w, options));}
   } catch (error) {
     run.halt(toStorageError("run the rows", error));
+    // A plain sink that was never reached must end too, or whatever reads from it waits for ever.
+    if (!sink.open && !sink.locked) sink.abort(error).catch(() => {});
   }
   return await run.finish(sink);
 }
@@ -93,6 +96,7 @@ async function saveAll(
     } catch (cause) {
       const error = toStorageError("save its video", cause);
       if (!(error instanceof ConflictError)) run.halt(toStorageError("save a video", cause));
+      error.attempts = attemptsFor(record);
       await run.fail(record.rowId, error);
     }
   }

@@ -36,6 +36,13 @@ async function idempotencyKey({ rowId, digest }: Wanted, generation: number): Pr
   return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-4$3-8$4-$5");
 }
 
+const attemptCounts = new WeakMap<Uint8Array, number>();
+
+/** How many times a record's row was sent, for when it then cannot be saved. */
+export function attemptsFor({ mp4Bytes }: RolloutRecord): number {
+  return attemptCounts.get(mp4Bytes) ?? 0;
+}
+
 /** Buys a row and downloads its video. */
 export async function purchase(wanted: Wanted, context: PurchaseContext): Promise<RolloutRecord> {
   const { transport, budget, signal, stopSignal } = context;
@@ -64,7 +71,9 @@ export async function purchase(wanted: Wanted, context: PurchaseContext): Promis
       const key = await idempotencyKey(wanted, generation);
       const envelope = await context.inSlot(() => buy(key));
       try {
-        return toRecord(wanted, envelope, await downloadVideo(transport, envelope, { signal }));
+        const mp4Bytes = await downloadVideo(transport, envelope, { signal });
+        attemptCounts.set(mp4Bytes, attempts);
+        return toRecord(wanted, envelope, mp4Bytes);
       } catch (error) {
         const isOld = envelope.created > 0 &&
           Date.now() - envelope.created * 1000 > SURELY_REPLAYED_MS;

@@ -150,7 +150,7 @@ export class Run {
     const failure = { rowId, error, attempts: error.attempts };
     const failsAll = error instanceof AuthError || error instanceof InsufficientCreditsError;
     if (failsAll || this.#options.onError === "halt") this.halt(error);
-    else if (this.#breaker.trips(error) && !this.#haltError) {
+    else if (!this.#triage?.couldBlock(rowId) && this.#breaker.trips(error) && !this.#haltError) {
       const rows = count(this.#breaker.threshold, "row");
       this.tally.warn(`Stopping early: ${rows} in a row have failed in the same way`);
       this.halt(error);

@@ -15,6 +15,8 @@ const COLD_AFTER_MS = 10_000;
 export class Tally {
   /** All the rows of the run, if the source can tell. */
   total: number | null = null;
+  /** What the source guesses that to be. It serves the progress, and never the result. */
+  hint: number | null = null;
   readonly #options: PredictManyOptions;
   readonly #budget: Budget;
   readonly #transport: Transport;
@@ -105,10 +107,11 @@ export class Tally {
   #progress(): Progress {
     const now = Date.now();
     const [ok, reused, failed] = [this.#ok, this.#reused, this.#failures.length];
+    const total = this.total ?? this.hint;
     const workingMs = now - (this.#firstRequestAt ?? now);
     const rowsPerSecond = workingMs > 0 ? (ok + failed) * 1000 / workingMs : 0;
     const left = Math.min(
-      (this.total ?? Infinity) - ok - reused - failed,
+      (total ?? Infinity) - ok - reused - failed,
       (this.#options.limit ?? Infinity) - ok,
     );
     const pausedMs = this.#transport.pauseMs;
@@ -116,7 +119,7 @@ export class Tally {
       ok,
       reused,
       failed,
-      total: this.total,
+      total,
       inFlight: this.#inFlight,
       costUsd: toUsd(this.#budget.spentMils),
       unconfirmedUsd: toUsd(this.#budget.unconfirmedMils),

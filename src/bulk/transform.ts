@@ -66,9 +66,10 @@ export function createTransform(
     },
     async cancel(reason): Promise<void> {
       isCancelled = true;
-      // A pipe cancels with the sink's error; leaving a loop cancels with none.
-      if (reason instanceof Error) run.halt(toStorageError("save the videos", reason));
-      else run.stop("cancel");
+      // A pipe cancels with the sink's error, or with an abort; leaving a loop cancels with none.
+      if (reason instanceof Error && !(reason instanceof DOMException)) {
+        run.halt(toStorageError("save the videos", reason));
+      } else run.stop("cancel");
       await records.cancel(reason).catch(() => {});
       await finish();
     },

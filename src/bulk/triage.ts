@@ -10,6 +10,7 @@ import { mapPooled } from "../sync.ts";
 import { describe } from "../text.ts";
 import { withoutClashes } from "./columns.ts";
 import type { Engine } from "./engine.ts";
+import { IdSet } from "./id_set.ts";
 import type { PredictManyOptions } from "./options.ts";
 import type { FailedRow } from "./result.ts";
 import { isInShard } from "./shard.ts";
@@ -56,7 +57,8 @@ export class Triage {
   reusedById = 0;
   readonly #context: TriageContext;
   readonly #settings: string;
-  readonly #seen = new Set<string>();
+  readonly #seen = new IdSet();
+  #hasPutFailuresLast = false;
 
   constructor(context: TriageContext) {
     const { seed = 0, numSteps, guidance, fit } = context.options;
@@ -72,10 +74,9 @@ export class Triage {
       const problem = `"rowId" must be Unicode text that is not empty, received ${describe(rowId)}`;
       return new Refused(String(rowId).toWellFormed(), problem);
     }
-    if (this.#seen.has(rowId)) {
+    if (!this.#seen.add(rowId)) {
       return new Refused(rowId, "an earlier row has the same id. Give each row its own");
     }
-    this.#seen.add(rowId);
     return listed;
   }
 
@@ -89,8 +90,14 @@ export class Triage {
     });
     const todo = admitted.filter((_, index) => !isDone[index]);
     const rank = ({ rowId }: ListedRow): number => Number(saved.hasFailed?.(rowId) ?? false);
-    if (!options.ordered) todo.sort((a, b) => rank(a) - rank(b));
+    this.#hasPutFailuresLast = !options.ordered;
+    if (this.#hasPutFailuresLast) todo.sort((a, b) => rank(a) - rank(b));
     return { todo, reused: admitted.length - todo.length };
+  }
+
+  /** Whether a row failed before and comes ahead of others, so that every run would stop at it. */
+  couldBlock(rowId: string): boolean {
+    return !this.#hasPutFailuresLast && (this.#context.saved.hasFailed?.(rowId) ?? false);
   }
 
   /** Whether an admitted row has no video, so that it is bought if it is valid. */
@@ -115,6 +122,7 @@ export class Triage {
     const saved = await this.#lookUp(listed);
     if (this.#isDone(listed, saved)) return undefined;
     const row = await readRow(listed, signal);
+    if (row.error) throw toStorageError("read it", row.error);
     if (saved?.adopt && !this.#context.options.overwrite) {
       await saved.adopt(withoutClashes(row.metadata));
       this.reusedById++;
@@ -150,7 +158,6 @@ export class Triage {
   }
 
   async #check(listed: ListedRow, row: SourceRow): Promise<Wanted> {
-    if (row.error) throw toStorageError("read it", row.error);
     const { model, options } = this.#context;
     row.checkModel?.(model);
     const seed = row.seed ?? options.seed ?? 0;
@@ -187,5 +194,6 @@ export function rowError(rowId: string, thrown: unknown): DreamError {
   if (!Class || error.message.startsWith(rowLabel(rowId))) return error;
   // A new one, since a source may give the same error to many rows.
   const { statusCode, requestId, cause } = error;
-  return new Class(rowLabel(rowId) + error.message, { statusCode, requestId, cause });
+  const named = new Class(rowLabel(rowId) + error.message, { statusCode, requestId, cause });
+  return Object.assign(named, { attempts: error.attempts });
 }

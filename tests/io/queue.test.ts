@@ -39,6 +39,7 @@ async function workshop(episodes, engine) {
   const job = (options) =>
     queueJob({ ...ends, onWarning: (message) => warnings.push(message), ...options });
   return Object.assign(site, rest, {
+    client,
     job,
     queue,
     deadLetters,
@@ -147,4 +148,12 @@ test("ticks that overlap queue each row once", async () => {
   assert.equal(shop.queue.waiting.length, 3);
   assert.throws(() => shop.job({ source: streamOf([]) }), InputValidationError);
   assert.throws(() => shop.job({ sink: collector() }), InputValidationError);
+});
+
+test("a saved row whose files were only touched is not queued, until its video is deleted", async () => {
+  await using shop = await workshop(rows(1));
+  await shop.client.predictMany(rows(1), shop.sink("out"));
+  assert.equal((await shop.job().enqueue()).queued, 0);
+  await shop.store.delete(["out/videos/ep_0000.mp4"]);
+  assert.equal((await shop.job().enqueue()).queued, 1);
 });

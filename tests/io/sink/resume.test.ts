@@ -306,3 +306,84 @@ test("a table that is not ours, or a format from a later release, is refused unp
     assert.deepEqual([ledger.debits, [...await site.read(key)]], [0, [...content]]);
   }
 });
+
+test("a video that was tagged since is kept, and is not bought again", async () => {
+  await using site = await openSite();
+  const { client, ledger } = rig({ idempotency: false });
+  await client.predictMany(rows(1), site.sink("out"));
+  const tagged = Uint8Array.of(
+    ...await site.read("out/videos/ep_0000.mp4"),
+    0,
+    0,
+    0,
+    8,
+    ...text("free"),
+  );
+  await site.write({ "out/videos/ep_0000.mp4": tagged });
+  assert.deepEqual(counts(await client.predictMany(rows(1), site.sink("out"))), [0, 1, 0]);
+  assert.deepEqual([ledger.debits, (await site.table())[0].video_bytes], [
+    1,
+    BigInt(tagged.length),
+  ]);
+});
+
+test("an entry whose video lost a race is not trusted, though it is newer and the sizes are equal", async () => {
+  await using site = await openSite();
+  const [[winner], [loser]] = [
+    await buy([row(0)]),
+    await buy([row(0, { seed: 9 })], { overwrite: true }),
+  ];
+  await (await site.sink("out").open()).save(winner);
+  await (await site.sink("other").open()).save(loser);
+  const [entry] = await site.keys("other/.dream/tables");
+  await site.write({ [entry.replace("other/", "out/")]: await site.read(entry) });
+  assert.deepEqual(counts(await rig().client.predictMany([row(0)], site.sink("out"))), [0, 1, 0]);
+  assert.equal((await site.table())[0].seed, 0n);
+});
+
+test("a second table in one destination does not take the first one's videos for its own", async () => {
+  await using site = await openSite();
+  const { client } = rig();
+  await client.predictMany(rows(2), site.sink("out"));
+  const kept = await site.read("out/videos/ep_0000.mp4");
+  const second = () =>
+    client.predictMany(rows(2), site.sink("out", { metadataFilename: "b.parquet" }), { seed: 1 });
+  assert.deepEqual([counts(await second()), counts(await second())], [[2, 0, 0], [0, 2, 0]]);
+  assert.deepEqual([
+    await site.read("out/videos/ep_0000.mp4"),
+    (await site.keys("out/videos")).length,
+  ], [kept, 4]);
+});
+
+test("a file that changes between its listing and its reading is not saved under the listed version", async () => {
+  await using site = await openSite();
+  await site.writeRows(rows(1));
+  const listed = await site.source("in").list();
+  await site.writeRows([row(0, { actionsBytes: npy(7) })]);
+  await rig().client.predictMany(
+    Object.assign(streamOf([]), { list: () => Promise.resolve(listed) }),
+    site.sink("out"),
+  );
+  assert.equal((await site.table())[0].input_stamp, null);
+});
+
+test("a stream whose rows keep failing gets further on each run", async () => {
+  await using site = await openSite();
+  const { emulator } = rig();
+  const fetch = (url, init) =>
+    /666/.test(init.body?.get("params"))
+      ? new Response("", { status: 422 })
+      : emulator.fetch(url, init);
+  const source = rows(30).map((each, i) => ({
+    ...each,
+    seed: i < 12 ? 666 : 0,
+    ...i > 14 && { error: new Error("unreadable") },
+  }));
+  const run = () =>
+    rig({}, { fetch }).client.predictMany(streamOf(source), site.sink("out"), {
+      concurrency: 1,
+      ...quiet,
+    });
+  assert.equal((await rejection(run())).result.ok, 0);
+  assert.deepEqual(counts(await run()), [3, 0, 27]);
+});

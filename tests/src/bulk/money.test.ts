@@ -228,11 +228,11 @@ test("a row's key is the same in every release", async () => {
 test("Retry-After, as seconds or as a date, holds back the whole pool", async () => {
   for (const asDate of [false, true]) {
     let resumeAt;
-    function faults({ route }) {
+    const faults = ({ route }) => {
       if (route !== "predict" || resumeAt) return;
       resumeAt = asDate ? Math.ceil(Date.now() / 1000 + 0.3) * 1000 : Date.now() + 300;
       return { status: 429, retryAfter: asDate ? new Date(resumeAt).toUTCString() : 0.3 };
-    }
+    };
     const { client, ledger, seen } = rig({ faults, latencyMs: 30 });
     const result = await client.predictMany(rows(12), collector(), { concurrency: 3 });
     assert.ok(seen("predict").slice(3).every(({ at }) => at >= resumeAt - 3));

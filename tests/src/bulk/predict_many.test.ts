@@ -100,13 +100,13 @@ test("a slow row holds up no other, unless order is asked for", async () => {
   for (const ordered of [false, true]) {
     const { emulator, ledger } = rig();
     let first = true;
-    async function fetch(url, init) {
+    const fetch = async (url, init) => {
       if (init.method === "POST" && first) {
         first = false;
         await until(() => ordered ? ledger.debits === 3 : sink.records.length === 11);
       }
       return emulator.fetch(url, init);
-    }
+    };
     const sink = collector();
     await rig({}, { fetch }).client.predictMany(rows(12), sink, { concurrency: 2, ordered });
     const [head, ...tail] = ids(rows(12));
@@ -326,6 +326,34 @@ test("a malformed or repeated row fails alone, unpaid", async () => {
   const result = await client.predictMany(source, collector());
   assert.ok(result.failures.every(({ error }) => error instanceof InputValidationError));
   assert.deepEqual([result.ok, result.failed, ledger.debits], [2, 5, 2]);
+});
+
+test("a wrong rowsHint does not make a stopped run look complete", async () => {
+  const source = Object.assign(streamOf(rows(9)), { rowsHint: 2 });
+  const { stoppedBy, remaining } = await rig().client.predictMany(source, collector(), {
+    limit: 3,
+  });
+  assert.deepEqual([stoppedBy, remaining], ["limit", null]);
+});
+
+test("a run that is refused ends the plain sink that it was given", async () => {
+  const { readable, writable } = new TransformStream();
+  const reading = rejection(collect(readable), ModelNotFoundError);
+  await rejection(
+    rig().client.predictMany(rows(1), writable, { spec: "nope" }),
+    ModelNotFoundError,
+  );
+  await reading;
+});
+
+test("among very many ids, only the repeated ones are taken for repeats", async () => {
+  const listed = Array.from(
+    { length: 30_002 },
+    (_, i) => ({ rowId: String(i % 30_000), read: () => assert.fail("was read") }),
+  );
+  const source = createSource(() => Promise.resolve(listed));
+  const { rows: count, failures } = await rig().client.estimateCost(source, { framesPerRow: 1 });
+  assert.deepEqual([count, ids(failures)], [30_000, ["0", "1"]]);
 });
 
 test("limit buys the first new rows, and a limit that is not reached is no stop", async () => {
