@@ -8,6 +8,7 @@ export function shutOutRealServices(): void {
   Object.assign(process.env, {
     AWS_EC2_METADATA_DISABLED: "true",
     DENO_NO_UPDATE_CHECK: "1",
+    HF_ENDPOINT: "http://127.0.0.1:1",
     HF_HUB_DISABLE_TELEMETRY: "1",
   });
 }

@@ -3,7 +3,7 @@
 //   npm test                          everything
 //   npm test -- bun workerd money     only those runtimes, and only files with "money" in their path
 //
-// A file named *.host.test.ts needs a disk or a subprocess, and skips workerd. One named
+// A file named *.host.test.ts needs a disk or a subprocess, and runs on Deno and Bun. One named
 // *.node.test.ts drives other programs, and runs once.
 import { spawn } from "node:child_process";
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
@@ -43,7 +43,7 @@ async function runSuite(
   args: (report: string) => string[],
   print: Print,
 ): Promise<Totals> {
-  const report = join(scratch, `${command}.xml`);
+  const report = join(scratch, `${crypto.randomUUID()}.xml`);
   const isOk = await execute(command, args(report), print);
   const xml = readFileSync(report, { encoding: "utf8", flag: "a+" });
   const count = (tag: RegExp): number => xml.match(tag)?.length ?? 0;
@@ -79,64 +79,57 @@ const once = files.filter((file) => file.endsWith(".node.test.ts"));
 const suite = files.filter((file) => !once.includes(file));
 const portable = suite.filter((file) => !file.endsWith(".host.test.ts"));
 
-const stages: Record<string, [isNeeded: boolean, run: (print: Print) => Promise<Totals>]> = {
-  checks: [filters.length === 0, runChecks],
-  deno: [
-    suite.length > 0,
-    (print) =>
-      runSuite(
-        "deno",
-        (
-          report,
-        ) => ["test", "-A", "--no-check", "--reporter=dot", `--junit-path=${report}`, ...suite],
-        print,
-      ),
+const RUNNERS = {
+  deno: (
+    report: string,
+  ) => ["test", "-A", "--no-check", "--reporter=dot", `--junit-path=${report}`],
+  bun: (
+    report: string,
+  ) => [
+    "test",
+    "--timeout=120000",
+    "--only-failures",
+    "--reporter=junit",
+    `--reporter-outfile=${report}`,
   ],
-  bun: [
-    suite.length > 0,
-    (print) =>
-      runSuite(
-        "bun",
-        (
-          report,
-        ) => [
-          "test",
-          "--timeout=120000",
-          "--only-failures",
-          "--reporter=junit",
-          `--reporter-outfile=${report}`,
-          ...suite.map((file) => `./${file}`),
-        ],
-        print,
-      ),
-  ],
-  workerd: [portable.length > 0, (print) => testOnWorkerd(portable, print)],
-  node: [
-    once.length + portable.length > 0,
-    (print) =>
-      runSuite(
-        "tsx",
-        (
-          report,
-        ) => [
-          "--test",
-          "--test-reporter=dot",
-          "--test-reporter-destination=stdout",
-          "--test-reporter=junit",
-          `--test-reporter-destination=${report}`,
-          ...once,
-          ...portable,
-        ],
-        print,
-      ),
+  tsx: (report: string) => [
+    "--test",
+    ...["--test-reporter=dot", "--test-reporter-destination=stdout"],
+    ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
   ],
 };
 
-const chosen = (named.length > 0 ? named : RUNTIMES).filter((name) => stages[name][0]);
-const results = await mapPooled(chosen, 2, async (name) => {
+interface Stage {
+  readonly name: string;
+  readonly files: readonly string[];
+  run(print: Print): Promise<Totals>;
+}
+
+function stage(name: string, runner: keyof typeof RUNNERS, files: readonly string[]): Stage {
+  const args = (
+    report: string,
+  ): string[] => [...RUNNERS[runner](report), ...files.map((file) => `./${file}`)];
+  return { name, files, run: (print) => runSuite(runner, args, print) };
+}
+
+// The longest come first.
+const stages: Stage[] = [
+  stage("deno", "deno", suite),
+  stage("node (package)", "tsx", once.filter((file) => !file.startsWith("tests/examples/"))),
+  stage("bun", "bun", suite),
+  { name: "workerd", files: portable, run: (print) => testOnWorkerd(portable, print) },
+  stage("node (examples)", "tsx", once.filter((file) => file.startsWith("tests/examples/"))),
+  stage("node (core)", "tsx", portable.filter((file) => file.startsWith("tests/src/"))),
+  { name: "checks", files: filters.length === 0 ? files : [], run: runChecks },
+].filter(({ name, files }) =>
+  files.length > 0 && (named.length === 0 || named.includes(name.split(" ")[0]))
+);
+
+// Much of a suite's time is spent waiting, so three fit on two cores.
+const results = await mapPooled(stages, 3, async ({ name, run }) => {
   const started = Date.now();
   let output = "";
-  const totals = await stages[name][1]((text) => output += text).catch((error) => {
+  const totals = await run((text) => output += text).catch((error) => {
     output += `${error.stack}\n`;
     return { passed: 0, failed: 1, skipped: 0 };
   });
@@ -144,7 +137,7 @@ const results = await mapPooled(chosen, 2, async (name) => {
   if (totals.failed > 0) console.log(output);
   const seconds = Math.round((Date.now() - started) / 1000);
   console.log(
-    `${name.padEnd(8)} ${totals.failed > 0 ? "FAILED" : "ok"} (${totals.passed} of ${
+    `${name.padEnd(16)} ${totals.failed > 0 ? "FAILED" : "ok"} (${totals.passed} of ${
       totals.passed + totals.failed
     } in ${seconds} s)`,
   );

@@ -3,6 +3,7 @@ import { getEventListeners } from "node:events";
 import { readFileSync } from "node:fs";
 import process from "node:process";
 import { Client } from "../../mod.ts";
+import { sleep } from "../../src/abort.ts";
 import { job, report } from "./report.ts";
 
 const [frameBytes, actionsBytes, clip] = [job.frame, job.actions, job.clip].map((path) =>
@@ -12,11 +13,16 @@ const fetch = (url) =>
   url.endsWith("/models") ? Response.json({ data: [job.model] }) : new Response(clip);
 const heapsMb = [];
 
-function* rows() {
+async function* rows() {
   for (let i = 1; i <= job.rows; i++) {
     yield { rowId: `row_${i}`, frameBytes, actionsBytes };
+    // A real network would give the runtime these turns, in which it runs its finalisers.
+    if (i % 100 === 0) await sleep(0);
     if (i !== job.rows / 10 && i !== job.rows) continue;
-    globalThis.Bun ? Bun.gc(true) : globalThis.gc();
+    for (const _ of ["finalise", "collect"]) {
+      globalThis.Bun ? Bun.gc(true) : globalThis.gc();
+      await sleep(50);
+    }
     heapsMb.push(process.memoryUsage().heapUsed / 2 ** 20);
   }
 }

@@ -1,5 +1,5 @@
 // Finds the files of a split, by the rules of Python's `datasets`.
-import picomatch from "picomatch/posix.js";
+import { toRegex } from "glob-to-regex.js";
 import * as z from "zod/mini";
 import { InputValidationError } from "../../src/errors.ts";
 import { count, describe, describeSome } from "../../src/text.ts";
@@ -130,13 +130,10 @@ function declaredSplits(keys: readonly string[], files: NonNullable<Config["data
 
 /** Only `*`, `**`, `?` and `[...]` are special, and what is hidden is matched only by name. */
 function matcher(glob: string): (key: string) => boolean {
-  const pattern = glob.replace(/^\.\//, "").replace(/\*\*(?=[^/])/g, "**/*").replace(
-    /[()|+]/g,
-    "\\$&",
-  );
-  if (!pattern) return () => false;
-  const isMatch = picomatch(pattern, { nobrace: true, noextglob: true, nonegate: true });
-  return (key) => isMatch(key) && (!HIDDEN.test(key) || HIDDEN.test(pattern));
+  const pattern = glob.replace(/^\.\//, "").replace(/\*\*(?=[^/])/g, "**/*");
+  // Python's globs have no braces.
+  const regex = toRegex(pattern.replace(/[{}]/g, "[$&]"));
+  return (key) => regex.test(key) && (!HIDDEN.test(key) || HIDDEN.test(pattern));
 }
 
 /** The first rule that places any file decides all the splits. */

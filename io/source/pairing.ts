@@ -1,5 +1,5 @@
 // Finds which files of a listing make up each row. It is the same for every store.
-import picomatch from "picomatch/posix.js";
+import { toRegex } from "glob-to-regex.js";
 import { is } from "../../src/arguments.ts";
 import { InputValidationError } from "../../src/errors.ts";
 import { describe, describeSome, messageOf } from "../../src/text.ts";
@@ -60,11 +60,8 @@ export function isArchive({ key }: StoredFile): boolean {
 
 function matcher(glob: string): (key: string) => boolean {
   const pattern = glob.normalize("NFC").replace(/^\.\//, "").replace(/^\*\*(?=[^/])/, "**/*");
-  const isMatch = picomatch(pattern.includes("/") ? pattern : `**/${pattern}`, {
-    nocase: true,
-    flags: "is",
-  });
-  return (key) => isMatch(key.normalize("NFC"));
+  const regex = toRegex(pattern.includes("/") ? pattern : `**/${pattern}`, { nocase: true });
+  return (key) => regex.test(key.normalize("NFC"));
 }
 
 function stemOf(key: string): string {

@@ -2,12 +2,9 @@ import type { Compressors } from "hyparquet";
 
 /** Decompressors beside the built-in snappy. They use no wasm, which Workers cannot load late. */
 export async function loadCodecs(): Promise<Compressors> {
-  const [{ gunzipSync }, { decompress }] = await Promise.all([
-    import("../../src/media/fflate.ts"),
-    import("fzstd"),
-  ]);
+  const { gunzipSync, unzstd } = await import("./decompressors.ts");
   return {
     GZIP: (input, size) => gunzipSync(input, { out: new Uint8Array(size) }),
-    ZSTD: (input, size) => decompress(input, new Uint8Array(size)),
+    ZSTD: (input, size) => unzstd(input, new Uint8Array(size)),
   };
 }

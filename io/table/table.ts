@@ -19,7 +19,7 @@ export function tableOf(rows: readonly Row[], earlier: Columns = new Map()): Tab
 
 /** Writes a table whose rows fit its columns. */
 export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array> {
-  const { ByteWriter, ParquetWriter } = await import("hyparquet-writer");
+  const { ByteWriter, ParquetWriter } = await import("./parquet.ts");
   const writer = new ByteWriter();
   const elements = [...columns].flatMap(([name, type]) => toElements(name, type));
   const schema = [{ name: "schema", num_children: columns.size }, ...elements];
@@ -39,7 +39,7 @@ export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array>
 
 /** Reads a whole table, or only some of its columns. It throws whatever the parquet reader does. */
 export async function decodeTable(bytes: Uint8Array, only?: readonly string[]): Promise<Table> {
-  const { parquetMetadata, parquetReadObjects, parquetSchema } = await import("hyparquet");
+  const { parquetMetadata, parquetSchema, readGroup } = await import("./parquet.ts");
   const file = new Uint8Array(bytes).buffer;
   const metadata = parquetMetadata(file);
   const columns = new Map(
@@ -49,13 +49,12 @@ export async function decodeTable(bytes: Uint8Array, only?: readonly string[]): 
     group.columns.every(({ meta_data }) => meta_data?.codec === "SNAPPY")
   );
   const compressors = isSnappy ? undefined : await loadCodecs();
+  const reading = { file, metadata, compressors, columns: [...columns.keys()] };
   const rows: Row[] = [];
   for (const group of metadata.row_groups) {
-    const range = { rowStart: rows.length, rowEnd: rows.length + Number(group.num_rows) };
-    const options = { file, metadata, compressors, columns: [...columns.keys()], utf8: false };
-    for (const row of await parquetReadObjects({ ...options, ...range })) {
+    for (const row of group.num_rows > 0 ? await readGroup(reading, group) : []) {
       for (const name in row) row[name] = toCell(row[name]);
-      rows.push(row);
+      rows.push(row as Row);
     }
   }
   return { columns, rows };

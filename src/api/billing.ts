@@ -4,7 +4,7 @@ import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { toUsd } from "../money.ts";
 import { CALL_RULES, callJson, checkCallOptions } from "./call.ts";
-import { fields, maybeNumber, number, type Schema, text } from "./schema.ts";
+import { fields, listOf, maybeNumber, number, type Schema, text } from "./schema.ts";
 
 /** The prepaid balance. */
 export interface BillingBalance {
@@ -128,7 +128,7 @@ const transaction: Schema<BillingTransaction> = z.pipe(
   }),
 );
 
-const ledger = fields({ transactions: z.nullish(z.array(transaction)) });
+const ledger = fields({ transactions: listOf(transaction) });
 const checkout = fields({ sessionId: text, url: text, amountCents: maybeNumber, customerId: text });
 
 /** Makes `client.billing`. */
@@ -153,7 +153,7 @@ export function createBilling(transport: Transport): Billing {
       checkOptions(action, options, { limit: is.positiveInteger, ...CALL_RULES });
       const limit = Math.min(options.limit ?? 50, MAX_TRANSACTIONS);
       const target = `/v1/billing/transactions?limit=${limit}`;
-      return (await callJson(transport, { ...options, action, target }, ledger)).transactions ?? [];
+      return (await callJson(transport, { ...options, action, target }, ledger)).transactions;
     },
   };
 }

@@ -1,11 +1,10 @@
-import * as z from "zod/mini";
 import { DreamError, ModelNotActiveError, ModelNotFoundError, ValidationError } from "../errors.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { describe, describeSome } from "../text.ts";
 import { callJson, segment } from "./call.ts";
 import { type ModelSpec, modelSpec } from "./model_spec.ts";
-import { fields, parseReply } from "./schema.ts";
+import { fields, listOf, parseReply } from "./schema.ts";
 import { getSpecs } from "./service.ts";
 
 /** The models of one server. */
@@ -15,13 +14,13 @@ export interface Catalog {
   readonly emulated: boolean;
 }
 
-const modelList = fields({ data: z.nullish(z.array(modelSpec)) });
+const modelList = fields({ data: listOf(modelSpec) });
 
 /** Fetches every model. */
 export async function getCatalog(transport: Transport, options: CallOptions): Promise<Catalog> {
   const action = "list the models";
   const reply = await transport.send({ ...options, action, target: "/v1/models" });
-  const models = parseReply(action, reply, modelList).data ?? [];
+  const models = parseReply(action, reply, modelList).data;
   return { models, emulated: reply.headers.has("x-dream-emulator") };
 }
 

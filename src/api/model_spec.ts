@@ -1,5 +1,6 @@
 import * as z from "zod/mini";
 import {
+  anyObject,
   fields,
   flag,
   maybeNumber,
@@ -176,6 +177,13 @@ const benchmark = fields({
   notes: text,
 });
 
+const links = z.pipe(
+  orEmpty(anyObject),
+  z.transform((urls) =>
+    Object.fromEntries(Object.entries(urls).map(([name, url]) => [name, z.parse(text, url)]))
+  ),
+);
+
 /** A model on the wire. */
 export const modelSpec: Schema<ModelSpec> = z.pipe(
   fields({
@@ -189,7 +197,7 @@ export const modelSpec: Schema<ModelSpec> = z.pipe(
     intendedUse: text,
     trainingData: text,
     license: text,
-    links: orEmpty(z.record(z.string(), text)),
+    links,
     pricePerFrameUsd: number,
     active: flag,
     isFlagship: flag,

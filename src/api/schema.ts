@@ -44,6 +44,14 @@ function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** Any object, with its fields left as they are. */
+export const anyObject: Schema<Record<string, unknown>> = z.looseObject({});
+
+/** A list that may be missing or null, but not wrong. */
+export function listOf<T>(item: Schema<T>): Schema<T[]> {
+  return z.pipe(z.transform((value): unknown[] => value as unknown[] ?? []), z.array(item));
+}
+
 function toCamelCase(value: unknown): unknown {
   if (!isRecord(value)) return value;
   return Object.fromEntries(

@@ -2,7 +2,7 @@ import * as z from "zod/mini";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { callJson } from "./call.ts";
-import { fields, maybeNumber, or, type Schema } from "./schema.ts";
+import { anyObject, fields, maybeNumber, or, type Schema } from "./schema.ts";
 
 /** The price of one model. */
 export interface SpecPrice {
@@ -43,5 +43,5 @@ export function getReport(
   options: CallOptions,
 ): Promise<Record<string, unknown>> {
   const request = { ...options, action: `get ${target}`, target };
-  return callJson(transport, request, z.record(z.string(), z.unknown()));
+  return callJson(transport, request, anyObject);
 }

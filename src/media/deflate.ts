@@ -1,11 +1,10 @@
 // What PNG and zip share: deflate, and a checksum.
-import { concat } from "../bytes.ts";
+import { asBytes, concat } from "../bytes.ts";
 import { builtin } from "../host.ts";
+import { streamFrom } from "../streams.ts";
 
 // Deflate expands about a thousand times at most, so a step this small cannot overshoot far.
 const STEP_BYTES = 8192;
-// Twice the largest stored block. Past the data's end, the inflater would copy its input for ever.
-const MAX_IDLE_BYTES = 128 * 1024;
 
 const CRC_TABLE = /* @__PURE__ */ Int32Array.from({ length: 256 }, (_, crc) => {
   for (let bit = 0; bit < 8; bit++) crc = crc >>> 1 ^ (crc & 1 ? 0xedb88320 : 0);
@@ -22,20 +21,22 @@ export function crc32(bytes: Uint8Array): number {
   return ~crc >>> 0;
 }
 
-/** Inflates raw deflate data. Throws a plain error as soon as it cannot be `size` bytes. */
-export async function inflate(compressed: Uint8Array, size: number): Promise<Uint8Array> {
-  const { Inflate } = await import("./fflate.ts");
+/** Inflates data. Throws a plain error as soon as it cannot be `size` bytes. */
+export async function inflate(
+  compressed: Uint8Array,
+  format: "deflate" | "deflate-raw",
+  size: number,
+): Promise<Uint8Array> {
+  const steps = streamFrom(function* () {
+    for (let at = 0; at < compressed.length; at += STEP_BYTES) {
+      yield asBytes(compressed.subarray(at, at + STEP_BYTES));
+    }
+  });
   const chunks: Uint8Array[] = [];
   let found = 0;
-  let idleBytes = 0;
-  const inflater = new Inflate((chunk) => {
+  for await (const chunk of steps.pipeThrough(new DecompressionStream(format))) {
     chunks.push(chunk);
-    found += chunk.length;
-    if (chunk.length > 0) idleBytes = 0;
-  });
-  for (let at = 0; at < compressed.length && found <= size; at += STEP_BYTES) {
-    if ((idleBytes += STEP_BYTES) > MAX_IDLE_BYTES) break;
-    inflater.push(compressed.subarray(at, at + STEP_BYTES), at + STEP_BYTES >= compressed.length);
+    if ((found += chunk.length) > size) break;
   }
   if (found === size) return concat(chunks);
   throw new Error(`it holds ${found > size ? "more" : "less"} data than it declares`);

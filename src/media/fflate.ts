@@ -1,2 +1,2 @@
 // Import this lazily, never the library itself: a bundler cannot shake a dynamic import.
-export { gunzipSync, Inflate, zlibSync } from "fflate/browser";
+export { zlibSync } from "fflate/browser";

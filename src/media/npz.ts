@@ -80,7 +80,7 @@ function readDirectory(zip: Uint8Array): Map<string, Entry> {
 
 async function extract({ method, checksum, stored, size }: Entry): Promise<Uint8Array> {
   if (method !== STORED && method !== DEFLATED) throw new Error("NumPy does not compress that way");
-  const content = method === STORED ? stored : await inflate(stored, size);
+  const content = method === STORED ? stored : await inflate(stored, "deflate-raw", size);
   if (crc32(content) !== checksum) throw new Error("a checksum is wrong");
   return content;
 }

@@ -9,7 +9,6 @@ import { PNG_SIGNATURE } from "./sniff.ts";
 const CHANNELS_BY_COLOUR_TYPE = [1, 0, 3, 1, 2, 0, 4];
 const [TRUECOLOUR, INDEXED] = [2, 3];
 const [NONE, LEFT, ABOVE, AVERAGE, PAETH] = [0, 1, 2, 3, 4];
-const ZLIB_HEADER_BYTES = 2;
 
 /** Which pixels a pass over the picture holds. */
 type Grid = readonly [left: number, top: number, xStep: number, yStep: number];
@@ -86,7 +85,7 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
     return { grid, rowBytes, rows: Math.ceil((height - top) / yStep) };
   }).filter(({ rowBytes }) => rowBytes > 0);
   const size = passes.reduce((sum, { rowBytes, rows }) => sum + rows * (1 + rowBytes), 0);
-  const lines = await inflate(join("IDAT").subarray(ZLIB_HEADER_BYTES), size);
+  const lines = await inflate(join("IDAT"), "deflate", size);
 
   const data = new Uint8Array(width * height * 3);
   // Of 16 bits the high byte is kept, as Pillow keeps it.

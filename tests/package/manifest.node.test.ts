@@ -84,7 +84,7 @@ test("importing the core and every backend loads no heavy library", () => {
     }
   }
   assert.deepEqual([...loaded].filter((name) => !sources.includes(name)).sort(), [
-    "picomatch/posix.js",
+    "glob-to-regex.js",
     "zod/mini",
   ]);
 });
