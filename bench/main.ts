@@ -1,18 +1,22 @@
 // Measures this SDK, the vendor's and the runtimes' floor.
 //
 //   npm run bench                   every case; rewrites the table and the chart in docs/
-//   npm run bench -- folder rerun   only those; prints them and writes nothing
+//   npm run bench -- folder rerun   only those; the others keep their figures from the last run here
 import { execFileSync } from "node:child_process";
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import process from "node:process";
 import { tempFolder } from "../tests/support/host.ts";
 import { shutOutRealServices } from "../tools/environment.ts";
-import { CASES } from "./cases.ts";
 import { drawChart } from "./chart.ts";
 import { makeFixtures } from "./fixtures.ts";
+import { hubToFolder, hubToHub } from "./hub_cases.ts";
+import { manyRows, memory } from "./memory_cases.ts";
+import { bundleSize, folder, rerun, s3, startUp } from "./speed_cases.ts";
 
+const CASES = { folder, hubToFolder, s3, memory, hubToHub, manyRows, rerun, startUp, bundleSize };
 const PAGE = "docs/performance.md";
+const LAST_RUN = ".cache/bench.json";
 const named = process.argv.slice(2);
 
 function toRow({ name, target, vendor, cells }) {
@@ -30,19 +34,19 @@ process.env.https_proxy = "http://127.0.0.1:1";
 using shared = tempFolder();
 const fixtures = await makeFixtures(shared.root);
 
-const lines = [];
+const results = existsSync(LAST_RUN) ? JSON.parse(readFileSync(LAST_RUN, "utf8")) : {};
 for (const name of named.length > 0 ? named : Object.keys(CASES)) {
   if (!CASES[name]) {
     throw new Error(`There is no case "${name}". The cases are ${Object.keys(CASES).join(", ")}`);
   }
   using scratch = tempFolder();
-  for (const line of await CASES[name]({ ...fixtures, scratch: scratch.root })) {
-    lines.push(line);
-    console.log(toRow(line));
-  }
+  results[name] = await CASES[name]({ ...fixtures, scratch: scratch.root });
+  for (const line of results[name]) console.log(toRow(line));
+  writeFileSync(LAST_RUN, JSON.stringify(results));
 }
 
-if (named.length === 0) {
+if (Object.keys(CASES).every((name) => results[name])) {
+  const lines = Object.keys(CASES).flatMap((name) => results[name]);
   const version = (runtime) =>
     /[\d.]+/.exec(execFileSync(runtime, ["--version"], { encoding: "utf8" }))[0];
   const kilobytes = (kind) => Math.round(fixtures.full.contents[kind].length / 1000);

@@ -62,7 +62,7 @@ export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 /** Writes bytes as lower-case hex. */
-export function toHex(bytes: Uint8Array): string {
+function toHex(bytes: Uint8Array): string {
   return bytes.reduce((hex, byte) => hex + (byte < 16 ? "0" : "") + byte.toString(16), "");
 }
 

@@ -61,7 +61,7 @@ export function resolveConfig(options: ClientOptions): Config {
 }
 
 /** Refuses only what a header cannot carry, which `fetch` would echo in its own error. */
-export function toBearerToken(pasted: string, name: string): string {
+function toBearerToken(pasted: string, name: string): string {
   const token = pasted.replace(/^Bearer\s+/i, "");
   const position = token.search(/[^\x20-\x7e]/);
   if (position < 0) return token;
@@ -72,7 +72,7 @@ export function toBearerToken(pasted: string, name: string): string {
 }
 
 /** Gives a pasted address its scheme, keeps its path and drops its trailing slash. */
-export function toBaseUrl(pasted: string): string {
+function toBaseUrl(pasted: string): string {
   const isLocal = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])([:/]|$)/i.test(pasted);
   const hasScheme = /^[a-z][a-z\d+.-]*:\//i.test(pasted);
   const text = hasScheme ? pasted : `${isLocal ? "http" : "https"}://${pasted}`;

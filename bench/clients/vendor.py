@@ -1,8 +1,9 @@
 """The same run with the vendor's SDK."""
 
 import json
-import resource
+import re
 import sys
+from pathlib import Path
 
 import dream
 
@@ -22,5 +23,5 @@ if "from" in job:
     sink = (RolloutSink.s3 if destination.startswith("s3://") else RolloutSink.dir)(destination)
     ok = client.predict_many(source, sink, concurrency=8, progress=False).ok
 
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 print(json.dumps({"ok": ok, "peakMb": peak}), flush=True)

@@ -54,7 +54,7 @@ export function looksDeep(glob: string): boolean {
 }
 
 /** Whether a file holds a whole episode. */
-export function isArchive({ key }: StoredFile): boolean {
+function isArchive({ key }: StoredFile): boolean {
   return /\.npz$/i.test(key);
 }
 

@@ -22,7 +22,7 @@ export function cellOf(row: Row, column: string): Cell {
 }
 
 /** Maps the cells of a row. */
-export function mapRow<T, R>(row: Record<string, T>, map: (cell: T) => R): Record<string, R> {
+function mapRow<T, R>(row: Record<string, T>, map: (cell: T) => R): Record<string, R> {
   return Object.fromEntries(Object.entries(row).map(([name, cell]) => [name, map(cell)]));
 }
 

@@ -35,7 +35,7 @@ export type ActionsInput =
 export type BatchActionsInput = readonly ActionsInput[] | FileInput | NdArray;
 
 /** Reads a {@linkcode FileInput}, and gives `undefined` for anything else. */
-export async function readFileInput(
+async function readFileInput(
   name: "frame" | "actions",
   input: unknown,
 ): Promise<Uint8Array | undefined> {

@@ -33,7 +33,7 @@ const REDRAW_MS = 100;
 const BAR_CELLS = 20;
 
 /** Writes a duration as `45s`, `3m05s` or `2h10m`. */
-export function formatDuration(ms: number): string {
+function formatDuration(ms: number): string {
   const seconds = Math.ceil(ms / 1000);
   const pair = (total: number, large: string, small: string): string =>
     `${Math.floor(total / 60)}${large}${String(total % 60).padStart(2, "0")}${small}`;

@@ -58,7 +58,7 @@ export async function* runFfmpeg(
 }
 
 /** Cuts a stream of raw RGB bytes into frames. */
-export async function* splitFrames(
+async function* splitFrames(
   chunks: AsyncIterable<Uint8Array>,
   [height, width]: readonly [number, number],
 ): AsyncGenerator<RgbFrame> {
