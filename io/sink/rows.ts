@@ -2,7 +2,7 @@
 import { checkArgument, is } from "../../src/arguments.ts";
 import { withoutClashes } from "../../src/bulk/columns.ts";
 import type { RolloutRecord, SavedRow } from "../../src/bulk/sink.ts";
-import { inspectMp4 } from "../../src/media/mp4.ts";
+import { isEmulatedMp4 } from "../../src/media/mp4.ts";
 import { type Cell, isRow, type Row, toCell } from "../table/cell.ts";
 
 /** A row with the two cells that every table of videos has. */
@@ -29,11 +29,6 @@ export function recordedFileName(fileName: string): string {
   return `recorded/${fileName}`;
 }
 
-// The video itself is asked, since a stage on the way may have replaced the metadata.
-function isEmulated(mp4Bytes: Uint8Array): boolean {
-  return inspectMp4(mp4Bytes)?.emulated ?? false;
-}
-
 /** The row for a video with this metadata. */
 export function toRow(
   { rowId, mp4Bytes, recordedMp4Bytes, metadata }: RolloutRecord,
@@ -43,7 +38,8 @@ export function toRow(
   const cells = toCell(metadata);
   return {
     ...withoutClashes(isRow(cells) ? cells : {}, SINK_COLUMNS) as Row,
-    ...isEmulated(mp4Bytes) && { emulated: true },
+    // The video itself is asked, since a stage on the way may have replaced the metadata.
+    ...isEmulatedMp4(mp4Bytes) && { emulated: true },
     row_id: rowId.toWellFormed(),
     file_name: fileName,
     video_bytes: mp4Bytes.length,
@@ -75,7 +71,7 @@ export function toSavedRow(
 
 /** What to do with a record for a row that has a video already. */
 export function reconcile(saved: SavedRow, record: RolloutRecord): "keep" | "replace" | "conflict" {
-  const emulated = record.metadata?.emulated === true || isEmulated(record.mp4Bytes);
+  const emulated = record.metadata?.emulated === true || isEmulatedMp4(record.mp4Bytes);
   const incoming = toSavedRow({ ...record.metadata, emulated });
   // Nobody paid for the emulator's videos, and they never take the place of a real one.
   if (saved.emulated && !incoming.emulated) return "replace";

@@ -7,10 +7,14 @@ import type {
 } from "../../src/bulk/sink.ts";
 import { ConflictError, type DreamError } from "../../src/errors.ts";
 import { warn } from "../../src/log.ts";
+import { markUnshared } from "../../src/memory.ts";
 import { toStorageError } from "../../src/storage_error.ts";
 import { count } from "../../src/text.ts";
 
-type Destination = Required<SinkExtras>;
+interface Destination extends Required<SinkExtras> {
+  /** A saved video stays in nobody's hands, so a run may free it. */
+  readonly keepsNoBytes?: boolean;
+}
 
 /**
  * Makes a stream over a destination. It opens at the first record and overlaps a few saves. It
@@ -73,12 +77,13 @@ function shareWriter(destination: Destination): Destination["open"] {
       leave();
       throw error;
     });
+    const save: SinkWriter["save"] = (record) => writer.save(record);
     let closing: Promise<void> | undefined;
     return {
       saved: writer.saved,
       concurrency: writer.concurrency,
       leaseLost: writer.leaseLost,
-      save: (record) => writer.save(record),
+      save: destination.keepsNoBytes ? markUnshared(save) : save,
       fail: writer.fail?.bind(writer),
       close: () => closing ??= leave() ? writer.close() : Promise.resolve(),
     };

@@ -1,5 +1,6 @@
 import type { OpenOptions, Sink, SinkWriter } from "../../src/bulk/sink.ts";
 import { encodeText, randomHex } from "../../src/bytes.ts";
+import { isUnshared } from "../../src/memory.ts";
 import type { Store } from "../store/store.ts";
 import { checkFormat } from "./contents.ts";
 import { Inventory } from "./inventory.ts";
@@ -60,6 +61,7 @@ export function rolloutsToStore(
   const site = { store, layout: layoutOf(options) };
   const sink = createSink({
     uri: store.uri,
+    keepsNoBytes: isUnshared(store.put),
     async saved({ signal } = {}): Promise<Inventory> {
       await checkFormat(store, signal);
       return await Inventory.read(store, site.layout, signal);

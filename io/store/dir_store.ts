@@ -3,6 +3,7 @@ import { sleep } from "../../src/abort.ts";
 import { asBytes, randomHex } from "../../src/bytes.ts";
 import { type DreamError, StorageError } from "../../src/errors.ts";
 import { builtin, errorCode, requireDisk, toPath } from "../../src/host.ts";
+import { markUnshared } from "../../src/memory.ts";
 import { describe, messageOf } from "../../src/text.ts";
 import type {
   GetOptions,
@@ -56,6 +57,7 @@ export class DirStore implements Store {
     this.uri = toPath(location);
     this.#fs = builtin("node:fs");
     this.#path = builtin("node:path");
+    markUnshared(this.put);
   }
 
   async *list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
@@ -101,7 +103,7 @@ export class DirStore implements Store {
         : stats.size > SMALL_FILE_BYTES
         ? asBytes(await this.#fs.promises.readFile(this.#pathOf(key)))
         : asBytes(this.#fs.readFileSync(this.#pathOf(key)));
-      return { bytes, version: versionOf(stats) };
+      return { bytes: markUnshared(bytes), version: versionOf(stats) };
     } catch (error) {
       if (isAbsent(error)) return undefined;
       throw this.#error("read", key, error);

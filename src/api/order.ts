@@ -1,8 +1,9 @@
 // The requests that cost money.
 import { is } from "../arguments.ts";
-import { asBytes, hasSignature, parseJson } from "../bytes.ts";
+import { hasSignature, parseJson } from "../bytes.ts";
 import { InputValidationError, ValidationError } from "../errors.ts";
 import type { Reply } from "../http/exchange.ts";
+import type { Field } from "../http/form.ts";
 import type { CallOptions, Meter } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { LIMITS } from "../limits.ts";
@@ -63,28 +64,19 @@ export function paramsOf(order: Order): string {
   });
 }
 
-/** Adds a frame. The vendor labels PNG and JPEG alike, so that is the label known to work. */
-export function addFrame(
-  form: FormData,
-  name: string,
-  bytes: Uint8Array,
-  file = "frame.png",
-): void {
-  form.append(name, new Blob([asBytes(bytes)], { type: "image/png" }), file);
+/** A frame. The vendor labels PNG and JPEG alike, so that is the label known to work. */
+export function frameField(name: string, bytes: Uint8Array, fileName = "frame.png"): Field {
+  return [name, { fileName, type: "image/png", bytes }];
 }
 
-function addActions(form: FormData, bytes: Uint8Array, file = "actions.npy"): void {
-  form.append("actions", new Blob([asBytes(bytes)], { type: "application/octet-stream" }), file);
+function actionsField(bytes: Uint8Array, fileName = "actions.npy"): Field {
+  return ["actions", { fileName, type: "application/octet-stream", bytes }];
 }
 
-/** Adds the settings as fields of their own, as every route but `/v1/rollouts` takes them. */
-export function addSampling(
-  form: FormData,
-  { seed = 0, numSteps, guidance }: SamplingOptions,
-): void {
-  form.append("seed", String(seed));
-  if (numSteps !== undefined) form.append("num_steps", String(numSteps));
-  if (guidance !== undefined) form.append("guidance", String(guidance));
+/** The settings as fields of their own, as every route but `/v1/rollouts` takes them. */
+export function samplingFields({ seed = 0, numSteps, guidance }: SamplingOptions): Field[] {
+  return Object.entries({ seed, num_steps: numSteps, guidance })
+    .flatMap(([name, value]) => value === undefined ? [] : [[name, String(value)]]);
 }
 
 /** Buys a rollout from `/v1/rollouts`, or from `/v1/predict` on a server that lacks that. */
@@ -120,10 +112,10 @@ async function postRollout(
   order: Order,
   options: OrderOptions,
 ): Promise<Envelope> {
-  const form = new FormData();
-  addFrame(form, "start_frame", order.frame);
-  addActions(form, order.actions);
-  form.append("params", paramsOf(order));
+  const form: Field[] = [frameField("start_frame", order.frame), actionsField(order.actions), [
+    "params",
+    paramsOf(order),
+  ]];
   const envelope = readEnvelope(ACTION, await post(transport, "/v1/rollouts", form, options));
   checkNotFailed(envelope);
   return envelope;
@@ -135,10 +127,11 @@ export async function postPredict(
   order: Omit<Order, "model">,
   options: OrderOptions,
 ): Promise<Envelope> {
-  const form = new FormData();
-  addFrame(form, "frame", order.frame);
-  addActions(form, order.actions);
-  addSampling(form, order);
+  const form = [
+    frameField("frame", order.frame),
+    actionsField(order.actions),
+    ...samplingFields(order),
+  ];
   const reply = await post(transport, "/v1/predict", form, {
     ...options,
     idempotencyKey: undefined,
@@ -152,12 +145,10 @@ export function postBatch(
   order: SamplingOptions & { readonly frame: Uint8Array; readonly actions: readonly Uint8Array[] },
   options: CallOptions,
 ): Promise<Reply> {
-  const form = new FormData();
-  addFrame(form, "frame", order.frame);
-  order.actions.forEach((bytes, index) => {
-    addActions(form, bytes, `actions_${String(index).padStart(3, "0")}.npy`);
-  });
-  addSampling(form, order);
+  const sequences = order.actions.map((bytes, index) =>
+    actionsField(bytes, `actions_${String(index).padStart(3, "0")}.npy`)
+  );
+  const form = [frameField("frame", order.frame), ...sequences, ...samplingFields(order)];
   return post(transport, "/v1/predict/batch", form, options, LIMITS.batchBytes);
 }
 
@@ -168,7 +159,7 @@ function isWholeJson({ body }: Reply): boolean {
 function post(
   transport: Transport,
   target: string,
-  form: FormData,
+  form: readonly Field[],
   { signal, timeoutMs, idempotencyKey, meter }: OrderOptions,
   maxBytes: number = LIMITS.videoBytes,
 ): Promise<Reply> {

@@ -2,6 +2,7 @@ import * as z from "zod/mini";
 import { abortable } from "../abort.ts";
 import { checkOptions, is } from "../arguments.ts";
 import { ServerError } from "../errors.ts";
+import type { Field } from "../http/form.ts";
 import type { CallOptions } from "../http/request.ts";
 import { dialer } from "../http/socket.ts";
 import type { Transport } from "../http/transport.ts";
@@ -9,7 +10,7 @@ import type { Fit } from "../media/frame.ts";
 import { CALL_RULES, callJson } from "./call.ts";
 import { getCatalog, pickModel, requireActive } from "./catalog.ts";
 import { type FrameInput, resolveFrame } from "./inputs.ts";
-import { addFrame, addSampling } from "./order.ts";
+import { frameField, samplingFields } from "./order.ts";
 import { fields, text } from "./schema.ts";
 import {
   LiveSession,
@@ -56,10 +57,10 @@ async function create(transport: Transport, options: SessionOptions): Promise<Se
   });
   signal?.throwIfAborted();
 
-  const form = new FormData();
-  addFrame(form, "initial_frame", frame, "initial_frame.png");
-  form.append("model", model.slug);
-  addSampling(form, options);
+  const form: Field[] = [frameField("initial_frame", frame, "initial_frame.png"), [
+    "model",
+    model.slug,
+  ], ...samplingFields(options)];
   // The request is not given the signal: only its reply names the session that must be settled.
   const request = { action: ACTION, target: "/v1/sessions", form, timeoutMs, atMostOnce: true };
   const starting = callJson(transport, { ...request, method: "POST" }, opened)

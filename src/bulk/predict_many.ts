@@ -2,6 +2,7 @@ import { abortable, sleep } from "../abort.ts";
 import { checkArgument, checkOptions } from "../arguments.ts";
 import { ConflictError, InputValidationError } from "../errors.ts";
 import type { Transport } from "../http/transport.ts";
+import { free, isUnshared } from "../memory.ts";
 import { toStorageError } from "../storage_error.ts";
 import { streamFrom } from "../streams.ts";
 import { type PredictManyOptions, RUN_RULES } from "./options.ts";
@@ -92,6 +93,7 @@ async function saveAll(
   async function save(record: RolloutRecord): Promise<void> {
     try {
       await writer.save(record);
+      if (isUnshared(writer.save)) free(record.mp4Bytes);
       run.tally.succeed();
     } catch (cause) {
       const error = toStorageError("save its video", cause);

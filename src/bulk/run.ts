@@ -8,6 +8,7 @@ import {
   SpendCapError,
 } from "../errors.ts";
 import type { Transport } from "../http/transport.ts";
+import { free, isUnshared } from "../memory.ts";
 import { toStorageError } from "../storage_error.ts";
 import { deferred, Semaphore } from "../sync.ts";
 import { count, messageOf } from "../text.ts";
@@ -127,6 +128,7 @@ export class Run {
         },
       });
       this.#breaker.succeed();
+      if (isUnshared(listed.read)) [wanted.order.frame, wanted.order.actions].forEach(free);
       return overwrite ? { ...record, overwrite } : record;
     } catch (error) {
       const wasStopped = [this.#intake, this.#buying].some(({ signal }) =>

@@ -3,7 +3,8 @@ import { DreamError, ServerError } from "../errors.ts";
 import { LIMITS } from "../limits.ts";
 import { debug } from "../log.ts";
 import { redact } from "../text.ts";
-import { exchange, ExchangeError, type Reply } from "./exchange.ts";
+import { exchange, ExchangeError, type Fetch, isRuntimeFetch, type Reply } from "./exchange.ts";
+import { encodeForm, type Payload, toFormData } from "./form.ts";
 import { refusalError, requestIdOf } from "./refusal.ts";
 import type { ApiRequest, Outcome } from "./request.ts";
 import { backoffMs, collectionAttempts, retryAfterMs } from "./retry.ts";
@@ -19,10 +20,18 @@ const VERDICTS = new Set([400, 402, 422, 500]);
 // A 409 is waited out for at least as long as a cold engine may need.
 const COLD_RUN_MS = 120_000;
 
+function payloadOf({ json, form }: ApiRequest, fetch: Fetch | undefined): Payload | undefined {
+  if (form) return isRuntimeFetch(fetch) ? encodeForm(form) : toFormData(form);
+  return json === undefined
+    ? undefined
+    : { body: JSON.stringify(json), contentType: "application/json" };
+}
+
 /** One request on its way to an answer, through redirects and retries. */
 export class Call {
   readonly #transport: Transport;
   readonly #request: ApiRequest;
+  readonly #payload: Payload | undefined;
   readonly #timeoutMs: number;
   readonly #isSigned: boolean;
   readonly #firstUrl: URL;
@@ -38,9 +47,10 @@ export class Call {
   #settle: ((outcome: Outcome) => void) | undefined;
 
   constructor(transport: Transport, request: ApiRequest) {
-    const { baseUrl, timeoutMs } = transport.config;
+    const { baseUrl, fetch, timeoutMs } = transport.config;
     this.#transport = transport;
     this.#request = request;
+    this.#payload = payloadOf(request, fetch);
     this.#timeoutMs = request.timeoutMs ?? timeoutMs;
     this.#isSigned = request.target instanceof URL;
     this.#url = this.#firstUrl = new URL(
@@ -59,6 +69,7 @@ export class Call {
           continue;
         }
         this.#account("accepted");
+        this.#payload?.free?.();
         return answer;
       }
     } catch (error) {
@@ -109,7 +120,7 @@ export class Call {
   }
 
   #exchange(): Promise<Reply> {
-    const { method, form, json, idempotencyKey, maxBytes, signal } = this.#request;
+    const { method, idempotencyKey, maxBytes, signal } = this.#request;
     const { fetch, baseUrl } = this.#transport.config;
     const isApi = !this.#isSigned && this.#url.origin === new URL(baseUrl).origin;
     const headers = this.#transport.headers(isApi);
@@ -124,8 +135,8 @@ export class Call {
     if (this.#underWay) return exchange(this.#url.href, options);
 
     if (idempotencyKey) headers["Idempotency-Key"] = idempotencyKey;
-    if (json !== undefined) headers["Content-Type"] = "application/json";
-    const body = json === undefined ? form : JSON.stringify(json);
+    const { body, contentType } = this.#payload ?? {};
+    if (contentType) headers["Content-Type"] = contentType;
     return exchange(this.#url.href, { ...options, method, body });
   }
 

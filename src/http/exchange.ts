@@ -1,11 +1,19 @@
 import { abortable, onAbort, startTimer } from "../abort.ts";
-import { asBytes, type Bytes, concat } from "../bytes.ts";
+import { type Bytes, concat } from "../bytes.ts";
 import { LIMITS } from "../limits.ts";
 import { debug } from "../log.ts";
+import { markUnshared } from "../memory.ts";
 import { formatBytes, messageOf } from "../text.ts";
 
 /** The part of `fetch` that this package uses. */
 export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
+
+const runtimeFetch = globalThis.fetch;
+
+/** Whether requests go straight to the runtime, with no code of the user's on the way. */
+export function isRuntimeFetch(given: Fetch | undefined): boolean {
+  return (given ?? fetch) === runtimeFetch;
+}
 
 /** A reply whose body has been read. */
 export interface Reply {
@@ -61,7 +69,7 @@ export async function exchange(url: string, options: ExchangeOptions): Promise<R
     const reply = { status, ok, headers: response.headers };
     const content = await abortable(readBody(response, maxBytes, signal), signal);
     log(`${status}, ${formatBytes(content.length)}`);
-    return { ...reply, body: content };
+    return { ...reply, body: isRuntimeFetch(send) ? markUnshared(content) : content };
   } catch (thrown) {
     options.signal?.throwIfAborted();
     const error = signal.aborted ? signal.reason : thrown;
@@ -110,7 +118,7 @@ async function readUpTo(response: Response, limit: number, signal: AbortSignal):
       chunks.push(value);
       size += value.length;
     }
-    return chunks.length === 1 ? asBytes(chunks[0]) : concat(chunks);
+    return concat(chunks);
   } finally {
     unwatch();
     cancel();

@@ -1,4 +1,5 @@
 import type { Reply } from "./exchange.ts";
+import type { Field } from "./form.ts";
 
 /** What became of the money for one attempt. */
 export type Outcome = "accepted" | "refused" | "unknown";
@@ -26,8 +27,7 @@ export interface ApiRequest extends CallOptions {
   /** A path under the base URL, or a signed URL, which is sent no key. */
   readonly target: string | URL;
   readonly method?: "POST" | "DELETE";
-  /** Multipart stays a `FormData`: Deno silently sends a byte body again on a dropped socket. */
-  readonly form?: FormData;
+  readonly form?: readonly Field[];
   readonly json?: unknown;
   readonly idempotencyKey?: string;
   readonly maxBytes?: number;

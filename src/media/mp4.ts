@@ -31,7 +31,7 @@ function boxesOf(bytes: Uint8Array): Box[] {
     const headerSize = isLarge ? 16 : 8;
     const size = isLarge ? Number(view.getBigUint64(at + 8)) : declared || left;
     if (size < headerSize || size > left) return [];
-    const type = String.fromCharCode(...bytes.subarray(at + 4, at + 8));
+    const type = String.fromCharCode(bytes[at + 4], bytes[at + 5], bytes[at + 6], bytes[at + 7]);
     boxes.push({ type, content: bytes.subarray(at + headerSize, at + size) });
     at += size;
   }
@@ -41,6 +41,15 @@ function boxesOf(bytes: Uint8Array): Box[] {
 function descend(bytes: Uint8Array | undefined, ...path: string[]): Uint8Array | undefined {
   for (const type of path) bytes &&= boxesOf(bytes).find((box) => box.type === type)?.content;
   return bytes;
+}
+
+function isEmulatorMark({ type, content }: Box): boolean {
+  return type === "free" && hasSignature(content, EMULATOR_MARK);
+}
+
+/** Whether the emulator made a video. */
+export function isEmulatedMp4(bytes: Uint8Array): boolean {
+  return boxesOf(bytes).some(isEmulatorMark);
 }
 
 /** Describes an mp4 file, or gives `undefined` if it is not one or is not whole. */
@@ -64,7 +73,7 @@ export function inspectMp4(bytes: Uint8Array): Mp4Info | undefined {
   return {
     frameCount: samples.count || undefined,
     resolution: view && [view.getUint16(42), view.getUint16(40)],
-    emulated: boxes.some((box) => box.type === "free" && hasSignature(box.content, EMULATOR_MARK)),
+    emulated: boxes.some(isEmulatorMark),
   };
 }
 
