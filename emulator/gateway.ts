@@ -90,7 +90,7 @@ export class Gateway {
 
     if (redirects) {
       const { method, headers } = request;
-      const body = method === "POST" ? await request.blob() : undefined;
+      const body = method === "POST" ? await request.arrayBuffer() : undefined;
       const reply = work(new Request(url, { method, headers, body })).then(repeatable(requestId));
       url.searchParams.set(CALL_ID, `fc-${randomHex(16)}`);
       this.#calls.set(url.searchParams.get(CALL_ID) ?? "", { redirects, reply });

@@ -7,7 +7,7 @@ import { count, describeSome } from "../../src/text.ts";
 import type { Contents } from "../sink/contents.ts";
 import type { FailureLine } from "../sink/failures.ts";
 import { type Held, Inventory } from "../sink/inventory.ts";
-import { CONFLICTS_FOLDER, FORMAT_KEY, FORMAT_VERSION } from "../sink/layout.ts";
+import { CONFLICTS_FOLDER, FORMAT_KEY, FORMAT_MARK } from "../sink/layout.ts";
 import {
   reconcile,
   recordedFileName,
@@ -117,9 +117,7 @@ class Commit {
 
     if (!draft.isEmpty) {
       if (!draft.files.has(CARD_KEY)) draft.put(CARD_KEY, encodeText(card));
-      if (!draft.files.has(FORMAT_KEY)) {
-        draft.put(FORMAT_KEY, encodeText(`{"version":${FORMAT_VERSION}}\n`));
-      }
+      if (!draft.files.has(FORMAT_KEY)) draft.put(FORMAT_KEY, encodeText(FORMAT_MARK));
       const title = added.length > 0 ? `Add ${count(added.length, "rollout")}` : "Update the lists";
       await repo.commit(title, draft);
     }

@@ -23,6 +23,8 @@ export interface Layout {
 export const FORMAT_KEY = ".dream/format.json";
 /** The version that this release writes, and the newest that it reads. */
 export const FORMAT_VERSION = 1;
+/** What this release writes at {@linkcode FORMAT_KEY}. */
+export const FORMAT_MARK = `{"version":${FORMAT_VERSION}}\n`;
 /** Holds paid videos that had no other place to go. */
 export const CONFLICTS_FOLDER = ".dream/conflicts";
 

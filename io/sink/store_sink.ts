@@ -4,7 +4,7 @@ import { isUnshared } from "../../src/memory.ts";
 import type { Store } from "../store/store.ts";
 import { checkFormat } from "./contents.ts";
 import { Inventory } from "./inventory.ts";
-import { FORMAT_KEY, FORMAT_VERSION, type Layout, layoutOf, type LayoutOptions } from "./layout.ts";
+import { FORMAT_KEY, FORMAT_MARK, type Layout, layoutOf, type LayoutOptions } from "./layout.ts";
 import { Lease } from "./lease.ts";
 import { createSink } from "./sink_stream.ts";
 import { StoreWriter } from "./store_writer.ts";
@@ -25,7 +25,7 @@ export function siteOf(sink: object): Site | undefined {
 /** Marks a destination with its format, and proves that a video could be written there. */
 export async function tryDestination({ store, layout }: Site, signal?: AbortSignal): Promise<void> {
   if (!await checkFormat(store, signal)) {
-    await store.put(FORMAT_KEY, encodeText(`{"version":${FORMAT_VERSION}}\n`), { ifVersion: null });
+    await store.put(FORMAT_KEY, encodeText(FORMAT_MARK), { ifVersion: null });
   }
   const probe = `${layout.videos}/.dream-probe-${randomHex(8)}`;
   await store.put(probe, encodeText("probe"));
