@@ -5,7 +5,7 @@ import { S3Client } from "@aws-sdk/client-s3";
 import { parquetReadObjects } from "hyparquet";
 import { framesFromS3, rolloutsToS3 } from "../../io/s3.ts";
 import { InputValidationError, StorageError } from "../../mod.ts";
-import { collect, ids, rejection, rig, rows } from "../support/rig.ts";
+import { collect, ids, png, rejection, rig, row, rows } from "../support/rig.ts";
 import { s3Config, serve } from "../support/servers.ts";
 
 async function bucketWith(quirks) {
@@ -73,4 +73,28 @@ test("a client can be passed in, and a missing bucket is told before the first c
   for (const uri of ["robots/in", "s3://", "https://robots.test/in"]) {
     assert.throws(() => framesFromS3(uri), InputValidationError);
   }
+});
+
+test("a key that may not delete is enough to run, to mend a row and to resume", async () => {
+  await using bucket = await bucketWith({});
+  const s3 = new S3Client({ ...bucket.config, region: "us-east-1", forcePathStyle: true });
+  let refusals = 0;
+  function send(command, options) {
+    if (!command.constructor.name.includes("Delete")) return s3.send(command, options);
+    refusals++;
+    return Promise.reject(new Error("Access denied"));
+  }
+  const { client, ledger } = rig({ idempotency: false });
+  async function run(source) {
+    const sink = rolloutsToS3("s3://robots/out", { client: { send } });
+    const { ok, reused, failed } = await client.predictMany(source, sink);
+    return [ok, reused, failed];
+  }
+  assert.deepEqual(await run([row(0), row(1, { frameBytes: png(1, 4, 4) })]), [1, 0, 1]);
+  assert.deepEqual([await run(rows(2)), await run(rows(2))], [[1, 1, 0], [0, 2, 0]]);
+  const read = (key) => fetch(`${bucket.url}/robots/out/${key}`);
+  const file = await (await read("metadata.parquet")).arrayBuffer();
+  assert.deepEqual(ids(await parquetReadObjects({ file })), ids(rows(2)));
+  assert.deepEqual([await (await read("failures.jsonl")).text(), ledger.debits], ["", 2]);
+  assert.ok(refusals > 0);
 });
