@@ -2,7 +2,7 @@ import { abortable, sleep } from "../abort.ts";
 import { checkArgument, checkOptions } from "../arguments.ts";
 import { ConflictError, InputValidationError } from "../errors.ts";
 import type { Transport } from "../http/transport.ts";
-import { free, isUnshared } from "../memory.ts";
+import { free, isUnshared, renew } from "../memory.ts";
 import { toStorageError } from "../storage_error.ts";
 import { streamFrom } from "../streams.ts";
 import { type PredictManyOptions, RUN_RULES } from "./options.ts";
@@ -92,8 +92,9 @@ async function saveAll(
   const reader = records.getReader();
   async function save(record: RolloutRecord): Promise<void> {
     try {
-      await writer.save(record);
-      if (isUnshared(writer.save)) free(record.mp4Bytes);
+      const mp4Bytes = renew(record.mp4Bytes);
+      await writer.save({ ...record, mp4Bytes });
+      if (isUnshared(writer.save)) free(mp4Bytes);
       run.tally.succeed();
     } catch (cause) {
       const error = toStorageError("save its video", cause);

@@ -2,6 +2,7 @@ import { onAbort } from "../abort.ts";
 import { checkOptions } from "../arguments.ts";
 import type { Transport } from "../http/transport.ts";
 import { warn } from "../log.ts";
+import { renew } from "../memory.ts";
 import { toStorageError } from "../storage_error.ts";
 import { deferred, lazy } from "../sync.ts";
 import { count } from "../text.ts";
@@ -57,7 +58,7 @@ export function createTransform(
       });
       if (isCancelled) return;
       if (next?.value) {
-        controller.enqueue(next.value);
+        controller.enqueue({ ...next.value, mp4Bytes: renew(next.value.mp4Bytes) });
         return run.tally.succeed();
       }
       await finish();

@@ -8,7 +8,7 @@ import { framesFromDir, rolloutsToDir } from "../../io/dir.ts";
 import { rolloutsToS3 } from "../../io/s3.ts";
 import { Client, createSource } from "../../mod.ts";
 import { episodeFiles, tempFolder } from "../support/host.ts";
-import { collector, QUICK_RETRY, rows, streamOf, TINY } from "../support/rig.ts";
+import { collect, collector, ids, QUICK_RETRY, rows, streamOf, TINY } from "../support/rig.ts";
 import { s3Config, serve } from "../support/servers.ts";
 
 const ROWS = rows(3);
@@ -36,11 +36,15 @@ function assertWhole(arrays) {
   assert.deepEqual(arrays.map(({ length }) => length > 0), ROWS.map(() => true));
 }
 
-test("a plain sink keeps its videos", async () => {
+test("a plain sink keeps its videos, and so does a reader of the transform", async () => {
   await using run = await setUp();
   const sink = collector();
-  await run.client.predictMany(run.source, sink);
-  assertWhole(sink.records.map(({ mp4Bytes }) => mp4Bytes));
+  await run.client.predictMany(run.source, sink, { ordered: true });
+  const piped = await collect(run.source.pipeThrough(run.client.predictMany({ ordered: true })));
+  await run.client.predictMany(run.source, run.sink);
+  for (const records of [sink.records, piped]) {
+    assert.deepEqual(records.map(({ mp4Bytes }) => mp4Bytes), ids(ROWS).map(run.saved));
+  }
 });
 
 test("a writer that wraps a folder's keeps its videos", async () => {
