@@ -22,7 +22,7 @@ function grainyFrame() {
   let state = 1;
   const data = startFrame.data.map((value) => {
     state = Math.imul(state, 1103515245) + 12345 >>> 0;
-    return value + (state >>> 16) % 3;
+    return value + Math.floor(state / 2 ** 32 * 3.06);
   });
   return encodePng({ ...startFrame, data });
 }

@@ -11,10 +11,21 @@ import { shutOutRealServices } from "../tools/environment.ts";
 import { drawChart } from "./chart.ts";
 import { makeFixtures } from "./fixtures.ts";
 import { hubToFolder, hubToHub } from "./hub_cases.ts";
-import { manyRows, memory } from "./memory_cases.ts";
+import { manyRows, memory, slowSink } from "./memory_cases.ts";
 import { bundleSize, folder, rerun, s3, startUp } from "./speed_cases.ts";
 
-const CASES = { folder, hubToFolder, s3, memory, hubToHub, manyRows, rerun, startUp, bundleSize };
+const CASES = {
+  folder,
+  hubToFolder,
+  s3,
+  memory,
+  slowSink,
+  hubToHub,
+  manyRows,
+  rerun,
+  startUp,
+  bundleSize,
+};
 const PAGE = "docs/performance.md";
 const LAST_RUN = ".cache/bench.json";
 const named = process.argv.slice(2);

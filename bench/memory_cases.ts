@@ -1,22 +1,16 @@
 import { join } from "node:path";
 import { makeEpisodes } from "./fixtures.ts";
-import { inRounds, measure, ratio, startEngine, typical } from "./harness.ts";
+import { inRounds, measure, ratio, startEngine } from "./harness.ts";
 import { ALL, chartOf, line, megabytes, OURS, RUNTIMES } from "./line.ts";
 
-/** Peak memory as the rows grow. */
+/** Peak memory against the floor. */
 export async function memory({ full, scratch }) {
   await using engine = await startEngine(full);
-  const job = (rows, to) => ({
-    baseUrl: engine.url,
-    from: makeEpisodes(join(scratch, `in-${rows}`), full, rows),
-    to,
-    rows,
-  });
   const lines = [];
-  let runs;
   for (const rows of [300, 3000]) {
-    const each = job(rows, join(scratch, "out"));
-    runs = await inRounds(3, ALL, (client) => measure(client, each));
+    const from = makeEpisodes(join(scratch, `in-${rows}`), full, rows);
+    const job = { baseUrl: engine.url, from, to: join(scratch, "out"), rows };
+    const runs = await inRounds(5, ALL, (client) => measure(client, job));
     lines.push(
       line(
         `Peak memory, ${rows.toLocaleString("en")} rows`,
@@ -33,19 +27,30 @@ export async function memory({ full, scratch }) {
       ),
     );
   }
-  const many = job(20_000, "slow");
-  const slow = await inRounds(1, OURS, (client) => measure(client, many));
+  return lines;
+}
+
+/** Whether rows pile up before a sink that cannot keep pace. */
+export async function slowSink({ full, scratch }) {
+  await using engine = await startEngine(full);
+  const earlyRows = 3000;
+  function run(rows) {
+    const from = makeEpisodes(join(scratch, `in-${rows}`), full, rows);
+    const job = { baseUrl: engine.url, from, to: "slow", rows, earlyRows };
+    return inRounds(3, OURS, (client) => measure(client, job));
+  }
+  const [few, many] = [await run(earlyRows), await run(20_000)];
+  const flat = (name, before) =>
+    line(name, "flat (≤ 1.1×)", "not run", (runtime) => {
+      const [a, b] = [before(`ours ${runtime}`), many[`ours ${runtime}`]];
+      const growth = ratio(b, a, "peakMb");
+      return [`${megabytes(a)} and ${megabytes(b)}; ${growth.text}`, growth.value <= 1.1];
+    });
   return [
-    ...lines,
-    line(
-      "Peak memory, 20,000 rows into a slow sink",
-      "flat (≤ 1.1× that of 3,000)",
-      "not run",
-      (runtime) => {
-        const growth = typical(slow[`ours ${runtime}`], "peakMb") /
-          typical(runs[`ours ${runtime}`], "peakMb");
-        return [`${megabytes(slow[`ours ${runtime}`])}; ${growth.toFixed(2)}×`, growth <= 1.1];
-      },
+    flat("Slow sink, peak memory of a 3,000- and a 20,000-row job", (client) => few[client]),
+    flat(
+      "Slow sink, peak memory at rows 3,000 and 20,000 of one job",
+      (client) => many[client].map(({ earlyPeakMb }) => ({ peakMb: earlyPeakMb })),
     ),
   ];
 }

@@ -15,7 +15,13 @@ export async function folder({ full, scratch }) {
     to: join(scratch, "out"),
     rows: 1000,
   };
-  const runs = await inRounds(5, ALL, (client) => measure(client, job));
+  const { "hashing bun": hashingBun, "hashing deno": hashingDeno, ...runs } = await inRounds(
+    9,
+    [...ALL, "hashing deno", "hashing bun"],
+    (client) =>
+      measure(client.replace("hashing", "floor"), { ...job, hashes: client.startsWith("hashing") }),
+  );
+  const hashing = { deno: hashingDeno, bun: hashingBun };
   return [
     line(
       "Folder to folder, 1,000 rows",
@@ -34,6 +40,10 @@ export async function folder({ full, scratch }) {
       },
       chartOf(runs, "seconds", "s"),
     ),
+    line("The floor with SHA-256 of its inputs, and nothing else", "none", "", (runtime) => {
+      const share = ratio(hashing[runtime], runs[`floor ${runtime}`], "seconds");
+      return [`${seconds(hashing[runtime])}; ${share.text} the floor`, true];
+    }),
   ];
 }
 
@@ -87,32 +97,30 @@ export async function s3({ full }) {
 /** What a finished job costs to run again. */
 export async function rerun({ tiny, scratch }) {
   await using engine = await startEngine(tiny);
-  const sizes = [];
-  for (const rows of [10_000, 100_000]) {
-    const job = {
+  const sizes = [10_000, 100_000];
+  for (const rows of sizes) makeEpisodes(join(scratch, `in-${rows}`), tiny, rows);
+  // Each runtime reruns its own job, since Deno's stamps of a file are not Bun's.
+  const jobs = RUNTIMES.flatMap((runtime) => sizes.map((rows) => `${runtime} ${rows}`));
+  async function run(job) {
+    const [runtime, rows] = job.split(" ");
+    const result = await measure(`ours ${runtime}`, {
       baseUrl: engine.url,
-      from: makeEpisodes(join(scratch, `in-${rows}`), tiny, rows),
-      to: join(scratch, `out-${rows}`),
-      rows,
+      from: join(scratch, `in-${rows}`),
+      to: join(scratch, `out-${runtime}-${rows}`),
+      rows: Number(rows),
       keep: true,
-    };
-    await measure("ours bun", job);
-    await engine.stats();
-    sizes.push(
-      await inRounds(
-        3,
-        OURS,
-        async (client) => ({ ...await measure(client, job), ...await engine.stats() }),
-      ),
-    );
+    });
+    return { ...result, ...await engine.stats() };
   }
+  await inRounds(1, jobs, run);
+  const runs = await inRounds(5, jobs, run);
   return [
     line(
       "Rerun of 10,000 and 100,000 finished rows",
       "no purchase; linear (≤ 11×)",
       "not run",
       (runtime) => {
-        const [few, many] = sizes.map((runs) => runs[`ours ${runtime}`]);
+        const [few, many] = sizes.map((rows) => runs[`${runtime} ${rows}`]);
         const purchases = [...few, ...many].reduce((sum, run) => sum + run.purchases, 0);
         const isLinear = ["seconds", "peakMb"].every((field) =>
           ratio(many, few, field).value <= 11

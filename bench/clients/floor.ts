@@ -1,5 +1,6 @@
 // The least that a client can do: read, post, download and write, with no checks.
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
+import process from "node:process";
 import { job, report } from "./report.ts";
 
 const ids = (await readdir(job.from)).filter((name) => name.endsWith(".png")).map((name) =>
@@ -8,11 +9,20 @@ const ids = (await readdir(job.from)).filter((name) => name.endsWith(".png")).ma
 const ok = ids.length;
 await mkdir(job.to, { recursive: true });
 
+// To show what the idempotency keys alone must cost, it can hash what it reads.
+async function read(name) {
+  const bytes = await readFile(`${job.from}/${name}`);
+  if (job.hashes) {
+    process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest();
+  }
+  return new Blob([bytes]);
+}
+
 async function work() {
   for (let id; (id = ids.pop());) {
     const body = new FormData();
-    body.append("start_frame", new Blob([await readFile(`${job.from}/${id}.png`)]), "frame.png");
-    body.append("actions", new Blob([await readFile(`${job.from}/${id}.npy`)]), "actions.npy");
+    body.append("start_frame", await read(`${id}.png`), "frame.png");
+    body.append("actions", await read(`${id}.npy`), "actions.npy");
     body.append("params", '{"model":"dreamdojo-2b-gr1","seed":0}');
     const { video_url } =
       await (await fetch(`${job.baseUrl}/v1/rollouts`, { method: "POST", body })).json();

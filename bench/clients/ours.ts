@@ -1,11 +1,21 @@
 // A run as a user would write it, importing only the backends that it needs.
 import { Client } from "../../mod.ts";
-import { job, report } from "./report.ts";
+import { job, peakMb, report } from "./report.ts";
+
+let earlyPeakMb;
+
+function slowSink() {
+  let written = 0;
+  return new WritableStream({
+    write() {
+      if (++written === job.earlyRows) earlyPeakMb = peakMb();
+      return new Promise((resolve) => setTimeout(resolve, 3));
+    },
+  });
+}
 
 async function open(location, end) {
-  if (location === "slow") {
-    return new WritableStream({ write: () => new Promise((resolve) => setTimeout(resolve, 3)) });
-  }
+  if (location === "slow") return slowSink();
   if (location.startsWith("hf://")) {
     const { framesFromHf, rolloutsToHf } = await import("../../io/hf.ts");
     const fields = { frameField: "frame", actionsField: "actions" };
@@ -28,4 +38,4 @@ const { ok, reused, failures } = await client.predictMany(
   { concurrency: 8 },
 );
 if (failures.length > 0) throw failures[0].error;
-report({ ok: ok + reused });
+report({ ok: ok + reused, earlyPeakMb });
