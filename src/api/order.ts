@@ -112,10 +112,11 @@ async function postRollout(
   order: Order,
   options: OrderOptions,
 ): Promise<Envelope> {
-  const form: Field[] = [frameField("start_frame", order.frame), actionsField(order.actions), [
-    "params",
-    paramsOf(order),
-  ]];
+  const form: Field[] = [
+    frameField("start_frame", order.frame),
+    actionsField(order.actions),
+    ["params", paramsOf(order)],
+  ];
   const envelope = readEnvelope(ACTION, await post(transport, "/v1/rollouts", form, options));
   checkNotFailed(envelope);
   return envelope;

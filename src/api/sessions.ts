@@ -57,10 +57,11 @@ async function create(transport: Transport, options: SessionOptions): Promise<Se
   });
   signal?.throwIfAborted();
 
-  const form: Field[] = [frameField("initial_frame", frame, "initial_frame.png"), [
-    "model",
-    model.slug,
-  ], ...samplingFields(options)];
+  const form: Field[] = [
+    frameField("initial_frame", frame, "initial_frame.png"),
+    ["model", model.slug],
+    ...samplingFields(options),
+  ];
   // The request is not given the signal: only its reply names the session that must be settled.
   const request = { action: ACTION, target: "/v1/sessions", form, timeoutMs, atMostOnce: true };
   const starting = callJson(transport, { ...request, method: "POST" }, opened)

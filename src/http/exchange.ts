@@ -8,7 +8,8 @@ import { formatBytes, messageOf } from "../text.ts";
 /** The part of `fetch` that this package uses. */
 export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
 
-const runtimeFetch = globalThis.fetch;
+// A wrapper may be in place before this loads. Only its name gives it away.
+const runtimeFetch = globalThis.fetch?.name === "fetch" ? globalThis.fetch : undefined;
 
 /** Whether requests go straight to the runtime, with no code of the user's on the way. */
 export function isRuntimeFetch(given: Fetch | undefined): boolean {

@@ -7,7 +7,7 @@ import { Emulator } from "../../emulator/mod.ts";
 import { framesFromDir, rolloutsToDir } from "../../io/dir.ts";
 import { rolloutsToS3 } from "../../io/s3.ts";
 import { Client, createSource } from "../../mod.ts";
-import { episodeFiles, tempFolder } from "../support/host.ts";
+import { episodeFiles, startScript, tempFolder } from "../support/host.ts";
 import { collect, collector, ids, QUICK_RETRY, rows, streamOf, TINY } from "../support/rig.ts";
 import { s3Config, serve } from "../support/servers.ts";
 
@@ -127,6 +127,12 @@ test("a fetch of the user's, given or global, keeps its requests and its replies
     assertWhole(videos);
     assertWhole(await Promise.all(forms.map((form) => form.get("start_frame").bytes())));
   }
+});
+
+test("a global fetch that was wrapped before the import counts as the user's", async () => {
+  await using server = await serve("engine", { model: TINY });
+  const { code, stdout } = await startScript("tests/support/print_fields.ts", [server.url]).done;
+  assert.deepEqual([code, stdout.trim()], [0, "frame,actions,seed"]);
 });
 
 test("a row's inputs last until its video is in hand", async () => {
