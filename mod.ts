@@ -17,7 +17,7 @@
  */
 
 export { Client } from "./src/client.ts";
-export { type ClientOptions, DEFAULT_BASE_URL } from "./src/config.ts";
+export { type ClientOptions, DEFAULT_BASE_URL } from "./src/http/config.ts";
 export {
   AuthError,
   ConflictError,
@@ -35,14 +35,14 @@ export {
   SpendCapError,
   StorageError,
   ValidationError,
-} from "./src/errors.ts";
+} from "./src/base/errors.ts";
 export {
   type ExampleEpisode,
   type ExampleOptions,
   type Examples,
   examples,
 } from "./src/examples.ts";
-export { VERSION } from "./src/version.ts";
+export { VERSION } from "./src/base/version.ts";
 
 export type { Fetch } from "./src/http/exchange.ts";
 export type { CallOptions } from "./src/http/request.ts";
@@ -84,8 +84,8 @@ export type {
 export type { CostEstimate, EstimateOptions } from "./src/bulk/estimate.ts";
 export type { PredictManyOptions, TransformOptions } from "./src/bulk/options.ts";
 export type { Progress } from "./src/bulk/progress.ts";
-export type { FailedRow, PredictManyResult, StopCause } from "./src/bulk/result.ts";
-export type { Shard } from "./src/bulk/shard.ts";
+export type { FailedRow, PredictManyResult, StopCause } from "./src/base/run_result.ts";
+export type { Shard } from "./src/rows/shard.ts";
 export type {
   OpenOptions,
   RolloutRecord,
@@ -95,7 +95,7 @@ export type {
   SinkExtras,
   SinkLike,
   SinkWriter,
-} from "./src/bulk/sink.ts";
+} from "./src/rows/sink.ts";
 export {
   createSource,
   type ListedRow,
@@ -104,7 +104,7 @@ export {
   type SourceExtras,
   type SourceLike,
   type SourceRow,
-} from "./src/bulk/source.ts";
+} from "./src/rows/source.ts";
 export type { PredictManyTransform } from "./src/bulk/transform.ts";
 
 export type { Fit } from "./src/media/frame.ts";

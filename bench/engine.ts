@@ -2,7 +2,7 @@
 // It runs on Bun, in a process of its own, and prints its URL.
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { Semaphore } from "../src/sync.ts";
+import { Semaphore } from "../src/base/sync.ts";
 
 const { clip: clipPath, model, latencyMs = 0, slots = Infinity } = JSON.parse(process.argv[2]);
 const clip = readFileSync(clipPath);

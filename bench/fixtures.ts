@@ -1,7 +1,7 @@
 import { linkSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { encodeNpy, encodePng, examples } from "../mod.ts";
-import { concat, viewOf } from "../src/bytes.ts";
+import { concat, viewOf } from "../src/base/bytes.ts";
 import { npy, png, rig } from "../tests/support/rig.ts";
 
 // Most file systems allow a file at least this many names.

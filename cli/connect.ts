@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { Client, DEFAULT_BASE_URL } from "../mod.ts";
-import { is } from "../src/arguments.ts";
+import { is } from "../src/base/arguments.ts";
 import { asUsage, UsageError } from "./exit.ts";
 import { numeric } from "./flags.ts";
 

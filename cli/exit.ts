@@ -1,7 +1,7 @@
 import { CommanderError } from "commander";
 import { DreamError, InputValidationError } from "../mod.ts";
-import { debug } from "../src/log.ts";
-import { messageOf } from "../src/text.ts";
+import { debug } from "../src/base/log.ts";
+import { messageOf } from "../src/base/text.ts";
 import { printJson, say } from "./output.ts";
 
 /** The command's exit codes. */

@@ -1,6 +1,6 @@
 import type { FailedRow } from "../mod.ts";
 import { messageWithoutRow } from "../src/bulk/triage.ts";
-import { count, describeSome } from "../src/text.ts";
+import { count, describeSome } from "../src/base/text.ts";
 import { say } from "./output.ts";
 
 const MOST_GROUPS = 10;

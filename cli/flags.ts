@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { PredictManyOptions, Shard } from "../mod.ts";
-import { is, type Rule } from "../src/arguments.ts";
+import { is, type Rule } from "../src/base/arguments.ts";
 
 /** The flags that shape one rollout. */
 export type SamplingFlags = Pick<

@@ -2,11 +2,11 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Source } from "../mod.ts";
 import { framesFromLeRobot, type LeRobotOptions } from "../io/lerobot.ts";
-import { INFO_KEY } from "../io/lerobot/meta.ts";
-import { ROBOT_NAMES } from "../io/lerobot/model_fit.ts";
+import { INFO_KEY } from "../io/sources/lerobot/meta.ts";
+import { ROBOT_NAMES } from "../io/sources/lerobot/model_fit.ts";
 import { type LocationOptions, storeAt } from "../io/store/locate.ts";
-import { is } from "../src/arguments.ts";
-import { describe } from "../src/text.ts";
+import { is } from "../src/base/arguments.ts";
+import { describe } from "../src/base/text.ts";
 import { asUsage, UsageError } from "./exit.ts";
 import { numeric } from "./flags.ts";
 

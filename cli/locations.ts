@@ -14,12 +14,12 @@ import {
   type HubOptions,
   rolloutsToHf,
 } from "../io/hf.ts";
-import { hubUri, parseHubLocation } from "../io/hub/location.ts";
-import { framesFromParquet } from "../io/parquet/parquet_source.ts";
+import { hubUri, parseHubLocation } from "../io/store/hub_location.ts";
+import { framesFromParquet } from "../io/sources/tables/parquet_source.ts";
 import { framesFromS3, rolloutsToS3 } from "../io/s3.ts";
 import { backendOf } from "../io/store/locate.ts";
-import { is } from "../src/arguments.ts";
-import { describe, redact } from "../src/text.ts";
+import { is } from "../src/base/arguments.ts";
+import { describe, redact } from "../src/base/text.ts";
 import { asUsage, UsageError } from "./exit.ts";
 import { numeric } from "./flags.ts";
 import { type LeRobotFlags, openLeRobot, withLeRobotFlags } from "./lerobot.ts";

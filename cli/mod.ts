@@ -12,7 +12,7 @@
 import process from "node:process";
 import { CommanderError } from "commander";
 import { EXIT, Exit, reportError } from "./exit.ts";
-import { createProgram } from "./program.ts";
+import { createProgram } from "./commands/program.ts";
 
 /** Runs a command. Resolves to 0 if all is done, 1 if not, 2 for usage and 130 if interrupted. */
 export async function main(args: readonly string[]): Promise<number> {

@@ -2,7 +2,7 @@
 // from files and servers is made harmless here, in one place.
 import process from "node:process";
 import { Help } from "commander";
-import { printable } from "../src/text.ts";
+import { printable } from "../src/base/text.ts";
 
 type Stream = typeof process.stdout | typeof process.stderr;
 

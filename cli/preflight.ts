@@ -1,8 +1,8 @@
 import process from "node:process";
 import { createInterface } from "node:readline";
 import { type Client, type CostEstimate, DreamError } from "../mod.ts";
-import { formatUsd } from "../src/money.ts";
-import { count } from "../src/text.ts";
+import { formatUsd } from "../src/base/money.ts";
+import { count } from "../src/base/text.ts";
 import { EXIT, Exit } from "./exit.ts";
 import { say, sayWarning } from "./output.ts";
 

@@ -1,14 +1,14 @@
 import { Hono } from "hono";
-import type { Engine, RequestEnv } from "./engine.ts";
+import type { Engine, RequestEnv } from "./service/engine.ts";
 import type { Backend } from "./gateway.ts";
-import { Refusal } from "./refusal.ts";
+import { Refusal } from "./service/refusal.ts";
 import { billingRoutes } from "./routes/billing.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
 import { predictRoutes } from "./routes/predict.ts";
 import { rolloutRoutes } from "./routes/rollouts.ts";
 import { sessionRoutes } from "./routes/sessions.ts";
-import type { EmulatedSession } from "./session.ts";
-import type { VideoHost } from "./videos.ts";
+import type { EmulatedSession } from "./service/session.ts";
+import type { VideoHost } from "./service/videos.ts";
 
 /** The engine's API as a Hono app. */
 export function createApp(

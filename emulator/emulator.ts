@@ -1,15 +1,15 @@
-import { abortable } from "../src/abort.ts";
-import { checkOptions, is } from "../src/arguments.ts";
+import { abortable } from "../src/base/abort.ts";
+import { checkOptions, is } from "../src/base/arguments.ts";
 import { createApp } from "./app.ts";
-import { Engine } from "./engine.ts";
-import type { Fault, SeenRequest } from "./faults.ts";
+import { Engine } from "./service/engine.ts";
+import type { Fault, SeenRequest } from "./service/faults.ts";
 import { Gateway } from "./gateway.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Ledger } from "./service/ledger.ts";
 import { type LocalSocketClass, localSocketClass, type Upgrade } from "./local_socket.ts";
-import { checkEmulatorOptions, type EmulatorOptions } from "./options.ts";
+import { checkEmulatorOptions, type EmulatorOptions } from "./service/options.ts";
 import { type ListenOptions, type LocalServer, serveLocally } from "./server.ts";
-import type { EmulatedSession } from "./session.ts";
-import { VideoHost } from "./videos.ts";
+import type { EmulatedSession } from "./service/session.ts";
+import { VideoHost } from "./service/videos.ts";
 
 /** Options for a `Client` that reach an emulator in process, whatever the environment says. */
 export interface EmulatorClientOptions {

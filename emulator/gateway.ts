@@ -1,7 +1,7 @@
-import { randomHex } from "../src/bytes.ts";
-import type { Engine, RequestEnv } from "./engine.ts";
-import { type Fault, FaultQueue, type Route, type SeenRequest } from "./faults.ts";
-import { Refusal } from "./refusal.ts";
+import { randomHex } from "../src/base/bytes.ts";
+import type { Engine, RequestEnv } from "./service/engine.ts";
+import { type Fault, FaultQueue, type Route, type SeenRequest } from "./service/faults.ts";
+import { Refusal } from "./service/refusal.ts";
 
 /** What becomes of a request: a reply, a dropped connection, or silence. */
 export type Verdict = Response | "drop" | "hang";

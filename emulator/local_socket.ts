@@ -1,4 +1,4 @@
-import type { Peer } from "./session.ts";
+import type { Peer } from "./service/session.ts";
 
 /** Joins a client to a session, or gives `undefined` if it may not. */
 export type Upgrade = (

@@ -17,8 +17,8 @@
  */
 
 export { Emulator, type EmulatorClientOptions } from "./emulator.ts";
-export type { Fault, Route, SeenRequest } from "./faults.ts";
-export type { Ledger, LedgerEntry } from "./ledger.ts";
+export type { Fault, Route, SeenRequest } from "./service/faults.ts";
+export type { Ledger, LedgerEntry } from "./service/ledger.ts";
 export type { LocalSocket, LocalSocketClass } from "./local_socket.ts";
-export type { EmulatedModel, EmulatorOptions } from "./options.ts";
+export type { EmulatedModel, EmulatorOptions } from "./service/options.ts";
 export type { ListenOptions, LocalServer } from "./server.ts";

@@ -1,7 +1,7 @@
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { InputValidationError } from "../src/errors.ts";
-import { messageOf } from "../src/text.ts";
+import { InputValidationError } from "../src/base/errors.ts";
+import { messageOf } from "../src/base/text.ts";
 import type { Verdict } from "./gateway.ts";
 import type { Upgrade } from "./local_socket.ts";
 

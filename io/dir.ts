@@ -11,13 +11,13 @@
  *
  * @module
  */
-import { checkArgument, checkOptions, is } from "../src/arguments.ts";
-import type { Sink } from "../src/bulk/sink.ts";
-import type { Source } from "../src/bulk/source.ts";
-import { LAYOUT_RULES, type LayoutOptions } from "./sink/layout.ts";
-import { rolloutsToStore } from "./sink/store_sink.ts";
-import { PAIRING_RULES, type PairingOptions } from "./source/pairing.ts";
-import { framesFromStore } from "./source/store_source.ts";
+import { checkArgument, checkOptions, is } from "../src/base/arguments.ts";
+import type { Sink } from "../src/rows/sink.ts";
+import type { Source } from "../src/rows/source.ts";
+import { LAYOUT_RULES, type LayoutOptions } from "./output/layout.ts";
+import { rolloutsToStore } from "./sinks/store_sink.ts";
+import { PAIRING_RULES, type PairingOptions } from "./sources/files/pairing.ts";
+import { framesFromStore } from "./sources/files/store_source.ts";
 import { DirStore } from "./store/dir_store.ts";
 
 export type { LayoutOptions, PairingOptions };

@@ -15,18 +15,18 @@
  *
  * @module
  */
-import { checkArgument, checkOptions, is } from "../src/arguments.ts";
-import type { Sink } from "../src/bulk/sink.ts";
-import { createSource, type Source } from "../src/bulk/source.ts";
-import { InputValidationError } from "../src/errors.ts";
-import { describe } from "../src/text.ts";
-import type { CardOptions } from "./hub/card.ts";
-import { HF_SINK_RULES, type HfSinkOptions, rolloutsToHub } from "./hub/hub_sink.ts";
-import { HF_SOURCE_RULES, type HfSourceOptions, listHubRows } from "./hub/hub_source.ts";
-import { parseHubLocation } from "./hub/location.ts";
-import { type HubOptions, resolveEndpoint } from "./hub/settings.ts";
-import type { SplitOptions } from "./hub/splits.ts";
-import type { FieldOptions } from "./parquet/listing.ts";
+import { checkArgument, checkOptions, is } from "../src/base/arguments.ts";
+import type { Sink } from "../src/rows/sink.ts";
+import { createSource, type Source } from "../src/rows/source.ts";
+import { InputValidationError } from "../src/base/errors.ts";
+import { describe } from "../src/base/text.ts";
+import type { CardOptions } from "./sinks/hub/card.ts";
+import { HF_SINK_RULES, type HfSinkOptions, rolloutsToHub } from "./sinks/hub/hub_sink.ts";
+import { HF_SOURCE_RULES, type HfSourceOptions, listHubRows } from "./sources/tables/hub_source.ts";
+import { parseHubLocation } from "./store/hub_location.ts";
+import { type HubOptions, resolveEndpoint } from "./store/hub_settings.ts";
+import type { SplitOptions } from "./sources/tables/splits.ts";
+import type { FieldOptions } from "./sources/tables/listing.ts";
 
 export type { CardOptions, FieldOptions, HfSinkOptions, HfSourceOptions, HubOptions, SplitOptions };
 

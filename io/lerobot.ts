@@ -16,14 +16,14 @@
  * @module
  */
 
-export { augment, type AugmentOptions } from "./lerobot/augment.ts";
-export { actionsFromJoints, type Joints, type JointsOptions } from "./lerobot/convert.ts";
-export type { Robot } from "./lerobot/robots.ts";
-export { scoreAgainst } from "./lerobot/score.ts";
+export { augment, type AugmentOptions } from "./sources/lerobot/augment.ts";
+export { actionsFromJoints, type Joints, type JointsOptions } from "./sources/lerobot/convert.ts";
+export type { Robot } from "./sources/lerobot/robots.ts";
+export { scoreAgainst } from "./sinks/scoring_sink.ts";
 export {
   type ClipOptions,
   framesFromLeRobot,
   type LeRobotOptions,
   type LeRobotSource,
-} from "./lerobot/source.ts";
+} from "./sources/lerobot/source.ts";
 export type { LocationOptions } from "./store/locate.ts";

@@ -37,7 +37,7 @@ export {
   type Robot,
   scoreAgainst,
 } from "./lerobot.ts";
-export { framesFromParquet, type ParquetSourceOptions } from "./parquet/parquet_source.ts";
+export { framesFromParquet, type ParquetSourceOptions } from "./sources/tables/parquet_source.ts";
 export {
   type ConsumeResult,
   type EnqueueOptions,

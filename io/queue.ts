@@ -27,7 +27,7 @@
  *
  * @module
  */
-import { checkArgument, checkOptions, is } from "../src/arguments.ts";
+import { checkArgument, checkOptions, is } from "../src/base/arguments.ts";
 import type { MessageBatchLike, MessageLike, QueueLike } from "./queue/bindings.ts";
 import { Consumer, type ConsumeResult } from "./queue/consume.ts";
 import { enqueue, type EnqueueOptions } from "./queue/enqueue.ts";

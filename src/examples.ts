@@ -1,4 +1,4 @@
-import { checkOptions, is } from "./arguments.ts";
+import { checkOptions, is } from "./base/arguments.ts";
 import type { NdArray } from "./media/npy.ts";
 import type { RgbFrame } from "./media/pixels.ts";
 

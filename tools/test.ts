@@ -11,7 +11,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import ffmpeg from "@ffmpeg-installer/ffmpeg";
-import { mapPooled } from "../src/sync.ts";
+import { mapPooled } from "../src/base/sync.ts";
 import { shutOutRealServices } from "./environment.ts";
 import { testOnWorkerd, type Totals } from "./test_workerd.ts";
 import { ROOT } from "./workerd.ts";

@@ -3,7 +3,7 @@ import { getEventListeners } from "node:events";
 import { readFileSync } from "node:fs";
 import process from "node:process";
 import { Client } from "../../mod.ts";
-import { sleep } from "../../src/abort.ts";
+import { sleep } from "../../src/base/abort.ts";
 import { job, report } from "./report.ts";
 
 const [frameBytes, actionsBytes, clip] = [job.frame, job.actions, job.clip].map((path) =>

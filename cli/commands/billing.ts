@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { InputValidationError } from "../../mod.ts";
-import { is } from "../../src/arguments.ts";
-import { formatUsd } from "../../src/money.ts";
+import { is } from "../../src/base/arguments.ts";
+import { formatUsd } from "../../src/base/money.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { UsageError } from "../exit.ts";
 import { dollars, numeric, withExamples } from "../flags.ts";

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { EmulatorOptions, Fault } from "../../emulator/mod.ts";
-import { is } from "../../src/arguments.ts";
-import { parseJson } from "../../src/bytes.ts";
+import { is } from "../../src/base/arguments.ts";
+import { parseJson } from "../../src/base/bytes.ts";
 import { asUsage } from "../exit.ts";
 import { dollars, numeric, portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";

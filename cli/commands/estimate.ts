@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { LOCATIONS } from "../../io/store/locate.ts";
-import { is } from "../../src/arguments.ts";
+import { is } from "../../src/base/arguments.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { EXIT, Exit } from "../exit.ts";
 import { sayFailures } from "../failures.ts";

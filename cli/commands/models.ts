@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { formatUsd } from "../../src/money.ts";
+import { formatUsd } from "../../src/base/money.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { withExamples } from "../flags.ts";
 import { printJson, printTable } from "../output.ts";

@@ -1,9 +1,9 @@
 import { access, constants, mkdir, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Command } from "commander";
-import { formatUsd } from "../../src/money.ts";
-import { toStorageError } from "../../src/storage_error.ts";
-import { count, describe } from "../../src/text.ts";
+import { formatUsd } from "../../src/base/money.ts";
+import { toStorageError } from "../../src/base/storage_error.ts";
+import { count, describe } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { type SamplingFlags, withExamples, withSamplingFlags } from "../flags.ts";
 import { print, printJson, suggest } from "../output.ts";

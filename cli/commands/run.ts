@@ -8,9 +8,9 @@ import {
   type Source,
 } from "../../mod.ts";
 import { LOCATIONS } from "../../io/store/locate.ts";
-import { is } from "../../src/arguments.ts";
-import { formatUsd } from "../../src/money.ts";
-import { count } from "../../src/text.ts";
+import { is } from "../../src/base/arguments.ts";
+import { formatUsd } from "../../src/base/money.ts";
+import { count } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { errorToJson, EXIT, Exit, reportError } from "../exit.ts";
 import { sayFailures } from "../failures.ts";

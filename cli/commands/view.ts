@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { LAYOUT_RULES, type LayoutOptions } from "../../io/sink/layout.ts";
+import { LAYOUT_RULES, type LayoutOptions } from "../../io/output/layout.ts";
 import { backendOf, LOCATIONS, storeAt } from "../../io/store/locate.ts";
-import { checkArgument, checkOptions, is } from "../../src/arguments.ts";
-import { count } from "../../src/text.ts";
+import { checkArgument, checkOptions, is } from "../../src/base/arguments.ts";
+import { count } from "../../src/base/text.ts";
 import { asUsage, UsageError } from "../exit.ts";
 import { portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";

@@ -1,7 +1,7 @@
 // How a row's cells are shown.
-import { type Cell, type Row, toPlainJson } from "../../io/table/cell.ts";
-import { formatBytes, shorten } from "../../src/text.ts";
-import type { Details, Rollout } from "./protocol.ts";
+import { type Cell, type Row, toPlainJson } from "../../io/formats/cell.ts";
+import { formatBytes, shorten } from "../../src/base/text.ts";
+import type { Details, Rollout } from "./page/protocol.ts";
 
 const BRIEF_LENGTH = 200;
 const FULL_LENGTH = 5000;

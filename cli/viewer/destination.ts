@@ -1,7 +1,7 @@
-import { type Layout, layoutOf, type LayoutOptions } from "../../io/sink/layout.ts";
+import { type Layout, layoutOf, type LayoutOptions } from "../../io/output/layout.ts";
 import type { LocationOptions } from "../../io/store/locate.ts";
-import { StorageError } from "../../src/errors.ts";
-import { describe } from "../../src/text.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { describe } from "../../src/base/text.ts";
 import { type Reader, readerAt } from "./readers.ts";
 import { type Snapshot, takeSnapshot } from "./snapshot.ts";
 

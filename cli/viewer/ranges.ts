@@ -1,5 +1,5 @@
-import { StorageError } from "../../src/errors.ts";
-import { describe } from "../../src/text.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { describe } from "../../src/base/text.ts";
 import type { Video } from "./videos.ts";
 
 interface Range {

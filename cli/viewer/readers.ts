@@ -1,8 +1,8 @@
 // Reads each kind of destination, again and again, without fetching what cannot have changed.
-import { contentsOf, readSnapshot } from "../../io/hub/contents.ts";
-import type { Shard } from "../../io/hub/shards.ts";
-import { checkFormat, type Contents, readContents } from "../../io/sink/contents.ts";
-import { FORMAT_KEY, type Layout } from "../../io/sink/layout.ts";
+import { contentsOf, readSnapshot } from "../../io/output/hub_contents.ts";
+import type { Shard } from "../../io/output/table_shards.ts";
+import { checkFormat, type Contents, readContents } from "../../io/output/contents.ts";
+import { FORMAT_KEY, type Layout } from "../../io/output/layout.ts";
 import type { HubStore } from "../../io/store/hub_store.ts";
 import { backendOf, type LocationOptions, storeAt } from "../../io/store/locate.ts";
 import {

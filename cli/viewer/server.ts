@@ -1,11 +1,11 @@
 import { Hono, type HonoRequest } from "hono";
 import { secureHeaders } from "hono/secure-headers";
 import { type ListenOptions, type LocalServer, serveLocally } from "../../emulator/server.ts";
-import { messageOf } from "../../src/text.ts";
+import { messageOf } from "../../src/base/text.ts";
 import { ASSETS } from "./assets.ts";
 import { fullCells } from "./cells.ts";
 import { Destination, type DestinationOptions } from "./destination.ts";
-import type { Details, Summary } from "./protocol.ts";
+import type { Details, Summary } from "./page/protocol.ts";
 import { sendVideo } from "./ranges.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { countFrames, hasEmulatorMark, isServable, type Video } from "./videos.ts";

@@ -1,11 +1,11 @@
-import type { FailureLine } from "../../io/sink/failures.ts";
-import type { Layout } from "../../io/sink/layout.ts";
-import type { VideoRow } from "../../io/sink/rows.ts";
+import type { FailureLine } from "../../io/output/failures.ts";
+import type { Layout } from "../../io/output/layout.ts";
+import type { VideoRow } from "../../io/output/video_row.ts";
 import type { ReadableStore, StoredFile } from "../../io/store/store.ts";
-import { sha256 } from "../../src/bytes.ts";
-import { count, describe } from "../../src/text.ts";
+import { sha256 } from "../../src/base/bytes.ts";
+import { count, describe } from "../../src/base/text.ts";
 import { briefCells } from "./cells.ts";
-import type { Failure, Rollout, Summary } from "./protocol.ts";
+import type { Failure, Rollout, Summary } from "./page/protocol.ts";
 import type { Reading } from "./readers.ts";
 import { isServable } from "./videos.ts";
 

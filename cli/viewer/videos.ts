@@ -3,7 +3,7 @@ import { realpathSync } from "node:fs";
 import { isAbsolute, join, relative } from "node:path";
 import { DirStore } from "../../io/store/dir_store.ts";
 import { isContained, type ReadableStore, type StoredFile } from "../../io/store/store.ts";
-import { hasSignature, viewOf } from "../../src/bytes.ts";
+import { hasSignature, viewOf } from "../../src/base/bytes.ts";
 import { EMULATOR_MARK, inspectMp4 } from "../../src/media/mp4.ts";
 
 /** A video or a recorded clip, and where it is. */

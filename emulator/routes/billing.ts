@@ -1,7 +1,7 @@
 import { Hono } from "hono";
-import { randomHex } from "../../src/bytes.ts";
-import { CUSTOMER_ID, type Engine, type RequestEnv } from "../engine.ts";
-import { invalid, Refusal } from "../refusal.ts";
+import { randomHex } from "../../src/base/bytes.ts";
+import { CUSTOMER_ID, type Engine, type RequestEnv } from "../service/engine.ts";
+import { invalid, Refusal } from "../service/refusal.ts";
 
 /** The balance, the ledger, and top-ups, which are paid by opening their URL. */
 export function billingRoutes(engine: Engine): Hono<RequestEnv> {

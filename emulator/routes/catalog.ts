@@ -1,6 +1,6 @@
 import { Hono } from "hono";
-import type { Engine, RequestEnv } from "../engine.ts";
-import { Refusal } from "../refusal.ts";
+import type { Engine, RequestEnv } from "../service/engine.ts";
+import { Refusal } from "../service/refusal.ts";
 
 const INACTIVE_SLUG = "emulator-inactive";
 

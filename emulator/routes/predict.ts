@@ -1,7 +1,7 @@
 import { type Context, Hono } from "hono";
-import { type Engine, framesOf, receiptHeaders, type RequestEnv } from "../engine.ts";
-import { readActions, readForm, readFrame, readSettings } from "../form.ts";
-import { invalid } from "../refusal.ts";
+import { type Engine, framesOf, receiptHeaders, type RequestEnv } from "../service/engine.ts";
+import { readActions, readForm, readFrame, readSettings } from "../service/form.ts";
+import { invalid } from "../service/refusal.ts";
 
 /** The two routes that answer with the videos themselves, and take no idempotency key. */
 export function predictRoutes(engine: Engine): Hono<RequestEnv> {

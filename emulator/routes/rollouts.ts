@@ -1,5 +1,5 @@
 import { type Context, Hono } from "hono";
-import { randomHex } from "../../src/bytes.ts";
+import { randomHex } from "../../src/base/bytes.ts";
 import {
   type Engine,
   fingerprint,
@@ -7,7 +7,7 @@ import {
   type Job,
   receiptHeaders,
   type RequestEnv,
-} from "../engine.ts";
+} from "../service/engine.ts";
 import {
   checkModel,
   parseField,
@@ -16,9 +16,9 @@ import {
   readFrame,
   readText,
   toSettings,
-} from "../form.ts";
-import { invalid, Refusal } from "../refusal.ts";
-import type { VideoHost } from "../videos.ts";
+} from "../service/form.ts";
+import { invalid, Refusal } from "../service/refusal.ts";
+import type { VideoHost } from "../service/videos.ts";
 
 interface Params {
   readonly score: boolean;

@@ -1,9 +1,9 @@
 import { Hono } from "hono";
 import { decodeImage } from "../../src/media/image.ts";
-import type { Engine, RequestEnv } from "../engine.ts";
-import { checkModel, readForm, readFrame, readSettings, readText } from "../form.ts";
-import { invalid, Refusal } from "../refusal.ts";
-import { EmulatedSession } from "../session.ts";
+import type { Engine, RequestEnv } from "../service/engine.ts";
+import { checkModel, readForm, readFrame, readSettings, readText } from "../service/form.ts";
+import { invalid, Refusal } from "../service/refusal.ts";
+import { EmulatedSession } from "../service/session.ts";
 
 /** Starts and settles sessions. Their WebSockets are served beside the app. */
 export function sessionRoutes(

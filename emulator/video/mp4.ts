@@ -1,4 +1,4 @@
-import { concat, encodeText, viewOf } from "../../src/bytes.ts";
+import { concat, encodeText, viewOf } from "../../src/base/bytes.ts";
 import { EMULATOR_MARK } from "../../src/media/mp4.ts";
 import { pictureParameters, sequenceParameters, type Size } from "./h264.ts";
 

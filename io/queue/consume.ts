@@ -1,7 +1,7 @@
-import { startTimer } from "../../src/abort.ts";
-import type { FailedRow } from "../../src/bulk/result.ts";
-import { NOTHING_SAVED, type RolloutRecord, type SinkWriter } from "../../src/bulk/sink.ts";
-import { createSource, type ListedRow, type SourceRow } from "../../src/bulk/source.ts";
+import { startTimer } from "../../src/base/abort.ts";
+import type { FailedRow } from "../../src/base/run_result.ts";
+import { NOTHING_SAVED, type RolloutRecord, type SinkWriter } from "../../src/rows/sink.ts";
+import { createSource, type ListedRow, type SourceRow } from "../../src/rows/source.ts";
 import {
   AuthError,
   type DreamError,
@@ -9,18 +9,18 @@ import {
   InputValidationError,
   InsufficientCreditsError,
   ValidationError,
-} from "../../src/errors.ts";
-import { warn } from "../../src/log.ts";
+} from "../../src/base/errors.ts";
+import { warn } from "../../src/base/log.ts";
 import { readNpyHeader } from "../../src/media/npy_header.ts";
-import { billedFrames } from "../../src/money.ts";
-import { mapPooled } from "../../src/sync.ts";
-import { count, messageOf } from "../../src/text.ts";
-import { toFailureLine } from "../sink/failures.ts";
-import { addEntry, depositVideo } from "../sink/journal.ts";
-import { toRow } from "../sink/rows.ts";
-import { createSink } from "../sink/sink_stream.ts";
-import { setAside } from "../sink/store_writer.ts";
-import { FileRow } from "../source/file_row.ts";
+import { billedFrames } from "../../src/base/money.ts";
+import { mapPooled } from "../../src/base/sync.ts";
+import { count, messageOf } from "../../src/base/text.ts";
+import { toFailureLine } from "../output/failures.ts";
+import { addEntry, depositVideo } from "../output/journal.ts";
+import { toRow } from "../output/video_row.ts";
+import { createSink } from "../../src/rows/sink_stream.ts";
+import { setAside } from "../sinks/store_writer.ts";
+import { FileRow } from "../sources/files/file_row.ts";
 import { type MessageLike, sendAll } from "./bindings.ts";
 import type { Job } from "./job.ts";
 import { readTicket, type Ticket } from "./ticket.ts";

@@ -1,20 +1,20 @@
 import { findEngine } from "../../src/bulk/engine.ts";
-import type { ListedRow } from "../../src/bulk/source.ts";
+import type { ListedRow } from "../../src/rows/source.ts";
 import { rowError, Triage } from "../../src/bulk/triage.ts";
-import { type DreamError, StorageError } from "../../src/errors.ts";
-import { warn } from "../../src/log.ts";
-import { capInMils, formatUsd, priceInMils, toUsd } from "../../src/money.ts";
-import { mapPooled } from "../../src/sync.ts";
-import { count } from "../../src/text.ts";
-import { toFailureLine } from "../sink/failures.ts";
-import { foldJournal } from "../sink/fold.ts";
-import { Inventory } from "../sink/inventory.ts";
-import { addEntry } from "../sink/journal.ts";
-import { Lease } from "../sink/lease.ts";
-import { tryDestination } from "../sink/store_sink.ts";
-import type { FileRow } from "../source/file_row.ts";
+import { type DreamError, StorageError } from "../../src/base/errors.ts";
+import { warn } from "../../src/base/log.ts";
+import { capInMils, formatUsd, priceInMils, toUsd } from "../../src/base/money.ts";
+import { mapPooled } from "../../src/base/sync.ts";
+import { count } from "../../src/base/text.ts";
+import { toFailureLine } from "../output/failures.ts";
+import { foldJournal } from "../output/fold.ts";
+import { Inventory } from "../output/inventory.ts";
+import { addEntry } from "../output/journal.ts";
+import { Lease } from "../output/lease.ts";
+import { tryDestination } from "../sinks/store_sink.ts";
+import type { FileRow } from "../sources/files/file_row.ts";
 import { sendAll } from "./bindings.ts";
-import { Book } from "./book.ts";
+import { Book } from "./state.ts";
 import type { Job } from "./job.ts";
 import {
   type JobProgress,

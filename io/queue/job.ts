@@ -1,12 +1,12 @@
 import { type Client, transportOf } from "../../src/client.ts";
-import { checkOptions, is, type Rule } from "../../src/arguments.ts";
+import { checkOptions, is, type Rule } from "../../src/base/arguments.ts";
 import { type PredictManyOptions, RUN_RULES } from "../../src/bulk/options.ts";
-import type { Sink } from "../../src/bulk/sink.ts";
-import type { Source } from "../../src/bulk/source.ts";
+import type { Sink } from "../../src/rows/sink.ts";
+import type { Source } from "../../src/rows/source.ts";
 import type { Transport } from "../../src/http/transport.ts";
-import { type Site, siteOf } from "../sink/store_sink.ts";
-import type { FileOrigin } from "../source/file_row.ts";
-import { originOf } from "../source/store_source.ts";
+import { type Site, siteOf } from "../sinks/store_sink.ts";
+import type { FileOrigin } from "../sources/files/file_row.ts";
+import { originOf } from "../sources/files/store_source.ts";
 import type { QueueLike } from "./bindings.ts";
 
 /** Options for `queueJob`. The cron handler and the consumers must give the same ones. */

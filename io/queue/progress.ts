@@ -1,7 +1,7 @@
-import { toUsd } from "../../src/money.ts";
-import { type Contents, readContents } from "../sink/contents.ts";
-import { savedAtMs } from "../sink/rows.ts";
-import { Book } from "./book.ts";
+import { toUsd } from "../../src/base/money.ts";
+import { type Contents, readContents } from "../output/contents.ts";
+import { savedAtMs } from "../output/video_row.ts";
+import { Book } from "./state.ts";
 import type { Job } from "./job.ts";
 
 /** How a queued job stands. */

@@ -1,10 +1,10 @@
 import type { Stats } from "node:fs";
-import { sleep } from "../../src/abort.ts";
-import { asBytes, randomHex } from "../../src/bytes.ts";
-import { type DreamError, StorageError } from "../../src/errors.ts";
-import { builtin, errorCode, requireDisk, toPath } from "../../src/host.ts";
-import { markUnshared } from "../../src/memory.ts";
-import { describe, messageOf } from "../../src/text.ts";
+import { sleep } from "../../src/base/abort.ts";
+import { asBytes, randomHex } from "../../src/base/bytes.ts";
+import { type DreamError, StorageError } from "../../src/base/errors.ts";
+import { builtin, errorCode, requireDisk, toPath } from "../../src/base/host.ts";
+import { markUnshared } from "../../src/base/memory.ts";
+import { describe, messageOf } from "../../src/base/text.ts";
 import type {
   GetOptions,
   ListFilesOptions,

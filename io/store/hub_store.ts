@@ -1,11 +1,11 @@
 import * as z from "zod/mini";
-import { StorageError } from "../../src/errors.ts";
+import { StorageError } from "../../src/base/errors.ts";
 import type { Reply } from "../../src/http/exchange.ts";
-import { LIMITS } from "../../src/limits.ts";
-import { describe } from "../../src/text.ts";
-import { type HubConnection, readReply } from "../hub/connection.ts";
-import { type HubLocation, hubUri } from "../hub/location.ts";
-import { errorCodeOf } from "../hub/refusal.ts";
+import { LIMITS } from "../../src/base/limits.ts";
+import { describe } from "../../src/base/text.ts";
+import { type HubConnection, readReply } from "./hub_connection.ts";
+import { type HubLocation, hubUri } from "./hub_location.ts";
+import { errorCodeOf } from "./hub_refusal.ts";
 import {
   type GetOptions,
   type ListFilesOptions,

@@ -1,5 +1,5 @@
-import { sleep } from "../../src/abort.ts";
-import { randomHex } from "../../src/bytes.ts";
+import { sleep } from "../../src/base/abort.ts";
+import { randomHex } from "../../src/base/bytes.ts";
 import { listAll, type Store } from "./store.ts";
 
 const LOCKS = ".dream/tmp/locks";

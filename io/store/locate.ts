@@ -1,8 +1,8 @@
-import { InputValidationError } from "../../src/errors.ts";
-import { describe, redact } from "../../src/text.ts";
-import { HubConnection } from "../hub/connection.ts";
-import { parseHubLocation } from "../hub/location.ts";
-import { HUB_RULES, type HubOptions } from "../hub/settings.ts";
+import { InputValidationError } from "../../src/base/errors.ts";
+import { describe, redact } from "../../src/base/text.ts";
+import { HubConnection } from "./hub_connection.ts";
+import { parseHubLocation } from "./hub_location.ts";
+import { HUB_RULES, type HubOptions } from "./hub_settings.ts";
 import { DirStore } from "./dir_store.ts";
 import { HubStore } from "./hub_store.ts";
 import { S3_RULES, type S3Options } from "./s3_client.ts";

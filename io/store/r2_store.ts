@@ -1,7 +1,7 @@
-import { sleep } from "../../src/abort.ts";
-import { checkArgument, is } from "../../src/arguments.ts";
-import { toStorageError } from "../../src/storage_error.ts";
-import { describe } from "../../src/text.ts";
+import { sleep } from "../../src/base/abort.ts";
+import { checkArgument, is } from "../../src/base/arguments.ts";
+import { toStorageError } from "../../src/base/storage_error.ts";
+import { describe } from "../../src/base/text.ts";
 import {
   contentTypeOf,
   type GetOptions,

@@ -1,7 +1,7 @@
 import type { S3Client, S3ClientConfig } from "@aws-sdk/client-s3";
-import { is } from "../../src/arguments.ts";
-import { env, isWorkers } from "../../src/host.ts";
-import { unpaste } from "../../src/text.ts";
+import { is } from "../../src/base/arguments.ts";
+import { env, isWorkers } from "../../src/base/host.ts";
+import { unpaste } from "../../src/base/text.ts";
 
 /** An `S3Client`, from whichever copy of the AWS SDK the caller has. */
 export interface S3ClientLike {

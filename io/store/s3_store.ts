@@ -1,10 +1,10 @@
-import { abortable, onAbort, sleep, startTimer } from "../../src/abort.ts";
-import { randomHex } from "../../src/bytes.ts";
-import { InputValidationError, StorageError } from "../../src/errors.ts";
+import { abortable, onAbort, sleep, startTimer } from "../../src/base/abort.ts";
+import { randomHex } from "../../src/base/bytes.ts";
+import { InputValidationError, StorageError } from "../../src/base/errors.ts";
 import { backoffMs, resolveRetry } from "../../src/http/retry.ts";
-import { debug } from "../../src/log.ts";
-import { lazy, mapPooled } from "../../src/sync.ts";
-import { describe, messageOf, redact } from "../../src/text.ts";
+import { debug } from "../../src/base/log.ts";
+import { lazy, mapPooled } from "../../src/base/sync.ts";
+import { describe, messageOf, redact } from "../../src/base/text.ts";
 import { withListedLock } from "./listed_lock.ts";
 import { connectToS3, type S3Connection, type S3Options } from "./s3_client.ts";
 import {

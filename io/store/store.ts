@@ -1,5 +1,5 @@
-import { InputValidationError } from "../../src/errors.ts";
-import { describe, formatBytes } from "../../src/text.ts";
+import { InputValidationError } from "../../src/base/errors.ts";
+import { describe, formatBytes } from "../../src/base/text.ts";
 
 /** A file in a listing. */
 export interface StoredFile {

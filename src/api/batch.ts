@@ -1,9 +1,9 @@
-import { asBytes } from "../bytes.ts";
-import { EngineError } from "../errors.ts";
+import { asBytes } from "../base/bytes.ts";
+import { EngineError } from "../base/errors.ts";
 import type { Reply } from "../http/exchange.ts";
 import { requestIdOf } from "../http/refusal.ts";
 import { inspectMp4 } from "../media/mp4.ts";
-import { count, messageOf } from "../text.ts";
+import { count, messageOf } from "../base/text.ts";
 import { type Envelope, envelopeOfVideo, numberHeader } from "./envelope.ts";
 
 /** What the engine says about a batch as a whole. */

@@ -1,8 +1,8 @@
 import * as z from "zod/mini";
-import { checkOptions, is, type Rule } from "../arguments.ts";
+import { checkOptions, is, type Rule } from "../base/arguments.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
-import { toUsd } from "../money.ts";
+import { toUsd } from "../base/money.ts";
 import { CALL_RULES, callJson, checkCallOptions } from "./call.ts";
 import { fields, listOf, maybeNumber, number, type Schema, text } from "./schema.ts";
 

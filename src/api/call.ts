@@ -1,4 +1,4 @@
-import { checkOptions, is } from "../arguments.ts";
+import { checkOptions, is } from "../base/arguments.ts";
 import type { ApiRequest, CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { parseReply, type Schema } from "./schema.ts";

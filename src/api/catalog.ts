@@ -1,7 +1,12 @@
-import { DreamError, ModelNotActiveError, ModelNotFoundError, ValidationError } from "../errors.ts";
+import {
+  DreamError,
+  ModelNotActiveError,
+  ModelNotFoundError,
+  ValidationError,
+} from "../base/errors.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
-import { describe, describeSome } from "../text.ts";
+import { describe, describeSome } from "../base/text.ts";
 import { callJson, segment } from "./call.ts";
 import { type ModelSpec, modelSpec } from "./model_spec.ts";
 import { fields, listOf, parseReply } from "./schema.ts";

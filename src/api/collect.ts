@@ -1,13 +1,13 @@
 // Gets the video of a rollout that is paid for. Nothing here can cost money.
-import { sleep } from "../abort.ts";
-import type { Bytes } from "../bytes.ts";
-import { DreamError, ServerError } from "../errors.ts";
+import { sleep } from "../base/abort.ts";
+import type { Bytes } from "../base/bytes.ts";
+import { DreamError, ServerError } from "../base/errors.ts";
 import type { CallOptions } from "../http/request.ts";
 import { backoffMs, collectionAttempts } from "../http/retry.ts";
 import type { Transport } from "../http/transport.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../base/limits.ts";
 import { inspectMp4 } from "../media/mp4.ts";
-import { describe } from "../text.ts";
+import { describe } from "../base/text.ts";
 import { brokenVideo, checkNotFailed, type Envelope, getEnvelope } from "./envelope.ts";
 
 /** Options for waiting on an async rollout. */

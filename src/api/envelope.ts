@@ -1,12 +1,12 @@
 import * as z from "zod/mini";
-import { EngineError } from "../errors.ts";
+import { EngineError } from "../base/errors.ts";
 import type { Reply } from "../http/exchange.ts";
 import { requestIdOf } from "../http/refusal.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { inspectMp4 } from "../media/mp4.ts";
 import { describeContent } from "../media/sniff.ts";
-import { describe, formatBytes, redact } from "../text.ts";
+import { describe, formatBytes, redact } from "../base/text.ts";
 import { segment } from "./call.ts";
 import { fields, maybeNumber, maybeText, number, parseReply, resolution, text } from "./schema.ts";
 

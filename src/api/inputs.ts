@@ -1,8 +1,8 @@
 // Brings inputs, in whatever form people hold them, to the checks in `media/`.
-import { asBytes } from "../bytes.ts";
-import { InputValidationError } from "../errors.ts";
-import { readInput } from "../files.ts";
-import { LIMITS } from "../limits.ts";
+import { asBytes } from "../base/bytes.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { readInput } from "../base/files.ts";
+import { LIMITS } from "../base/limits.ts";
 import {
   type ActionRules,
   actionsError,
@@ -15,7 +15,7 @@ import { frameError } from "../media/image_info.ts";
 import { checkShape, decodeNpy, type NdArray } from "../media/npy.ts";
 import { formatShape } from "../media/npy_header.ts";
 import type { Pixels } from "../media/pixels.ts";
-import { describe } from "../text.ts";
+import { describe } from "../base/text.ts";
 
 /** The content of a file: its bytes, a `Blob`, a path or a `file:` URL. */
 export type FileInput = Uint8Array | ArrayBuffer | Blob | string | URL;

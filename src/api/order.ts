@@ -1,12 +1,12 @@
 // The requests that cost money.
-import { is } from "../arguments.ts";
-import { hasSignature, parseJson } from "../bytes.ts";
-import { InputValidationError, ValidationError } from "../errors.ts";
+import { is } from "../base/arguments.ts";
+import { hasSignature, parseJson } from "../base/bytes.ts";
+import { InputValidationError, ValidationError } from "../base/errors.ts";
 import type { Reply } from "../http/exchange.ts";
 import type { Field } from "../http/form.ts";
 import type { CallOptions, Meter } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
-import { LIMITS } from "../limits.ts";
+import { LIMITS } from "../base/limits.ts";
 import { checkNotFailed, type Envelope, envelopeOfVideo, readEnvelope } from "./envelope.ts";
 
 /** The settings that shape a rollout. */

@@ -1,11 +1,11 @@
-import { checkArgument, checkOptions, is } from "../arguments.ts";
-import { saveFile } from "../files.ts";
-import { requireDisk } from "../host.ts";
+import { checkArgument, checkOptions, is } from "../base/arguments.ts";
+import { saveFile } from "../base/files.ts";
+import { requireDisk } from "../base/host.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { decodeVideo } from "../media/ffmpeg.ts";
 import type { RgbFrame } from "../media/pixels.ts";
-import { streamFrom } from "../streams.ts";
+import { streamFrom } from "../base/streams.ts";
 import { CALL_RULES, checkCallOptions } from "./call.ts";
 import { awaitVideo, downloadVideo, type WaitOptions } from "./collect.ts";
 import { type Envelope, getEnvelope, type RolloutInfo } from "./envelope.ts";

@@ -1,12 +1,12 @@
 // Any field of a reply may be missing or null, and one odd field must not cost a paid video.
 // So each falls back to a default, and unknown fields are dropped.
 import * as z from "zod/mini";
-import { parseJson } from "../bytes.ts";
-import { ServerError } from "../errors.ts";
+import { parseJson } from "../base/bytes.ts";
+import { ServerError } from "../base/errors.ts";
 import type { Reply } from "../http/exchange.ts";
 import { requestIdOf } from "../http/refusal.ts";
 import { describeContent } from "../media/sniff.ts";
-import { redact } from "../text.ts";
+import { redact } from "../base/text.ts";
 
 /** A schema that gives a `T`. */
 export type Schema<T> = z.ZodMiniType<T>;

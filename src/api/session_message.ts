@@ -1,8 +1,8 @@
-import { fromBase64 } from "../bytes.ts";
-import { type DreamError, EngineError, InsufficientCreditsError } from "../errors.ts";
+import { fromBase64 } from "../base/bytes.ts";
+import { type DreamError, EngineError, InsufficientCreditsError } from "../base/errors.ts";
 import { decodeImage } from "../media/image.ts";
 import type { RgbFrame } from "../media/pixels.ts";
-import { messageOf, printable, redact, shorten } from "../text.ts";
+import { messageOf, printable, redact, shorten } from "../base/text.ts";
 import { fields, maybeNumber, number, orEmpty, type Schema, text } from "./schema.ts";
 
 /** A message from the engine in a session. Its `type` says which fields mean something. */

@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
-import { abortable } from "../abort.ts";
-import { checkOptions, is } from "../arguments.ts";
-import { ServerError } from "../errors.ts";
+import { abortable } from "../base/abort.ts";
+import { checkOptions, is } from "../base/arguments.ts";
+import { ServerError } from "../base/errors.ts";
 import type { Field } from "../http/form.ts";
 import type { CallOptions } from "../http/request.ts";
 import { dialer } from "../http/socket.ts";

@@ -1,5 +1,5 @@
 // The predict routes as they are: bytes in, bytes out, and no check against the catalog.
-import { checkOptions, is, type Rule } from "../arguments.ts";
+import { checkOptions, is, type Rule } from "../base/arguments.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { type BatchInfo, readBatch } from "./batch.ts";

@@ -4,7 +4,7 @@ import {
   InputValidationError,
   StorageError,
   ValidationError,
-} from "../errors.ts";
+} from "../base/errors.ts";
 
 const NOT_THE_SERVERS = [InputValidationError, ConflictError, StorageError];
 

@@ -1,8 +1,8 @@
-import { abortable } from "../abort.ts";
-import { SpendCapError } from "../errors.ts";
+import { abortable } from "../base/abort.ts";
+import { SpendCapError } from "../base/errors.ts";
 import type { Outcome } from "../http/request.ts";
-import { capInMils, formatUsd, priceInMils, toUsd } from "../money.ts";
-import { Condition } from "../sync.ts";
+import { capInMils, formatUsd, priceInMils, toUsd } from "../base/money.ts";
+import { Condition } from "../base/sync.ts";
 
 /** The money of one run, in mils. Each attempt sets its price aside before it is sent. */
 export class Budget {

@@ -1,5 +1,5 @@
-import { onAbort } from "../abort.ts";
-import { Condition } from "../sync.ts";
+import { onAbort } from "../base/abort.ts";
+import { Condition } from "../base/sync.ts";
 
 /** Options for {@linkcode mapConcurrently}. */
 export interface ConcurrentOptions {

@@ -1,6 +1,6 @@
 import { findPrice, getCatalog, pickModel, requireActive } from "../api/catalog.ts";
 import type { ModelSpec } from "../api/model_spec.ts";
-import { InputValidationError } from "../errors.ts";
+import { InputValidationError } from "../base/errors.ts";
 import type { Transport } from "../http/transport.ts";
 import type { PredictManyOptions } from "./options.ts";
 

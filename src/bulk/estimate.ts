@@ -1,13 +1,13 @@
-import { checkArgument, checkOptions, is } from "../arguments.ts";
+import { checkArgument, checkOptions, is } from "../base/arguments.ts";
 import type { Transport } from "../http/transport.ts";
-import { billedFrames, priceInMils, toUsd } from "../money.ts";
-import { toStorageError } from "../storage_error.ts";
-import { mapPooled } from "../sync.ts";
+import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
+import { toStorageError } from "../base/storage_error.ts";
+import { mapPooled } from "../base/sync.ts";
 import { describeEngine } from "./engine.ts";
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
-import type { FailedRow } from "./result.ts";
-import { NOTHING_SAVED } from "./sink.ts";
-import { type ListedRow, listSource, SOURCE_RULE, type SourceLike } from "./source.ts";
+import type { FailedRow } from "../base/run_result.ts";
+import { NOTHING_SAVED } from "../rows/sink.ts";
+import { type ListedRow, listSource, SOURCE_RULE, type SourceLike } from "../rows/source.ts";
 import { rowError, Triage } from "./triage.ts";
 
 /**

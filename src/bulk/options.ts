@@ -1,10 +1,10 @@
 import { SAMPLING_RULES, type SamplingOptions } from "../api/order.ts";
-import { is } from "../arguments.ts";
+import { is } from "../base/arguments.ts";
 import type { Fit } from "../media/frame.ts";
 import type { Progress } from "./progress.ts";
-import type { FailedRow } from "./result.ts";
-import { type Shard, SHARD_RULE } from "./shard.ts";
-import { SINK_RULE, type SinkLike } from "./sink.ts";
+import type { FailedRow } from "../base/run_result.ts";
+import { type Shard, SHARD_RULE } from "../rows/shard.ts";
+import { SINK_RULE, type SinkLike } from "../rows/sink.ts";
 
 /** Options for `predictMany`. */
 export interface PredictManyOptions extends SamplingOptions {

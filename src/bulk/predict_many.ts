@@ -1,15 +1,15 @@
-import { abortable, sleep } from "../abort.ts";
-import { checkArgument, checkOptions } from "../arguments.ts";
-import { ConflictError, InputValidationError } from "../errors.ts";
+import { abortable, sleep } from "../base/abort.ts";
+import { checkArgument, checkOptions } from "../base/arguments.ts";
+import { ConflictError, InputValidationError } from "../base/errors.ts";
 import type { Transport } from "../http/transport.ts";
-import { free, isUnshared, renew } from "../memory.ts";
-import { toStorageError } from "../storage_error.ts";
-import { streamFrom } from "../streams.ts";
+import { free, isUnshared, renew } from "../base/memory.ts";
+import { toStorageError } from "../base/storage_error.ts";
+import { streamFrom } from "../base/streams.ts";
 import { type PredictManyOptions, RUN_RULES } from "./options.ts";
 import { attemptsFor } from "./purchase.ts";
-import type { PredictManyResult } from "./result.ts";
+import type { PredictManyResult } from "../base/run_result.ts";
 import { Run } from "./run.ts";
-import { type RolloutRecord, SINK_RULE, type SinkLike, type SinkWriter } from "./sink.ts";
+import { type RolloutRecord, SINK_RULE, type SinkLike, type SinkWriter } from "../rows/sink.ts";
 import {
   asListed,
   type ListedRow,
@@ -17,7 +17,7 @@ import {
   SOURCE_RULE,
   type SourceLike,
   type SourceRow,
-} from "./source.ts";
+} from "../rows/source.ts";
 import type { Triage } from "./triage.ts";
 
 const ACTION = "start rollouts";

@@ -1,5 +1,5 @@
-import type { Terminal } from "../host.ts";
-import { formatUsd } from "../money.ts";
+import type { Terminal } from "../base/host.ts";
+import { formatUsd } from "../base/money.ts";
 
 /** How a run stands. */
 export interface Progress {

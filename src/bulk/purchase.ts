@@ -1,15 +1,15 @@
 import { downloadVideo, VideoGoneError } from "../api/collect.ts";
 import type { Envelope } from "../api/envelope.ts";
 import { placeOrder } from "../api/order.ts";
-import { sha256 } from "../bytes.ts";
-import { DreamError } from "../errors.ts";
+import { sha256 } from "../base/bytes.ts";
+import { DreamError } from "../base/errors.ts";
 import type { Meter } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { inspectMp4 } from "../media/mp4.ts";
-import { toUsd } from "../money.ts";
+import { toUsd } from "../base/money.ts";
 import type { Budget } from "./budget.ts";
-import type { Column } from "./columns.ts";
-import type { RolloutRecord } from "./sink.ts";
+import type { Column } from "../rows/columns.ts";
+import type { RolloutRecord } from "../rows/sink.ts";
 import type { Wanted } from "./triage.ts";
 
 /** What a purchase needs from its run. */

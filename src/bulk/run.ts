@@ -1,4 +1,4 @@
-import { abortable, onAbort } from "../abort.ts";
+import { abortable, onAbort } from "../base/abort.ts";
 import { isOlderServer } from "../api/order.ts";
 import {
   AuthError,
@@ -6,21 +6,21 @@ import {
   InputValidationError,
   InsufficientCreditsError,
   SpendCapError,
-} from "../errors.ts";
+} from "../base/errors.ts";
 import type { Transport } from "../http/transport.ts";
-import { free, isUnshared } from "../memory.ts";
-import { toStorageError } from "../storage_error.ts";
-import { deferred, Semaphore } from "../sync.ts";
-import { count, messageOf } from "../text.ts";
+import { free, isUnshared } from "../base/memory.ts";
+import { toStorageError } from "../base/storage_error.ts";
+import { deferred, Semaphore } from "../base/sync.ts";
+import { count, messageOf } from "../base/text.ts";
 import { Breaker } from "./breaker.ts";
 import { Budget } from "./budget.ts";
 import { mapConcurrently } from "./concurrent.ts";
 import { type Engine, findEngine } from "./engine.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { purchase } from "./purchase.ts";
-import type { PredictManyResult, StopCause } from "./result.ts";
-import { NOTHING_SAVED, type RolloutRecord, type SinkLike, type SinkWriter } from "./sink.ts";
-import type { ListedRow } from "./source.ts";
+import type { PredictManyResult, StopCause } from "../base/run_result.ts";
+import { NOTHING_SAVED, type RolloutRecord, type SinkLike, type SinkWriter } from "../rows/sink.ts";
+import type { ListedRow } from "../rows/source.ts";
 import { Tally } from "./tally.ts";
 import { rowError, Triage } from "./triage.ts";
 

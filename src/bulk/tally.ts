@@ -1,12 +1,12 @@
-import { terminal } from "../host.ts";
+import { terminal } from "../base/host.ts";
 import type { Transport } from "../http/transport.ts";
-import { warn } from "../log.ts";
-import { toUsd } from "../money.ts";
-import { messageOf } from "../text.ts";
+import { warn } from "../base/log.ts";
+import { toUsd } from "../base/money.ts";
+import { messageOf } from "../base/text.ts";
 import type { Budget } from "./budget.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { type Progress, ProgressLine } from "./progress.ts";
-import type { FailedRow, PredictManyResult, StopCause } from "./result.ts";
+import type { FailedRow, PredictManyResult, StopCause } from "../base/run_result.ts";
 
 // A warm rollout takes about 3 s, and a cold one 70 to 90.
 const COLD_AFTER_MS = 10_000;

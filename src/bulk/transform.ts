@@ -1,16 +1,16 @@
-import { onAbort } from "../abort.ts";
-import { checkOptions } from "../arguments.ts";
+import { onAbort } from "../base/abort.ts";
+import { checkOptions } from "../base/arguments.ts";
 import type { Transport } from "../http/transport.ts";
-import { warn } from "../log.ts";
-import { renew } from "../memory.ts";
-import { toStorageError } from "../storage_error.ts";
-import { deferred, lazy } from "../sync.ts";
-import { count } from "../text.ts";
+import { warn } from "../base/log.ts";
+import { renew } from "../base/memory.ts";
+import { toStorageError } from "../base/storage_error.ts";
+import { deferred, lazy } from "../base/sync.ts";
+import { count } from "../base/text.ts";
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
-import type { PredictManyResult } from "./result.ts";
+import type { PredictManyResult } from "../base/run_result.ts";
 import { Run } from "./run.ts";
-import type { RolloutRecord } from "./sink.ts";
-import { asListed, rowLabel, type SourceRow } from "./source.ts";
+import type { RolloutRecord } from "../rows/sink.ts";
+import { asListed, rowLabel, type SourceRow } from "../rows/source.ts";
 import { messageWithoutRow } from "./triage.ts";
 
 /** `predictMany` as a stage for `pipeThrough`. */

@@ -1,21 +1,26 @@
 import { type Order, paramsOf } from "../api/order.ts";
-import { checkArgument, is } from "../arguments.ts";
-import { sha256 } from "../bytes.ts";
-import { ConflictError, type DreamError, InputValidationError, StorageError } from "../errors.ts";
+import { checkArgument, is } from "../base/arguments.ts";
+import { sha256 } from "../base/bytes.ts";
+import {
+  ConflictError,
+  type DreamError,
+  InputValidationError,
+  StorageError,
+} from "../base/errors.ts";
 import { checkActionsShape, prepareActions } from "../media/actions.ts";
 import { prepareFrame } from "../media/frame.ts";
-import { billedFrames } from "../money.ts";
-import { toStorageError } from "../storage_error.ts";
-import { mapPooled } from "../sync.ts";
-import { describe } from "../text.ts";
-import { withoutClashes } from "./columns.ts";
+import { billedFrames } from "../base/money.ts";
+import { toStorageError } from "../base/storage_error.ts";
+import { mapPooled } from "../base/sync.ts";
+import { describe } from "../base/text.ts";
+import { withoutClashes } from "../rows/columns.ts";
 import type { Engine } from "./engine.ts";
 import { IdSet } from "./id_set.ts";
 import type { PredictManyOptions } from "./options.ts";
-import type { FailedRow } from "./result.ts";
-import { isInShard } from "./shard.ts";
-import type { SavedRow, SavedRows } from "./sink.ts";
-import { type ListedRow, readRow, rowLabel, type SourceRow } from "./source.ts";
+import type { FailedRow } from "../base/run_result.ts";
+import { isInShard } from "../rows/shard.ts";
+import type { SavedRow, SavedRows } from "../rows/sink.ts";
+import { type ListedRow, readRow, rowLabel, type SourceRow } from "../rows/source.ts";
 
 /** A row that is valid and is not in the destination. */
 export interface Wanted {

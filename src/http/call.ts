@@ -1,8 +1,8 @@
-import { sleep } from "../abort.ts";
-import { DreamError, ServerError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
-import { debug } from "../log.ts";
-import { redact } from "../text.ts";
+import { sleep } from "../base/abort.ts";
+import { DreamError, ServerError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
+import { debug } from "../base/log.ts";
+import { redact } from "../base/text.ts";
 import { exchange, ExchangeError, type Fetch, isRuntimeFetch, type Reply } from "./exchange.ts";
 import { encodeForm, type Payload, toFormData } from "./form.ts";
 import { refusalError, requestIdOf } from "./refusal.ts";

@@ -1,9 +1,9 @@
-import { abortable, onAbort, startTimer } from "../abort.ts";
-import { type Bytes, concat } from "../bytes.ts";
-import { LIMITS } from "../limits.ts";
-import { debug } from "../log.ts";
-import { markUnshared } from "../memory.ts";
-import { formatBytes, messageOf } from "../text.ts";
+import { abortable, onAbort, startTimer } from "../base/abort.ts";
+import { type Bytes, concat } from "../base/bytes.ts";
+import { LIMITS } from "../base/limits.ts";
+import { debug } from "../base/log.ts";
+import { markUnshared } from "../base/memory.ts";
+import { formatBytes, messageOf } from "../base/text.ts";
 
 /** The part of `fetch` that this package uses. */
 export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;

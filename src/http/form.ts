@@ -1,8 +1,8 @@
 // A `FormData` is the plain way to send files, but its `Blob`s are freed only by a full collection,
 // and were most of a run's memory. Where a leaner body is known to be as safe, that is sent instead.
-import { asBytes, type Bytes, concat, encodeText, randomHex } from "../bytes.ts";
-import { runtimeName } from "../host.ts";
-import { free, markUnshared } from "../memory.ts";
+import { asBytes, type Bytes, concat, encodeText, randomHex } from "../base/bytes.ts";
+import { runtimeName } from "../base/host.ts";
+import { free, markUnshared } from "../base/memory.ts";
 
 /** A file in a form. Its name and type are ours, and are not escaped. */
 export interface FormFile {

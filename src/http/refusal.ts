@@ -1,4 +1,4 @@
-import { decodeText, parseJson } from "../bytes.ts";
+import { decodeText, parseJson } from "../base/bytes.ts";
 import {
   AuthError,
   type DreamError,
@@ -6,9 +6,9 @@ import {
   RateLimitError,
   ServerError,
   ValidationError,
-} from "../errors.ts";
-import { formatUsd, toUsd } from "../money.ts";
-import { printable, redact, shorten } from "../text.ts";
+} from "../base/errors.ts";
+import { formatUsd, toUsd } from "../base/money.ts";
+import { printable, redact, shorten } from "../base/text.ts";
 import type { Reply } from "./exchange.ts";
 import { retryAfterMs } from "./retry.ts";
 

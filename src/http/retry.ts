@@ -1,4 +1,4 @@
-import { checkOptions, is } from "../arguments.ts";
+import { checkOptions, is } from "../base/arguments.ts";
 
 /** How requests are tried again after a 429, a gateway error or a lost connection. */
 export interface RetryOptions {

@@ -1,9 +1,9 @@
-import { abortable, startTimer } from "../abort.ts";
-import { decodeText } from "../bytes.ts";
-import { type DreamError, InputValidationError, ServerError } from "../errors.ts";
-import { isWorkers, runtimeName } from "../host.ts";
-import { Condition } from "../sync.ts";
-import { messageOf, printable, redact } from "../text.ts";
+import { abortable, startTimer } from "../base/abort.ts";
+import { decodeText } from "../base/bytes.ts";
+import { type DreamError, InputValidationError, ServerError } from "../base/errors.ts";
+import { isWorkers, runtimeName } from "../base/host.ts";
+import { Condition } from "../base/sync.ts";
+import { messageOf, printable, redact } from "../base/text.ts";
 import type { Transport } from "./transport.ts";
 
 /** The part of a `WebSocket` that sessions use. */

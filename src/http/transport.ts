@@ -1,8 +1,8 @@
-import { sleep } from "../abort.ts";
-import type { Config } from "../config.ts";
-import { InputValidationError } from "../errors.ts";
-import { runtimeName } from "../host.ts";
-import { VERSION } from "../version.ts";
+import { sleep } from "../base/abort.ts";
+import type { Config } from "./config.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { runtimeName } from "../base/host.ts";
+import { VERSION } from "../base/version.ts";
 import { Call } from "./call.ts";
 import type { Reply } from "./exchange.ts";
 import type { ApiRequest } from "./request.ts";

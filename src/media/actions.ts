@@ -1,6 +1,6 @@
-import { asBytes, equalBytes } from "../bytes.ts";
-import { InputValidationError } from "../errors.ts";
-import { count, describe } from "../text.ts";
+import { asBytes, equalBytes } from "../base/bytes.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { count, describe } from "../base/text.ts";
 import { checkShape, decodeNpy, encodeNpy, type NdArray } from "./npy.ts";
 import { formatShape, readNpyHeader, writeNpyHeader } from "./npy_header.ts";
 

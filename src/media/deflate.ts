@@ -1,7 +1,7 @@
 // What PNG and zip share: deflate, and a checksum.
-import { asBytes, concat } from "../bytes.ts";
-import { builtin } from "../host.ts";
-import { streamFrom } from "../streams.ts";
+import { asBytes, concat } from "../base/bytes.ts";
+import { builtin } from "../base/host.ts";
+import { streamFrom } from "../base/streams.ts";
 
 // Deflate expands about a thousand times at most, so a step this small cannot overshoot far.
 const STEP_BYTES = 8192;

@@ -1,7 +1,7 @@
-import { onAbort } from "../abort.ts";
-import { EngineError, InputValidationError } from "../errors.ts";
-import { builtin, env, requireDisk } from "../host.ts";
-import { describe, messageOf, printable, unpaste } from "../text.ts";
+import { onAbort } from "../base/abort.ts";
+import { EngineError, InputValidationError } from "../base/errors.ts";
+import { builtin, env, requireDisk } from "../base/host.ts";
+import { describe, messageOf, printable, unpaste } from "../base/text.ts";
 import { inspectMp4 } from "./mp4.ts";
 import type { RgbFrame } from "./pixels.ts";
 

@@ -1,6 +1,6 @@
-import { checkArgument, is } from "../arguments.ts";
-import { DreamError } from "../errors.ts";
-import { messageOf } from "../text.ts";
+import { checkArgument, is } from "../base/arguments.ts";
+import { DreamError } from "../base/errors.ts";
+import { messageOf } from "../base/text.ts";
 import { turnUpright } from "./geometry.ts";
 import { brokenImage, type ImageInfo, inspectImage } from "./image_info.ts";
 import { type RgbFrame, toRgb } from "./pixels.ts";

@@ -1,8 +1,8 @@
 // Walks PNG and JPEG files to see that they are whole, without decoding a pixel.
-import { hasSignature, viewOf } from "../bytes.ts";
-import { InputValidationError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
-import { formatBytes } from "../text.ts";
+import { hasSignature, viewOf } from "../base/bytes.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
+import { formatBytes } from "../base/text.ts";
 import { crc32 } from "./deflate.ts";
 import { describeContent, JPEG_SIGNATURE, PNG_SIGNATURE } from "./sniff.ts";
 

@@ -1,4 +1,4 @@
-import { hasSignature, viewOf } from "../bytes.ts";
+import { hasSignature, viewOf } from "../base/bytes.ts";
 
 /** The emulator starts a `free` box with this, so that its videos are known wherever they go. */
 export const EMULATOR_MARK = "dream-emulator";

@@ -1,8 +1,8 @@
-import { checkArgument, is } from "../arguments.ts";
-import { asBytes, concat, viewOf } from "../bytes.ts";
-import { InputValidationError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
-import { describe, formatBytes } from "../text.ts";
+import { checkArgument, is } from "../base/arguments.ts";
+import { asBytes, concat, viewOf } from "../base/bytes.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
+import { describe, formatBytes } from "../base/text.ts";
 import {
   formatShape,
   npyError,

@@ -1,7 +1,7 @@
-import { type Bytes, decodeText, encodeText, hasSignature, viewOf } from "../bytes.ts";
-import { InputValidationError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
-import { describe, formatBytes } from "../text.ts";
+import { type Bytes, decodeText, encodeText, hasSignature, viewOf } from "../base/bytes.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
+import { describe, formatBytes } from "../base/text.ts";
 import { describeContent, NPY_SIGNATURE } from "./sniff.ts";
 
 /** What a `.npy` file says about the values that follow. */

@@ -1,8 +1,8 @@
 // Zip libraries for the Web skip the checksums, and so would take a damaged array for a good one.
-import { decodeText, hasSignature, viewOf } from "../bytes.ts";
-import { DreamError, InputValidationError } from "../errors.ts";
-import { LIMITS } from "../limits.ts";
-import { describeSome, formatBytes, messageOf } from "../text.ts";
+import { decodeText, hasSignature, viewOf } from "../base/bytes.ts";
+import { DreamError, InputValidationError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
+import { describeSome, formatBytes, messageOf } from "../base/text.ts";
 import { crc32, inflate } from "./deflate.ts";
 import { describeContent, ZIP_SIGNATURE } from "./sniff.ts";
 

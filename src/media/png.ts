@@ -1,6 +1,6 @@
 // Our own codec: fast-png misreads interlaced files of under 8 bits, inflates without bound, and
 // fills missing rows with black.
-import { concat, encodeText, viewOf } from "../bytes.ts";
+import { concat, encodeText, viewOf } from "../base/bytes.ts";
 import { crc32, inflate } from "./deflate.ts";
 import { brokenImage, type ImageInfo, pngChunks } from "./image_info.ts";
 import { type Pixels, type RgbFrame, toRgb } from "./pixels.ts";

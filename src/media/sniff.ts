@@ -1,5 +1,5 @@
-import { decodeText, hasSignature } from "../bytes.ts";
-import { describe } from "../text.ts";
+import { decodeText, hasSignature } from "../base/bytes.ts";
+import { describe } from "../base/text.ts";
 
 /** How a PNG file starts. */
 export const PNG_SIGNATURE = "\x89PNG\r\n\x1a\n";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync } from "node:fs";
 import { test } from "node:test";
 import { augment } from "../../io/lerobot.ts";
-import { decodeTable } from "../../io/table/table.ts";
+import { decodeTable } from "../../io/formats/table.ts";
 import { encodeNpy, encodePng } from "../../mod.ts";
 import { startScript, tempFolder } from "../support/host.ts";
 import { openHub } from "../support/hub.ts";

@@ -5,9 +5,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { encodeNpy, encodePng, examples } from "../../mod.ts";
-import { LIMITS } from "../../src/limits.ts";
-import { mapPooled } from "../../src/sync.ts";
-import { formatBytes } from "../../src/text.ts";
+import { LIMITS } from "../../src/base/limits.ts";
+import { mapPooled } from "../../src/base/sync.ts";
+import { formatBytes } from "../../src/base/text.ts";
 import { episodeFiles, ROOT, start, tempFolder } from "../support/host.ts";
 import { rig } from "../support/rig.ts";
 

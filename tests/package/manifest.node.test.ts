@@ -55,7 +55,7 @@ test("imports point one way", () => {
     src: /^src\//,
     io: /^(io|src)\//,
     // Beside the media, only what knows nothing of the wire, so that it can catch the client's mistakes.
-    emulator: /^(emulator\/|src\/media\/|src\/(abort|arguments|bytes|errors|sync|text)\.ts)/,
+    emulator: /^(emulator\/|src\/media\/|src\/base\/(abort|arguments|bytes|errors|sync|text)\.ts)/,
     cli: /^(cli\/|io\/|emulator\/|src\/|mod\.ts)/,
   };
   for (const file of sources) {
@@ -70,8 +70,8 @@ test("imports point one way", () => {
     }
   }
   assert.deepEqual(importsOf("src/bulk/concurrent.ts").map(({ target }) => target), [
-    "src/abort.ts",
-    "src/sync.ts",
+    "src/base/abort.ts",
+    "src/base/sync.ts",
   ]);
 });
 

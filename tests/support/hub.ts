@@ -1,6 +1,6 @@
 // Drives the stand-in Hub, from any runtime.
 import { storeAt } from "../../io/store/locate.ts";
-import { encodeText, toBase64 } from "../../src/bytes.ts";
+import { encodeText, toBase64 } from "../../src/base/bytes.ts";
 import { serve } from "./servers.ts";
 
 export const WRITE_TOKEN = "hf_write_token";

@@ -1,9 +1,9 @@
 // Writes parquet files in the shapes that datasets have, and reads them from memory.
 import { gzipSync } from "fflate/browser";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { listTableRows } from "../../io/parquet/listing.ts";
-import { ParquetTable, RecentGroups } from "../../io/parquet/parquet_table.ts";
-import { concat } from "../../src/bytes.ts";
+import { listTableRows } from "../../io/sources/tables/listing.ts";
+import { ParquetTable, RecentGroups } from "../../io/formats/parquet_file.ts";
+import { concat } from "../../src/base/bytes.ts";
 import { createSource, decodeNpy } from "../../mod.ts";
 
 const optional = (name, more) => ({ name, repetition_type: "OPTIONAL", ...more });

@@ -3,7 +3,7 @@
 import { writeFileSync } from "node:fs";
 import process from "node:process";
 import { framesFromLeRobot } from "../../io/lerobot.ts";
-import { ROBOTS } from "../../io/lerobot/robots.ts";
+import { ROBOTS } from "../../io/sources/lerobot/robots.ts";
 
 const [dataset, folder] = process.argv.slice(2);
 console.log(JSON.stringify(ROBOTS.gr1));

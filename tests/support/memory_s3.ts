@@ -1,7 +1,7 @@
 // A bucket in memory, for what s3rver cannot show: conditional writes, distance, and the faults
 // that S3 look-alikes have had.
 import { serveLocally } from "../../emulator/server.ts";
-import { sleep } from "../../src/abort.ts";
+import { sleep } from "../../src/base/abort.ts";
 
 const PAGE = 999;
 

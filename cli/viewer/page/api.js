@@ -1,4 +1,4 @@
-/** @import { Rollout, Summary } from "../protocol.ts" */
+/** @import { Rollout, Summary } from "./protocol.ts" */
 
 /**
  * Where a file of the run is served. Without the version, a browser would go on playing a video

@@ -1,4 +1,4 @@
-/** @import { Rollout } from "../protocol.ts" */
+/** @import { Rollout } from "./protocol.ts" */
 /** @import { Marks } from "./api.js" */
 import { urlOf } from "./api.js";
 import { element, setPlaying, setSource } from "./dom.js";

@@ -1,4 +1,4 @@
-/** @import { Details, Rollout } from "../protocol.ts" */
+/** @import { Details, Rollout } from "./protocol.ts" */
 /** @import { Marks } from "./api.js" */
 import { ask } from "./api.js";
 import { badgesOf } from "./card.js";

@@ -1,4 +1,4 @@
-/** @import { Failure } from "../protocol.ts" */
+/** @import { Failure } from "./protocol.ts" */
 import { byId, element } from "./dom.js";
 
 /**

@@ -1,4 +1,4 @@
-/** @import { Rollout } from "../protocol.ts" */
+/** @import { Rollout } from "./protocol.ts" */
 /** @import { Marks } from "./api.js" */
 /** @import { Card } from "./card.js" */
 import { createCard } from "./card.js";

@@ -1,4 +1,4 @@
-/** @import { Failure, Rollout, Summary } from "../protocol.ts" */
+/** @import { Failure, Rollout, Summary } from "./protocol.ts" */
 import { createMarks, watchRun } from "./api.js";
 import { createDetail } from "./detail.js";
 import { byId, element, likesMotion, onKeys, setText } from "./dom.js";

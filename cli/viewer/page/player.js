@@ -1,4 +1,4 @@
-/** @import { Rollout } from "../protocol.ts" */
+/** @import { Rollout } from "./protocol.ts" */
 import { urlOf } from "./api.js";
 import { byId, likesMotion, onKeys, setPlaying, setSource, setText } from "./dom.js";
 

@@ -1,4 +1,4 @@
-/** @import { Rollout } from "../protocol.ts" */
+/** @import { Rollout } from "./protocol.ts" */
 
 /**
  * Makes a search that keeps the items whose text has every word, in any case.

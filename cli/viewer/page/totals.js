@@ -1,4 +1,4 @@
-/** @import { Rollout, Summary } from "../protocol.ts" */
+/** @import { Rollout, Summary } from "./protocol.ts" */
 /** @import { Marks } from "./api.js" */
 import { byId, element, setText } from "./dom.js";
 import { formatCost, formatNumber, formatTime } from "./format.js";

@@ -1,7 +1,7 @@
 // Destinations to look at, and a viewer of them in this process.
 import { linkSync, mkdirSync } from "node:fs";
 import { serveViewer } from "../../../cli/viewer/server.ts";
-import { encodeTable, tableOf } from "../../../io/table/table.ts";
+import { encodeTable, tableOf } from "../../../io/formats/table.ts";
 import { startDream, tempFolder } from "../../support/host.ts";
 import { collector, rig, row, streamOf, until } from "../../support/rig.ts";
 

@@ -2,10 +2,10 @@
 // error. The argument is JSON too: a list of `[location, options]`.
 import process from "node:process";
 import { framesFromHf } from "../../../io/hf.ts";
-import { framesFromParquet } from "../../../io/parquet/parquet_source.ts";
-import { toCell, toPlainJson } from "../../../io/table/cell.ts";
+import { framesFromParquet } from "../../../io/sources/tables/parquet_source.ts";
+import { toCell, toPlainJson } from "../../../io/formats/cell.ts";
 import { decodeImage, decodeNpy } from "../../../mod.ts";
-import { asBytes, sha256 } from "../../../src/bytes.ts";
+import { asBytes, sha256 } from "../../../src/base/bytes.ts";
 
 async function describeRow({ rowId, frameBytes, actionsBytes, metadata, error }) {
   if (error) return { id: rowId, error: error.message };

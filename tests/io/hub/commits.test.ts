@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { requestedWaitMs } from "../../../io/hub/refusal.ts";
+import { requestedWaitMs } from "../../../io/store/hub_refusal.ts";
 import { StorageError } from "../../../mod.ts";
 import { counts, openHubRig, OUT, recordsFor } from "../../support/hub_run.ts";
 import { delay, ids, rejection, row, rows, streamOf, text, until } from "../../support/rig.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { parquetMetadata } from "hyparquet";
 import { framesFromHf, rolloutsToHf } from "../../../io/hf.ts";
-import { readHubContents } from "../../../io/hub/contents.ts";
+import { readHubContents } from "../../../io/output/hub_contents.ts";
 import { storeAt } from "../../../io/store/locate.ts";
 import { ConflictError, InputValidationError, StorageError } from "../../../mod.ts";
 import { READ_TOKEN } from "../../support/hub.ts";

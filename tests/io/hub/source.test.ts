@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { framesFromHf } from "../../../io/hf.ts";
-import { findSplit } from "../../../io/hub/splits.ts";
+import { findSplit } from "../../../io/sources/tables/splits.ts";
 import { InputValidationError } from "../../../mod.ts";
 import { openHub } from "../../support/hub.ts";
 import {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { RangeReader } from "../../../io/parquet/ranges.ts";
+import { RangeReader } from "../../../io/store/range_reader.ts";
 import { storeAt } from "../../../io/store/locate.ts";
 import { listAll } from "../../../io/store/store.ts";
 import { InputValidationError, StorageError } from "../../../mod.ts";

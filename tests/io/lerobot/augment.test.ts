@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { augment } from "../../../io/lerobot.ts";
 import { ConflictError, createSource, decodeNpy, InputValidationError } from "../../../mod.ts";
-import { sha256 } from "../../../src/bytes.ts";
+import { sha256 } from "../../../src/base/bytes.ts";
 import { gr1Rig } from "../../support/lerobot.ts";
 import { collect, collector, ids, npy, rejection, row, streamOf } from "../../support/rig.ts";
 import { openSite } from "../../support/stores.ts";

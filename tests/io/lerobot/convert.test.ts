@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { actionsFromJoints } from "../../../io/lerobot.ts";
-import { ROBOTS } from "../../../io/lerobot/robots.ts";
+import { ROBOTS } from "../../../io/sources/lerobot/robots.ts";
 import { InputValidationError } from "../../../mod.ts";
 import { gr1Joints } from "../../support/lerobot.ts";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { test } from "node:test";
-import { VideoCopies } from "../../../io/lerobot/video_copies.ts";
+import { VideoCopies } from "../../../io/sources/lerobot/video_copies.ts";
 import { storeAt } from "../../../io/store/locate.ts";
 import { listAll } from "../../../io/store/store.ts";
 import { StorageError } from "../../../mod.ts";

@@ -6,8 +6,8 @@ import { writeRleBitPackedHybrid } from "hyparquet-writer/src/encoding.js";
 import { writeMetadata } from "hyparquet-writer/src/metadata.js";
 import { serializeTCompactProtocol } from "hyparquet-writer/src/thrift.js";
 import { InputValidationError } from "../../../mod.ts";
-import { concat } from "../../../src/bytes.ts";
-import { MIB } from "../../../src/limits.ts";
+import { concat } from "../../../src/base/bytes.ts";
+import { MIB } from "../../../src/base/limits.ts";
 import {
   episodeColumns,
   inputsOf,

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
 import { DreamError, encodePng, InputValidationError } from "../../../mod.ts";
-import { MIB } from "../../../src/limits.ts";
+import { MIB } from "../../../src/base/limits.ts";
 import { fuzzing } from "../../support/fuzzing.ts";
 import {
   episodeColumns,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { framesFromParquet } from "../../../io/parquet/parquet_source.ts";
+import { framesFromParquet } from "../../../io/sources/tables/parquet_source.ts";
 import { S3Store } from "../../../io/store/s3_store.ts";
 import { InputValidationError } from "../../../mod.ts";
 import { tempFolder } from "../../support/host.ts";

@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { decodeEntry } from "../../../io/sink/journal.ts";
-import { toCell, toTaggedJson } from "../../../io/table/cell.ts";
+import { decodeEntry } from "../../../io/output/journal.ts";
+import { toCell, toTaggedJson } from "../../../io/formats/cell.ts";
 import { fuzzing } from "../../support/fuzzing.ts";
 import { collect, rig, row, streamOf, text } from "../../support/rig.ts";
 import { openSite, testOnEveryStore } from "../../support/stores.ts";

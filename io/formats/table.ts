@@ -1,0 +1,61 @@
+import { COLUMNS } from "../../src/rows/columns.ts";
+import { cellOf, type Row, toCell } from "./cell.ts";
+import { loadCodecs } from "./parquet_codecs.ts";
+import { type Columns, columnsOf, inferColumns, toElements, toWritable } from "./column_type.ts";
+
+/** A parquet table in memory. */
+export interface Table {
+  readonly columns: Columns;
+  readonly rows: readonly Row[];
+}
+
+const ROWS_PER_GROUP = 10_000;
+
+/** Our own columns, then those of an earlier table, then whatever else the rows hold. */
+export function tableOf(rows: readonly Row[], earlier: Columns = new Map()): Table {
+  const known = [...earlier].filter(([name]) => !Object.hasOwn(COLUMNS, name));
+  return { rows, columns: inferColumns(rows, new Map([...Object.entries(COLUMNS), ...known])) };
+}
+
+/** Writes a table whose rows fit its columns. */
+export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array> {
+  const { ByteWriter, ParquetWriter } = await import("./parquet_library.ts");
+  const writer = new ByteWriter();
+  const elements = [...columns].flatMap(([name, type]) => toElements(name, type));
+  const schema = [{ name: "schema", num_children: columns.size }, ...elements];
+  // Always with a schema: the writer's own guess throws on mixed values.
+  const parquet = new ParquetWriter({ writer, schema, statistics: false });
+  for (let start = 0; start < rows.length; start += ROWS_PER_GROUP) {
+    const group = rows.slice(start, start + ROWS_PER_GROUP);
+    const columnData = [...columns].map(([name, type]) => ({
+      name,
+      data: group.map((row) => toWritable(type, cellOf(row, name))),
+    }));
+    await parquet.write({ columnData, rowGroupSize: ROWS_PER_GROUP });
+  }
+  await parquet.finish();
+  return new Uint8Array(writer.getBuffer());
+}
+
+/** Reads a whole table, or only some of its columns. It throws whatever the parquet reader does. */
+export async function decodeTable(bytes: Uint8Array, only?: readonly string[]): Promise<Table> {
+  const { parquetMetadata, parquetSchema, readGroup } = await import("./parquet_library.ts");
+  const file = new Uint8Array(bytes).buffer;
+  const metadata = parquetMetadata(file);
+  const columns = new Map(
+    [...columnsOf(parquetSchema(metadata))].filter(([name]) => only?.includes(name) ?? true),
+  );
+  const isSnappy = metadata.row_groups.every((group) =>
+    group.columns.every(({ meta_data }) => meta_data?.codec === "SNAPPY")
+  );
+  const compressors = isSnappy ? undefined : await loadCodecs();
+  const reading = { file, metadata, compressors, columns: [...columns.keys()] };
+  const rows: Row[] = [];
+  for (const group of metadata.row_groups) {
+    for (const row of group.num_rows > 0 ? await readGroup(reading, group) : []) {
+      for (const name in row) row[name] = toCell(row[name]);
+      rows.push(row as Row);
+    }
+  }
+  return { columns, rows };
+}

@@ -1,0 +1,57 @@
+import type { Rule } from "../../src/base/arguments.ts";
+import { isContained } from "../store/store.ts";
+
+/** Where things go within a destination. */
+export interface LayoutOptions {
+  /** The folder of the videos. Defaults to `videos`. */
+  readonly videosSubdir?: string;
+  /** The name of the table. Defaults to `metadata.parquet`. */
+  readonly metadataFilename?: string;
+}
+
+/** The keys and folders of a destination. `docs/format.md` describes them. */
+export interface Layout {
+  readonly videos: string;
+  readonly table: string;
+  readonly failures: string;
+  readonly journal: string;
+  /** Holds whatever else belongs to this table's work in progress. */
+  readonly work: string;
+}
+
+/** Holds the version of everything under `.dream/`. */
+export const FORMAT_KEY = ".dream/format.json";
+/** The version that this release writes, and the newest that it reads. */
+export const FORMAT_VERSION = 1;
+/** What this release writes at {@linkcode FORMAT_KEY}. */
+export const FORMAT_MARK = `{"version":${FORMAT_VERSION}}\n`;
+/** Holds paid videos that had no other place to go. */
+export const CONFLICTS_FOLDER = ".dream/conflicts";
+
+const DEFAULT_TABLE = "metadata.parquet";
+
+function tidy(path: string): string {
+  return path.replace(/^\.\/|\/+$/g, "");
+}
+
+const INSIDE: Rule = {
+  expected: "a relative path within the destination",
+  accepts: (path) =>
+    typeof path === "string" && isContained(tidy(path)) && !/^\.dream(\/|$)/i.test(tidy(path)),
+};
+
+/** The rules for {@linkcode LayoutOptions}. */
+export const LAYOUT_RULES = { videosSubdir: INSIDE, metadataFilename: INSIDE } as const;
+
+/** Works out the keys. Tables of other names can share a destination without mixing. */
+export function layoutOf(options: LayoutOptions): Layout {
+  const table = tidy(options.metadataFilename ?? DEFAULT_TABLE);
+  const work = `.dream/tables/${table}`;
+  return {
+    videos: tidy(options.videosSubdir ?? "videos"),
+    table,
+    failures: table === DEFAULT_TABLE ? "failures.jsonl" : `${table}.failures.jsonl`,
+    journal: `${work}/journal`,
+    work,
+  };
+}

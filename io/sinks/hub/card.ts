@@ -1,0 +1,52 @@
+import { printable } from "../../../src/base/text.ts";
+import { SHARDS_GLOB } from "../../output/table_shards.ts";
+
+/** What the card of a new dataset says. */
+export interface CardOptions {
+  /** The Hub's identifier for its licence, which must suit the model's. Defaults to `cc-by-4.0`. */
+  readonly license?: string;
+  /** Its title. Defaults to its name. */
+  readonly prettyName?: string;
+}
+
+/** Where the card is. */
+export const CARD_KEY = "README.md";
+
+/** Any text as one YAML string. JSON is YAML, but leaves bare some characters that YAML bans. */
+function quote(text: string): string {
+  return printable(JSON.stringify(text.toWellFormed().replace(/[\ufffe\uffff]/g, "\ufffd")));
+}
+
+/** Writes a card. It states no row count, which the next shard would make wrong. */
+export function cardFor(repo: string, options: CardOptions): string {
+  const name = repo.split("/")[1];
+  const { license = "cc-by-4.0", prettyName = name } = options;
+  return `---
+license: ${quote(license)}
+pretty_name: ${quote(prettyName)}
+tags:
+- robotics
+- synthetic
+- video
+configs:
+- config_name: default
+  data_files:
+  - split: train
+    path: ${SHARDS_GLOB}
+---
+
+# ${name}
+
+Videos that a world model predicted from a robot's camera frame and a sequence of actions, made with
+\`@dream/engine\`. Each row of the table names its video in \`file_name\`. A row whose \`emulated\` is true
+holds a test pattern from the emulator, and no prediction.
+
+\`\`\`python
+from datasets import load_dataset
+from huggingface_hub import hf_hub_download
+
+rows = load_dataset("${repo}", split="train")
+video = hf_hub_download("${repo}", rows[0]["file_name"], repo_type="dataset")
+\`\`\`
+`;
+}

@@ -1,0 +1,134 @@
+import { abortable, onAbort, startTimer } from "../../src/base/abort.ts";
+import { checkArgument, is } from "../../src/base/arguments.ts";
+import {
+  NOTHING_SAVED,
+  type OpenOptions,
+  type RolloutRecord,
+  type Sink,
+  SINK_RULE,
+  type SinkLike,
+  type SinkWriter,
+} from "../../src/rows/sink.ts";
+import { rowLabel } from "../../src/rows/source.ts";
+import { InputValidationError } from "../../src/base/errors.ts";
+import { decodeVideo } from "../../src/media/ffmpeg.ts";
+import { inspectMp4 } from "../../src/media/mp4.ts";
+import { count, messageOf } from "../../src/base/text.ts";
+import { createSink } from "../../src/rows/sink_stream.ts";
+import type { LeRobotSource } from "../sources/lerobot/source.ts";
+
+const ACTION = "score rollouts";
+/** Stands for the infinite ratio of two equal frames. */
+const MAX_PSNR_DB = 100;
+// A paid video is waiting to be saved.
+const TIMEOUT_MS = 5 * 60_000;
+
+/**
+ * Wraps a sink so that each video is saved with the clip that was really recorded, and with
+ * `psnr_db`: the mean PSNR of its frames after the first. A video that cannot be scored is saved
+ * all the same, with the reason as `psnr_error`.
+ *
+ * ```ts no-run
+ * import { Client } from "@dream/engine";
+ * import { framesFromLeRobot, rolloutsToDir, scoreAgainst } from "@dream/engine/io";
+ *
+ * await using client = new Client();
+ * const recordings = framesFromLeRobot("teleop", { robot: "gr1" });
+ * await client.predictMany(recordings, scoreAgainst(recordings, rolloutsToDir("out")));
+ * ```
+ */
+export function scoreAgainst(source: LeRobotSource, sink: SinkLike): Sink {
+  checkArgument(ACTION, "source", source, {
+    expected: "what framesFromLeRobot gives",
+    accepts: (value) => is.callable.accepts(Object(value).recordedClip),
+  });
+  checkArgument(ACTION, "sink", sink, SINK_RULE);
+  const saved: Sink["saved"] = async (options) => await sink.saved?.(options) ?? NOTHING_SAVED;
+
+  async function open(options: OpenOptions = {}): Promise<SinkWriter> {
+    const writer = await sink.open?.(options) ?? asWriter(await saved(options), sink.getWriter());
+    return {
+      saved: writer.saved,
+      concurrency: writer.concurrency,
+      leaseLost: writer.leaseLost,
+      save: async (record) => writer.save(await withScore(record, source, options)),
+      fail: writer.fail?.bind(writer),
+      close: () => writer.close(),
+    };
+  }
+  return createSink({ uri: sink.uri ?? "", saved, open });
+}
+
+function asWriter(
+  saved: SinkWriter["saved"],
+  writer: WritableStreamDefaultWriter<RolloutRecord>,
+): SinkWriter {
+  return { saved, concurrency: 1, save: (r) => writer.write(r), close: () => writer.close() };
+}
+
+/** It never rejects. */
+async function withScore(
+  record: RolloutRecord,
+  source: LeRobotSource,
+  { signal, onWarning }: OpenOptions,
+): Promise<RolloutRecord> {
+  const { rowId, mp4Bytes, metadata } = record;
+  const scoring = new AbortController();
+  const stops = [
+    onAbort(signal, (reason) => scoring.abort(reason)),
+    startTimer(TIMEOUT_MS, () => scoring.abort(new Error("It took too long"))),
+  ];
+  let recordedMp4Bytes: Uint8Array | undefined;
+  try {
+    const clip = source.recordedClip({
+      episode: metadata.episode_index as number,
+      startRow: metadata.start_row as number,
+      resolution: inspectMp4(mp4Bytes)?.resolution,
+      signal: scoring.signal,
+    });
+    recordedMp4Bytes = await abortable(clip, scoring.signal);
+    const psnr_db = await meanPsnr(mp4Bytes, recordedMp4Bytes, scoring.signal);
+    return { ...record, recordedMp4Bytes, metadata: { ...metadata, psnr_db } };
+  } catch (error) {
+    const psnr_error = messageOf(error);
+    try {
+      onWarning?.(`${rowLabel(rowId)}Its video is saved with no score. ${psnr_error}`);
+    } catch {
+      // Not even the caller's own fault may cost a paid video.
+    }
+    return { ...record, recordedMp4Bytes, metadata: { ...metadata, psnr_error } };
+  } finally {
+    stops.forEach((stop) => stop());
+  }
+}
+
+async function meanPsnr(
+  predicted: Uint8Array,
+  recorded: Uint8Array,
+  signal: AbortSignal,
+): Promise<number> {
+  const truth = decodeVideo(recorded, signal);
+  const ratios: number[] = [];
+  try {
+    for await (const frame of decodeVideo(predicted, signal)) {
+      const { done, value } = await truth.next();
+      if (done) {
+        throw new InputValidationError(
+          `Cannot score it: the recording ends after ${count(ratios.length, "frame")}, before ` +
+            "the prediction does",
+        );
+      }
+      ratios.push(psnr(frame.data, value.data));
+    }
+  } finally {
+    await truth.return(undefined);
+  }
+  // The first frame was given to the model, and would flatter it.
+  return ratios.slice(1).reduce((sum, each) => sum + each, 0) / (ratios.length - 1);
+}
+
+function psnr(a: Uint8Array, b: Uint8Array): number {
+  let squares = 0;
+  for (let i = 0; i < a.length; i++) squares += (a[i] - b[i]) ** 2;
+  return Math.min(MAX_PSNR_DB, 10 * Math.log10(255 ** 2 * a.length / squares));
+}

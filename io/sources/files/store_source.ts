@@ -1,0 +1,83 @@
+import { createSource, type ListOptions, type Source } from "../../../src/rows/source.ts";
+import { InputValidationError } from "../../../src/base/errors.ts";
+import { count, describe, describeSome } from "../../../src/base/text.ts";
+import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
+import { type FileOrigin, FileRow } from "./file_row.ts";
+import {
+  compileIdPattern,
+  DEFAULT_FRAME_GLOB,
+  looksDeep,
+  pairFiles,
+  type PairingOptions,
+} from "./pairing.ts";
+
+/** How one kind of store is read. */
+export interface StoreSourceOptions extends PairingOptions, Pick<FileOrigin, "metadataOf"> {
+  /** Whether subfolders are left out unless the glob names them, as they are in a local folder. */
+  readonly topOnly?: boolean;
+}
+
+const origins = new WeakMap<object, FileOrigin>();
+
+/** The store behind a source that was made here. Its listing is of {@linkcode FileRow}s. */
+export function originOf(source: object): FileOrigin | undefined {
+  return origins.get(source);
+}
+
+/** Makes a source of the frame and action files in a store. */
+export function framesFromStore(store: ReadableStore, options: StoreSourceOptions): Source {
+  if (options.idPattern) compileIdPattern(options.idPattern);
+  const origin = { store, metadataOf: options.metadataOf };
+  const source = createSource((listOptions) => listFileRows(origin, options, listOptions));
+  origins.set(source, origin);
+  return source;
+}
+
+async function listFileRows(
+  origin: FileOrigin,
+  options: StoreSourceOptions,
+  { signal, onWarning }: ListOptions,
+): Promise<FileRow[]> {
+  const { store } = origin;
+  const { frameGlob = DEFAULT_FRAME_GLOB, topOnly } = options;
+  const shallow = topOnly && !looksDeep(frameGlob);
+  const files = await listAll(store, "", { shallow, signal });
+  const { pairs, unpaired } = pairFiles(files, options);
+  if (pairs.length === 0) {
+    const found = await describeFound(store, files, shallow);
+    const pattern = options.idPattern ? ` and ${describe(String(options.idPattern))}` : "";
+    throw new InputValidationError(
+      `Cannot find episodes in ${describe(store.uri)}: expected frames that match ` +
+        `${describe(frameGlob)}${pattern}, each with actions of the same name, found ${found}`,
+    );
+  }
+  if (unpaired.length > 0) {
+    const keys = describeSome(unpaired.map(({ key }) => key).sort());
+    onWarning?.(`Left out ${count(unpaired.length, "actions file")} with no frame: ${keys}`);
+  }
+  return pairs.map((pair) => new FileRow(origin, pair));
+}
+
+async function describeFound(
+  store: ReadableStore,
+  files: readonly StoredFile[],
+  shallow: boolean | undefined,
+): Promise<string> {
+  const keys = files.map(({ key }) => key).sort();
+  const seen = keys.length > 0
+    ? `${count(keys.length, "file")}: ${describeSome(keys)}`
+    : "no files";
+  let looked = 0;
+  for await (const { key } of shallow ? store.list("") : []) {
+    if (/\/.*\.(png|jpe?g|npz)$/i.test(key)) {
+      const glob = describe(`**/${DEFAULT_FRAME_GLOB}`);
+      return `${seen}. To read subfolders, where ${
+        describe(key)
+      } is, set frameGlob (--frame-glob) to ${glob}`;
+    }
+    if (++looked > keys.length + 1000) break;
+  }
+  return `${seen}. Check that ${
+    keys.length > 0 ? "frameGlob (--frame-glob) fits them" : "the path exists and is right"
+  }`;
+}

@@ -1,0 +1,152 @@
+import { onAbort } from "../../../src/base/abort.ts";
+import type { ModelSpec } from "../../../src/api/model_spec.ts";
+import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
+import {
+  createSource,
+  type ListedRow,
+  listSource,
+  SOURCE_RULE,
+  type SourceExtras,
+  type SourceLike,
+  type SourceRow,
+  unreadableRow,
+} from "../../../src/rows/source.ts";
+import { checkActionsShape } from "../../../src/media/actions.ts";
+import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
+import { streamFrom } from "../../../src/base/streams.ts";
+import { stateColumns } from "./convert.ts";
+import { ACTION_DIM, checkModelFits, ROBOT_RULE } from "./model_fit.ts";
+import { seededNoise } from "./noise.ts";
+import { Recent } from "../../../src/base/cache.ts";
+import { type Robot, ROBOTS } from "./robots.ts";
+
+/** Options for {@linkcode augment}. */
+export interface AugmentOptions {
+  /** Whose columns get the noise. */
+  readonly robot: Robot;
+  /** How many rows to make of each. Raising it later leaves the earlier ones as they are. */
+  readonly variants: number;
+  /** The standard deviation of the noise, where a joint's whole range is 2. Defaults to 0.02. */
+  readonly noise?: number;
+  /** Seeds the noise, with the row's id and the variant's number. Defaults to 0. */
+  readonly seed?: number;
+}
+
+type Settings = Required<AugmentOptions>;
+
+const ACTION = "augment rows";
+const ROWS_HELD = 8;
+
+/**
+ * Makes noisy variants of each row, with the ids `<id>_aug0`, `<id>_aug1` and so on. They are the
+ * same bytes on every run and runtime. If the source can list its rows, so can the result, which
+ * then resumes and is priced without reading any.
+ *
+ * ```ts
+ * import { Client } from "@dream/engine";
+ * import { augment, framesFromDir, rolloutsToDir } from "@dream/engine/io";
+ *
+ * await using client = new Client();
+ * const rows = augment(framesFromDir("episodes"), { robot: "gr1", variants: 2 });
+ * await client.predictMany(rows, rolloutsToDir("variants"));
+ * ```
+ */
+export function augment(
+  source: SourceLike,
+  options: AugmentOptions,
+): ReadableStream<SourceRow> & SourceExtras {
+  checkArgument(ACTION, "source", source, SOURCE_RULE);
+  checkOptions(ACTION, options, {
+    robot: ROBOT_RULE,
+    variants: is.required(is.positiveInteger),
+    noise: {
+      expected: "a finite number of 0 or more",
+      accepts: (value) => is.finite.accepts(value) && is.nonNegative.accepts(value),
+    },
+    seed: is.integer,
+  });
+  const { robot, variants, noise = 0.02, seed = 0 } = options;
+  const settings = { robot, variants, noise, seed };
+
+  if (Array.isArray(source) || typeof source.list === "function") {
+    return createSource(async (listOptions) => {
+      if (listOptions.model) checkModelFits(robot, listOptions.model);
+      return listVariants(await listSource(source, listOptions) ?? [], settings);
+    });
+  }
+  const stream = streamFrom(async function* (signal) {
+    const rows = source instanceof ReadableStream ? readUntil<SourceRow>(source, signal) : source;
+    for await (const row of rows) {
+      for (let variant = 0; variant < variants; variant++) yield await vary(row, variant, settings);
+    }
+  });
+  return Object.assign(stream, { rowsHint: source.rowsHint && source.rowsHint * variants });
+}
+
+/** Unlike the stream's own iterator, it can be cancelled while it waits for a row. */
+async function* readUntil<T>(stream: ReadableStream<T>, signal: AbortSignal): AsyncGenerator<T> {
+  const reader = stream.getReader();
+  onAbort(signal, (reason) => void reader.cancel(reason).catch(() => {}));
+  for (let next; !(next = await reader.read()).done;) yield next.value;
+}
+
+function variantId(rowId: string, variant: number): string {
+  // An id that is no text must stay so, to be refused by the run.
+  return is.text.accepts(rowId) ? `${rowId}_aug${variant}` : rowId;
+}
+
+function listVariants(originals: readonly ListedRow[], settings: Settings): ListedRow[] {
+  const { robot, variants, noise, seed } = settings;
+  // The variants of a row are asked for together, and share one read of it.
+  const rows = new Recent<ListedRow, SourceRow>(ROWS_HELD);
+  const shapes = new Recent<ListedRow, readonly number[]>(ROWS_HELD);
+  return originals.flatMap((original) => {
+    const shapeOf = original.actionsShape?.bind(original);
+    const version = original.version && `${original.version}+${[robot, noise, seed]}`;
+    return Array.from({ length: variants }, (_, variant): ListedRow => ({
+      rowId: variantId(original.rowId, variant),
+      version,
+      read: async (signal) =>
+        vary(await rows.get(original, async () => await original.read(signal)), variant, settings),
+      actionsShape: shapeOf &&
+        ((signal) => shapes.get(original, async () => await shapeOf(signal))),
+    }));
+  });
+}
+
+async function vary(row: SourceRow, variant: number, settings: Settings): Promise<SourceRow> {
+  const { robot, noise, seed } = settings;
+  const rowId = variantId(row?.rowId, variant);
+  try {
+    if (row.error) return { ...row, rowId };
+    const draw = await seededNoise(JSON.stringify([seed, row.rowId, variant]));
+    return {
+      ...row,
+      rowId,
+      actionsBytes: addNoise(row.actionsBytes, robot, () => noise * draw()),
+      metadata: { ...row.metadata, original_row_id: row.rowId, variant, noise, noise_seed: seed },
+      checkModel(model: ModelSpec): void {
+        row.checkModel?.(model);
+        checkModelFits(robot, model);
+      },
+    };
+  } catch (error) {
+    return unreadableRow(rowId, error);
+  }
+}
+
+function addNoise(actionsBytes: Uint8Array, robot: Robot, draw: () => number): Uint8Array {
+  const { data, shape } = decodeNpy(actionsBytes);
+  const [steps] = checkActionsShape(shape, { actionDim: ACTION_DIM, chunkSize: 0 });
+  const { firstColumn, action } = ROBOTS[robot];
+  // The model has only ever seen 0 for a joint that has no range.
+  const columns = action.flatMap(({ ranges }) => ranges)
+    .flatMap(([min, max], joint) => min === max ? [] : [firstColumn + joint]);
+  const stateEnd = stateColumns(robot);
+  for (let step = 0; step < steps; step++) {
+    for (const column of columns) {
+      if (step > 0 || column >= stateEnd) data[step * ACTION_DIM + column] += draw();
+    }
+  }
+  return encodeNpy({ data, shape: [steps, ACTION_DIM] });
+}

@@ -1,0 +1,165 @@
+// From absolute joint values to what the model takes, as NVIDIA's DreamDojo did it in training.
+import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
+import { InputValidationError } from "../../../src/base/errors.ts";
+import { warn } from "../../../src/base/log.ts";
+import type { NdArray } from "../../../src/media/npy.ts";
+import { count, describe } from "../../../src/base/text.ts";
+import { ACTION_DIM, ROBOT_RULE } from "./model_fit.ts";
+import { type Group, type Robot, ROBOTS } from "./robots.ts";
+
+/** A recording: one row of absolute joint values per tick, in the robot's usual order. */
+export interface Joints {
+  /** The targets, as in a LeRobot dataset's `action`. */
+  readonly action: ArrayLike<ArrayLike<number>>;
+  /** The measured values, as in `observation.state`. Only the row at `startRow` is read. */
+  readonly state: ArrayLike<ArrayLike<number>>;
+}
+
+/** Options for {@linkcode actionsFromJoints}. */
+export interface JointsOptions {
+  /** The robot that was recorded. */
+  readonly robot: Robot;
+  /** How many actions to make. Defaults to 48. */
+  readonly horizon?: number;
+  /** The recorded row that the window starts at. Defaults to 0. */
+  readonly startRow?: number;
+  /** Hears of values far outside the model's training data. Defaults to `console.warn`. */
+  readonly onWarning?: (message: string) => void;
+}
+
+/** The two halves of a recorded row. */
+export type Part = keyof Joints;
+
+/** A stretch of a recording, however it is stored. */
+export interface Window {
+  readonly robot: Robot;
+  readonly horizon: number;
+  readonly startRow: number;
+  /** A group's value for one of its joints, in a recorded row. */
+  valueAt(row: number, part: Part, group: Group, joint: number): unknown;
+}
+
+/** The actions that a rollout has unless the caller says otherwise. */
+export const DEFAULT_HORIZON = 48;
+
+const ACTION = "convert the joints";
+/** The model takes this many steps from each base. */
+const STEPS_PER_BASE = 4;
+const MAX_STATE_COLUMNS = 29;
+/** Training values lie within 1, so this is half their range past either end. */
+const FAR = 2;
+
+/** How many values at the start of row 0 hold the robot's state rather than an action. */
+export function stateColumns(robot: Robot): number {
+  return Math.min(MAX_STATE_COLUMNS, ROBOTS[robot].state.flatMap(({ ranges }) => ranges).length);
+}
+
+/** How many values a recorded row has when its groups are in their usual places. */
+export function usualWidth(robot: Robot, part: Part): number {
+  return Math.max(...ROBOTS[robot][part].map(({ start, ranges }) => start + ranges.length));
+}
+
+/** How many recorded rows a window covers. */
+export function rowsSpanned(robot: Robot, horizon: number): number {
+  return (horizon + 1) * ROBOTS[robot].stride + 1;
+}
+
+/** Throws unless a recording of this length holds the window. */
+export function checkLength(window: Omit<Window, "valueAt">, length: number): void {
+  const { robot, horizon, startRow } = window;
+  const needed = startRow + rowsSpanned(robot, horizon);
+  if (length >= needed) return;
+  throw new InputValidationError(
+    `Cannot ${ACTION}: expected at least ${count(needed, "row")} for ${count(horizon, "action")}` +
+      `, received ${length}. Use a shorter horizon, or leave this episode out`,
+  );
+}
+
+/** Converts a window. It warns of the value that is farthest out, if that is far. */
+export function convertWindow(
+  window: Window,
+  onWarning: (message: string) => void,
+): NdArray<Float32Array> {
+  const { robot, horizon, startRow } = window;
+  const { firstColumn, stride } = ROBOTS[robot];
+  let farthest = { distance: FAR, warning: "" };
+
+  function normalise(row: number, part: Part): number[] {
+    return ROBOTS[robot][part].flatMap((group) =>
+      group.ranges.map(([min, max], joint) => {
+        const value = window.valueAt(row, part, group, joint);
+        const place = (): string => `joint ${joint} of the ${part} "${group.name}" in row ${row}`;
+        if (typeof value !== "number" || !Number.isFinite(value)) {
+          throw new InputValidationError(
+            `Cannot ${ACTION}: expected a finite number for ${place()}, received ` +
+              `${describe(value)}. Mend it, or leave this episode out`,
+          );
+        }
+        const scaled = min === max ? 0 : 2 * (value - min) / (max - min) - 1;
+        if (Math.abs(scaled) > farthest.distance) {
+          const warning = `The model was trained on ${min} to ${max} for ${place()}, which is ` +
+            `${Number(value.toPrecision(4))}. Its video may mean little: check the units and ` +
+            "the order of the joints";
+          farthest = { distance: Math.abs(scaled), warning };
+        }
+        return scaled;
+      })
+    );
+  }
+
+  const samples = Array.from(
+    { length: horizon + 1 },
+    (_, sample) => normalise(startRow + sample * stride, "action"),
+  );
+  const data = new Float32Array(horizon * ACTION_DIM);
+  for (let step = 0; step < horizon; step++) {
+    const base = samples[step - step % STEPS_PER_BASE];
+    const moves = samples[step + 1].map((value, column) => value - base[column]);
+    data.set(moves, step * ACTION_DIM + firstColumn);
+  }
+  // This lands on column 0 whichever robot it is. The model was trained so.
+  data.set(normalise(startRow, "state").slice(0, stateColumns(robot)));
+  if (farthest.warning) onWarning(farthest.warning);
+  return { data, shape: [horizon, ACTION_DIM] };
+}
+
+/**
+ * Converts recorded joint values to the model's actions, of shape `(horizon, 384)`. The start
+ * frame that goes with them is the picture one step after `startRow`: 2 rows for GR-1 and G1, and
+ * 4 for YAM and AgiBot.
+ *
+ * ```ts
+ * import { actionsFromJoints } from "@dream/engine/io/lerobot";
+ *
+ * const still = Array.from({ length: 99 }, () => new Float32Array(44));
+ * const actions = actionsFromJoints({ action: still, state: still }, { robot: "gr1" });
+ * ```
+ */
+export function actionsFromJoints(joints: Joints, options: JointsOptions): NdArray<Float32Array> {
+  checkArgument(ACTION, "joints", joints, is.object);
+  checkOptions(ACTION, options, {
+    robot: ROBOT_RULE,
+    horizon: is.positiveInteger,
+    startRow: is.count,
+    onWarning: is.callable,
+  });
+  const { robot, horizon = DEFAULT_HORIZON, startRow = 0, onWarning = warn } = options;
+  for (const part of ["action", "state"] as const) {
+    checkArgument(ACTION, part, joints[part], {
+      expected: "an array of rows",
+      accepts: (rows) => is.object.accepts(rows) && is.count.accepts(Object(rows).length),
+    });
+  }
+  checkLength({ robot, horizon, startRow }, joints.action.length);
+
+  const widths = { action: usualWidth(robot, "action"), state: usualWidth(robot, "state") };
+  function valueAt(row: number, part: Part, group: Group, joint: number): unknown {
+    const values = joints[part][row];
+    if (values?.length === widths[part]) return values[group.start + joint];
+    throw new InputValidationError(
+      `Cannot ${ACTION}: expected ${count(widths[part], "value")} in row ${row} of "${part}" ` +
+        `for ${describe(robot)}, received ${values?.length ?? describe(values)}. Check the robot`,
+    );
+  }
+  return convertWindow({ robot, horizon, startRow, valueAt }, onWarning);
+}

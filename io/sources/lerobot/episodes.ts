@@ -1,0 +1,137 @@
+// The two layouts: v2 has files for each episode, and v3 packs many episodes into each file.
+import * as z from "zod/mini";
+import { decodeText, parseJson } from "../../../src/base/bytes.ts";
+import { listAll, type ReadableStore } from "../../store/store.ts";
+import { checkerFor, datasetError, fillPath, index, type Info } from "./meta.ts";
+import { TableReader } from "./tables.ts";
+
+/** Where one episode is stored. */
+export interface Episode {
+  readonly index: number;
+  /** In rows. */
+  readonly length: number;
+  /** Its first task, for rows that name none. */
+  readonly task: string | undefined;
+  readonly dataKey: string;
+  /** The row of that file at which it starts. */
+  readonly firstRow: number;
+  readonly videoKey: string;
+  /** The time in that file at which it starts. */
+  readonly videoStartS: number;
+}
+
+/** What a dataset holds. */
+export interface Contents {
+  readonly episodes: readonly Episode[];
+  /** By `task_index`. */
+  readonly tasks: ReadonlyMap<number, string>;
+}
+
+interface Request {
+  readonly store: ReadableStore;
+  readonly info: Info;
+  readonly camera: string;
+  readonly signal?: AbortSignal;
+}
+
+const UNNAMED_INDEX = "__index_level_0__";
+
+const episode = z.object({
+  episode_index: index,
+  length: index,
+  tasks: z.catch(z.array(z.string()), []),
+});
+const task = z.object({ task_index: index, task: z.catch(z.string(), "") });
+
+/** Reads the lists of episodes and tasks. The episodes come in order. */
+export async function readContents(request: Request): Promise<Contents> {
+  const read = request.info.codebase_version.startsWith("v2") ? readV2 : readV3;
+  const [episodes, tasks] = await read(request);
+  if (episodes.length === 0) {
+    throw datasetError(request.store, "it lists no episodes under meta/. Copy that folder again");
+  }
+  return {
+    episodes: episodes.sort((a, b) => a.index - b.index),
+    tasks: new Map(tasks.map((each) => [each.task_index, each.task])),
+  };
+}
+
+type Lists = [Episode[], z.infer<typeof task>[]];
+
+async function readV2({ store, info, camera, signal }: Request): Promise<Lists> {
+  async function readLines<T>(key: string, schema: z.ZodMiniType<T>): Promise<T[]> {
+    const found = await store.get(key, { signal });
+    const lines = found ? decodeText(found.bytes).split("\n").filter((line) => line.trim()) : [];
+    return lines.map((line) => checkerFor(store, key)(schema, parseJson(line)));
+  }
+  const listed = await readLines("meta/episodes.jsonl", episode);
+  const episodes = listed.map(({ episode_index, length, tasks }) => {
+    const episode_chunk = Math.floor(episode_index / (info.chunks_size ?? 1000));
+    const values = { episode_index, episode_chunk, video_key: camera };
+    return {
+      index: episode_index,
+      length,
+      task: tasks[0],
+      dataKey: fillPath(store, info.data_path, values),
+      firstRow: 0,
+      videoKey: fillPath(store, info.video_path ?? "", values),
+      videoStartS: 0,
+    };
+  });
+  return [episodes, await readLines("meta/tasks.jsonl", task)];
+}
+
+async function readV3({ store, info, camera, signal }: Request): Promise<Lists> {
+  const places = {
+    "dataset_from_index": index,
+    "data/chunk_index": index,
+    "data/file_index": index,
+    [`videos/${camera}/chunk_index`]: index,
+    [`videos/${camera}/file_index`]: index,
+    [`videos/${camera}/from_timestamp`]: z.number(),
+  };
+  // The text of a task is the index of a pandas table, which may have no name.
+  const columns = [episode.shape, places, task.shape].flatMap(Object.keys);
+  const tables = new TableReader(store, [...columns, UNNAMED_INDEX]);
+  const placed = z.object(places);
+  const files = await listAll(store, "meta", { signal });
+
+  const episodes: Episode[] = [];
+  for (const file of files.filter(({ key }) => /^meta\/episodes\/.*\.parquet$/.test(key))) {
+    const check = checkerFor(store, file.key);
+    for (const row of await tables.read(file, { signal })) {
+      const { episode_index, length, tasks } = check(episode, row);
+      const place: Record<string, number> = check(placed, row);
+      const pathOf = (template: string, prefix: string): string =>
+        fillPath(store, template, {
+          video_key: camera,
+          chunk_index: place[`${prefix}/chunk_index`],
+          file_index: place[`${prefix}/file_index`],
+        });
+      episodes.push({
+        index: episode_index,
+        length,
+        task: tasks[0],
+        dataKey: pathOf(info.data_path, "data"),
+        firstRow: place.dataset_from_index,
+        videoKey: pathOf(info.video_path ?? "", `videos/${camera}`),
+        videoStartS: place[`videos/${camera}/from_timestamp`],
+      });
+    }
+  }
+
+  const file = files.find(({ key }) => key === "meta/tasks.parquet");
+  const tasks = (file ? await tables.read(file, { signal }) : []).map((row) =>
+    checkerFor(store, "meta/tasks.parquet")(task, { task: row[UNNAMED_INDEX], ...row })
+  );
+  return [countRowsByFile(episodes), tasks];
+}
+
+/** The table counts rows from the start of the dataset, and a reader from the start of a file. */
+function countRowsByFile(episodes: readonly Episode[]): Episode[] {
+  const starts = new Map<string, number>();
+  for (const { dataKey, firstRow } of episodes) {
+    starts.set(dataKey, Math.min(firstRow, starts.get(dataKey) ?? Infinity));
+  }
+  return episodes.map((each) => ({ ...each, firstRow: each.firstRow - starts.get(each.dataKey)! }));
+}

@@ -1,0 +1,28 @@
+import { sha256 } from "../../../src/base/bytes.ts";
+
+/**
+ * Makes a generator of bell-shaped noise, with mean 0 and deviation 1. It must never change, and
+ * uses only exact arithmetic: the last bit of `Math.log` or `Math.cos` differs between runtimes,
+ * and a row whose bytes differ is bought again.
+ */
+export async function seededNoise(seed: string): Promise<() => number> {
+  const hex = await sha256(seed);
+  let [a, b, c, counter] = [0, 8, 16, 24].map((at) => parseInt(hex.slice(at, at + 8), 16) | 0);
+
+  // Chris Doty-Humphrey's sfc32.
+  function uniform(): number {
+    const result = (a + b + counter) | 0;
+    counter = (counter + 1) | 0;
+    a = b ^ (b >>> 9);
+    b = (c + (c << 3)) | 0;
+    c = (((c << 21) | (c >>> 11)) + result) | 0;
+    return (result >>> 0) / 0x1_0000_0000;
+  }
+
+  // Twelve uniform values sum to a variance of 1, and very nearly to a normal distribution.
+  return () => {
+    let sum = -6;
+    for (let i = 0; i < 12; i++) sum += uniform();
+    return sum;
+  };
+}

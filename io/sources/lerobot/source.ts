@@ -1,0 +1,104 @@
+import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
+import { createSource, type Source } from "../../../src/rows/source.ts";
+import { InputValidationError } from "../../../src/base/errors.ts";
+import { toStorageError } from "../../../src/base/storage_error.ts";
+import { LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
+import { DEFAULT_HORIZON } from "./convert.ts";
+import { Dataset } from "./dataset.ts";
+import { ROBOT_RULE } from "./model_fit.ts";
+import type { Robot } from "./robots.ts";
+import { readClip, requireFfmpeg } from "./video.ts";
+import { listWindows, RESOLUTION } from "./windows.ts";
+
+/** Options for {@linkcode framesFromLeRobot}. */
+export interface LeRobotOptions extends LocationOptions {
+  /** The robot that was recorded. */
+  readonly robot: Robot;
+  /** The episodes to read, by index. Defaults to all. */
+  readonly episodes?: readonly number[];
+  /** The camera, with or without `observation.images.`. Defaults to the one the model knows. */
+  readonly camera?: string;
+  /** The actions in each row: a multiple of the model's chunk size. Defaults to 48. */
+  readonly horizon?: number;
+  /** Starts a window every so many recorded rows, rather than only at each episode's first. */
+  readonly every?: number;
+}
+
+/** Options for `source.recordedClip`. */
+export interface ClipOptions {
+  /** A row's `episode_index`. */
+  readonly episode: number;
+  /** Its `start_row`. Defaults to 0. */
+  readonly startRow?: number;
+  /** Height and width. Defaults to `[480, 640]`. */
+  readonly resolution?: readonly [height: number, width: number];
+  /** Aborts the work. */
+  readonly signal?: AbortSignal;
+}
+
+/** The rows of a LeRobot dataset. */
+export interface LeRobotSource extends Source {
+  /** What really happened in a window, as an mp4 that matches its rollout frame for frame. */
+  recordedClip(options: ClipOptions): Promise<Uint8Array>;
+}
+
+const ACTION = "read a LeRobot dataset";
+
+/**
+ * Streams windows of a LeRobot dataset (v2.0, v2.1 or v3.0) in a folder, on S3 or on the Hub,
+ * converted for the robot's model. Ids are like `episode_000012_row_000000`, and the metadata is
+ * `dataset`, `robot`, `camera`, `episode_index`, `start_row` and `task`.
+ */
+export function framesFromLeRobot(location: string | URL, options: LeRobotOptions): LeRobotSource {
+  checkArgument(ACTION, "location", location, is.path);
+  checkOptions(ACTION, options ?? {}, {
+    robot: ROBOT_RULE,
+    episodes: {
+      expected: "an array of one or more episode indices",
+      accepts: (list) => Array.isArray(list) && list.length > 0 && list.every(is.count.accepts),
+    },
+    camera: is.text,
+    horizon: is.positiveInteger,
+    every: is.positiveInteger,
+    ...LOCATION_RULES,
+  });
+  const { robot, episodes, camera, horizon = DEFAULT_HORIZON, every, ...access } = options;
+  const store = storeAt(location, access);
+  const settings = { robot, episodes, camera, horizon, every, uri: store.uri };
+  let latest: Dataset | undefined;
+
+  const source = createSource(async (listOptions) => {
+    const { reading, signal } = listOptions;
+    const dataset = latest = await Dataset.open(store, settings, signal);
+    const windows = await listWindows(dataset, settings, listOptions);
+    if (reading) await requireFfmpeg(signal);
+    return windows;
+  });
+
+  async function recordedClip(clip: ClipOptions): Promise<Uint8Array> {
+    checkOptions("cut a recorded clip", clip, {
+      episode: is.required(is.count),
+      startRow: is.count,
+      resolution: {
+        expected: "a height and a width",
+        accepts: (size) =>
+          Array.isArray(size) && size.length === 2 && size.every(is.positiveInteger.accepts),
+      },
+      signal: is.signal,
+    });
+    const { startRow = 0, resolution = RESOLUTION, signal } = clip;
+    const dataset = latest ??= await Dataset.open(store, settings, signal);
+    const episode = dataset.episodes.find(({ index }) => index === clip.episode);
+    if (!episode) {
+      throw new InputValidationError(
+        `Cannot cut a recorded clip: the source has no episode ${clip.episode}`,
+      );
+    }
+    const { shot, sampling } = await dataset.excerpt(episode, startRow, signal);
+    return await readClip({ ...shot, resolution }, sampling, signal).catch((error) => {
+      signal?.throwIfAborted();
+      throw toStorageError("cut a recorded clip", error);
+    });
+  }
+  return Object.assign(source, { recordedClip });
+}

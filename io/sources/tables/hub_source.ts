@@ -1,0 +1,75 @@
+import { is } from "../../../src/base/arguments.ts";
+import type { ListedRow, ListOptions } from "../../../src/rows/source.ts";
+import { mapPooled } from "../../../src/base/sync.ts";
+import { FIELD_RULES, type FieldOptions, folderOf, keyWithin, listTableRows } from "./listing.ts";
+import { HubStore } from "../../store/hub_store.ts";
+import { listAll, type StoredFile } from "../../store/store.ts";
+import { HubConnection } from "../../store/hub_connection.ts";
+import { type HubLocation, hubUri, matchHubLocation } from "../../store/hub_location.ts";
+import { HUB_RULES, type HubOptions } from "../../store/hub_settings.ts";
+import { findSplit, isMetadataFile, type SplitOptions } from "./splits.ts";
+import { openTextTable } from "../../formats/text_table.ts";
+
+/** Options for `framesFromHf`. */
+export interface HfSourceOptions extends HubOptions, FieldOptions, SplitOptions {
+  /** A branch, a tag or a commit. Defaults to `main`, as it is when the rows are listed. */
+  readonly revision?: string;
+}
+
+/** The rules for {@linkcode HfSourceOptions}. */
+export const HF_SOURCE_RULES = {
+  ...FIELD_RULES,
+  split: is.text,
+  config: is.text,
+  revision: is.text,
+  ...HUB_RULES,
+} as const;
+
+const FOOTERS_AT_ONCE = 6;
+
+/** Lists the rows of a split. They are all read from the commit that is the latest now. */
+export async function listHubRows(
+  location: HubLocation,
+  options: HfSourceOptions,
+  listOptions: ListOptions,
+): Promise<ListedRow[]> {
+  const { signal, onWarning } = listOptions;
+  const store = new HubStore(new HubConnection({ ...options, onWarning }), {
+    ...location,
+    path: "",
+  });
+  const { cardData } = await store.pin(signal);
+  const files = new Map((await listAll(store, "", { signal })).map((file) => [file.key, file]));
+  if (files.has(".huggingface.yaml")) {
+    onWarning?.('The dataset has a ".huggingface.yaml", which is not read: splits follow its card');
+  }
+  const catalogue = {
+    uri: hubUri(location),
+    keys: [...files.keys()],
+    folder: location.path,
+    cardData,
+  };
+  const keys = files.has(location.path) ? [location.path] : findSplit(catalogue, options);
+
+  const { ParquetTable, RecentGroups } = await import("../../formats/parquet_file.ts");
+  const recent = new RecentGroups();
+  const tables = await mapPooled(
+    keys.flatMap((key) => files.get(key) ?? []),
+    FOOTERS_AT_ONCE,
+    (file) =>
+      /\.(jsonl|csv)$/i.test(file.key)
+        ? openTextTable(store, file, signal)
+        : ParquetTable.open(store, file, { recent, signal }),
+  );
+
+  function findFile(path: string, table: StoredFile): Promise<StoredFile | undefined> {
+    // `datasets` leaves such addresses in the Image cells of a dataset that it has streamed.
+    const named = path.startsWith("hf://") ? matchHubLocation(path) : undefined;
+    const folders = isMetadataFile(table.key) ? [folderOf(table.key)] : ["", folderOf(table.key)];
+    const candidates = named?.repo === location.repo
+      ? [named.path]
+      : folders.map((folder) => keyWithin(folder, path));
+    return Promise.resolve(candidates.map((key) => files.get(key ?? "")).find(Boolean));
+  }
+  return await listTableRows({ store, tables, findFile }, options, listOptions);
+}

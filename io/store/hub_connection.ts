@@ -1,0 +1,152 @@
+import * as z from "zod/mini";
+import { sleep } from "../../src/base/abort.ts";
+import { parseJson } from "../../src/base/bytes.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { exchange, ExchangeError, type Reply } from "../../src/http/exchange.ts";
+import { backoffMs, resolveRetry } from "../../src/http/retry.ts";
+import { LIMITS } from "../../src/base/limits.ts";
+import { warn } from "../../src/base/log.ts";
+import { lazy } from "../../src/base/sync.ts";
+import { count, redact } from "../../src/base/text.ts";
+import { VERSION } from "../../src/base/version.ts";
+import { refusalError, requestedWaitMs } from "./hub_refusal.ts";
+import { findToken, type HubOptions, resolveEndpoint } from "./hub_settings.ts";
+
+/** Options for a {@linkcode HubConnection}. */
+export interface ConnectionOptions extends HubOptions {
+  /** Hears of each wait for a quota. */
+  readonly onWarning?: (message: string) => void;
+  /** Ends those waits, and lets requests finish. */
+  readonly waitSignal?: AbortSignal;
+}
+
+/** One request to the Hub, or to a signed URL that it gave. */
+export interface HubRequest {
+  /** What it is for, to follow "Cannot" in a message. */
+  readonly action: string;
+  readonly method?: string;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly body?: BodyInit;
+  readonly maxBytes?: number;
+  readonly signal?: AbortSignal;
+  /** It may have taken effect though it failed, so only a 429 has it sent again. */
+  readonly once?: boolean;
+  /** Whether a refusal is an answer to hand back, rather than an error. */
+  readonly accepts?: (reply: Reply) => boolean;
+}
+
+/** The last reply of a chain of redirects. */
+export interface HubReply extends Reply {
+  /** Those of the first, which is where the Hub describes a file. */
+  readonly firstHeaders: Headers;
+  readonly wasRedirected: boolean;
+}
+
+/** How requests to the Hub are tried again. */
+export const HUB_RETRY = resolveRetry({ maxAttempts: 5, maxRetryAfterMs: 2 * 60 * 60_000 });
+
+const MAX_QUOTA_WAITS = 20;
+const UNSTATED_WAIT = resolveRetry({ baseDelayMs: 1000, maxDelayMs: 5 * 60_000 });
+
+/** Sends every request to the Hub: token, timeout, redirects, retries and quota waits. */
+export class HubConnection {
+  readonly endpoint: string;
+  readonly #options: ConnectionOptions;
+  readonly #token: () => Promise<string | undefined>;
+
+  constructor(options: ConnectionOptions) {
+    this.endpoint = resolveEndpoint(options);
+    this.#options = options;
+    this.#token = lazy(() => findToken(options));
+  }
+
+  /**
+   * Sends a request to a URL, or to a path of the Hub. It resolves to a success or an accepted
+   * refusal; any other outcome is a `StorageError`.
+   */
+  async send(url: string, request: HubRequest): Promise<HubReply> {
+    const { action, signal, once } = request;
+    const token = await this.#token();
+    for (let attempt = 1, waits = 0;;) {
+      const isLast = once || attempt >= HUB_RETRY.maxAttempts;
+      const reply = await this.#follow(url, request, token).catch((error) => {
+        signal?.throwIfAborted();
+        if (!(error instanceof ExchangeError)) throw error;
+        if (!isLast && error.kind !== "size") return undefined;
+        throw new StorageError(`Cannot ${action}: ${redact(error.message, [token])}`);
+      });
+      if (reply?.status === 429 && ++waits <= MAX_QUOTA_WAITS) {
+        const waitMs = requestedWaitMs(reply) ?? backoffMs(UNSTATED_WAIT, waits);
+        if (waitMs > HUB_RETRY.maxRetryAfterMs) throw refusalError(action, reply, token);
+        await this.#waitForQuota(Math.max(waitMs, backoffMs(HUB_RETRY, waits)), request);
+        continue;
+      }
+      if (reply) {
+        if (reply.ok || request.accepts?.(reply)) return reply;
+        // A signed URL that has expired answers 403, and the next try is given a new one.
+        const mayPass = reply.status >= 500 || reply.status === 408 ||
+          (reply.status === 403 && reply.wasRedirected);
+        if (isLast || !mayPass) throw refusalError(action, reply, token);
+      }
+      await sleep(backoffMs(HUB_RETRY, attempt++), signal);
+    }
+  }
+
+  /** Sends JSON. */
+  post(url: string, json: object, request: HubRequest): Promise<HubReply> {
+    const headers = { "content-type": "application/json", ...request.headers };
+    return this.send(url, { ...request, method: "POST", headers, body: JSON.stringify(json) });
+  }
+
+  async #waitForQuota(waitMs: number, { action, signal }: HubRequest): Promise<void> {
+    const { onWarning = warn, waitSignal } = this.#options;
+    waitSignal?.throwIfAborted();
+    const seconds = Math.ceil(waitMs / 1000);
+    const span = seconds < 120
+      ? count(seconds, "second")
+      : count(Math.ceil(seconds / 60), "minute");
+    onWarning(`The Hub's quota is used up: waiting ${span} to ${action}`);
+    await sleep(waitMs, signal, waitSignal);
+  }
+
+  async #follow(start: string, request: HubRequest, token?: string): Promise<HubReply> {
+    const { fetch, timeoutMs = 120_000 } = this.#options;
+    const { method = "GET", body, maxBytes = LIMITS.jsonReplyBytes, signal } = request;
+    let url = toUrl(start.startsWith("/") ? this.endpoint + start : start, this.endpoint);
+    let firstHeaders: Headers | undefined;
+    for (let hops = 0; hops <= LIMITS.redirects; hops++) {
+      const headers = new Headers(request.headers);
+      headers.set("user-agent", `dream-engine-js/${VERSION}`);
+      if (token && url.origin === new URL(this.endpoint).origin) {
+        headers.set("authorization", `Bearer ${token}`);
+      }
+      const options = { fetch, method, headers, body, timeoutMs, maxBytes, signal };
+      const reply = await exchange(url.href, options);
+      firstHeaders ??= reply.headers;
+      const next = reply.headers.get("location");
+      const redirects = method === "GET" ? [301, 302, 303, 307, 308] : [307, 308];
+      if (!next || !redirects.includes(reply.status)) {
+        return { ...reply, firstHeaders, wasRedirected: hops > 0 };
+      }
+      url = toUrl(next, url.href);
+    }
+    throw new ExchangeError("size", `it is redirected more than ${LIMITS.redirects} times`);
+  }
+}
+
+// `fetch` would also read `file:` URLs, on some runtimes.
+function toUrl(address: string, base: string): URL {
+  const url = URL.canParse(address, base) ? new URL(address, base) : undefined;
+  if (url && /^https?:$/.test(url.protocol)) return url;
+  throw new ExchangeError("connection", "the Hub named an address that is not an HTTP one");
+}
+
+/** The JSON of a reply, which must have a certain form. */
+export function readReply<T>(action: string, reply: Reply, schema: z.ZodMiniType<T>): T {
+  const { success, data } = z.safeParse(schema, parseJson(reply.body));
+  if (success) return data;
+  throw new StorageError(
+    `Cannot ${action}: the reply is not one that the Hub gives. Check "endpoint" and HF_ENDPOINT`,
+    { statusCode: reply.status },
+  );
+}

@@ -1,0 +1,40 @@
+import { InputValidationError } from "../../src/base/errors.ts";
+import { describe, redact } from "../../src/base/text.ts";
+import { isContained } from "./store.ts";
+
+/** A dataset on the Hub, or a place in one. */
+export interface HubLocation {
+  /** As `owner/name`. */
+  readonly repo: string;
+  /** A branch, a tag or a commit. */
+  readonly revision?: string;
+  /** A folder or a file, or `""` for the top. */
+  readonly path: string;
+}
+
+// As in Python's `HfFileSystem`, only the Hub's own refs may hold a bare slash.
+const LOCATION =
+  /^(?:hf:\/\/datasets\/)?(\w[\w.-]*\/\w[\w.-]*)(?:@(refs\/(?:convert|pr)\/\w+|[^/]+))?(?:\/(.*))?$/is;
+
+/** Reads `[hf://datasets/]owner/name[@revision][/path]`, or gives `undefined` for anything else. */
+export function matchHubLocation(text: string): HubLocation | undefined {
+  const [, repo, revision, path = ""] = LOCATION.exec(text.trim().replace(/\/+$/, "")) ?? [];
+  if (!repo || (path && !isContained(path)) || /^\.+$/.test(revision)) return undefined;
+  return { repo, revision: revision?.replace(/%2f/gi, "/"), path };
+}
+
+/** Reads a location, or throws an `InputValidationError`. */
+export function parseHubLocation(text: string): HubLocation {
+  const location = matchHubLocation(text);
+  if (location) return location;
+  throw new InputValidationError(
+    "Cannot use the dataset: expected owner/name or hf://datasets/owner/name, " +
+      `received ${describe(redact(text))}`,
+  );
+}
+
+/** The `hf://` address of a location. */
+export function hubUri({ repo, revision, path }: HubLocation): string {
+  const at = revision ? `@${revision.replaceAll("/", "%2F")}` : "";
+  return `hf://datasets/${repo}${at}${path && `/${path}`}`;
+}

@@ -1,0 +1,33 @@
+import { type Store, type StoredBytes, type StoredFile, toPrefix } from "./store.ts";
+
+/** As much of a store as a spool needs where there is no disk: no ranges, and no conditions. */
+export class MemoryStore implements Store {
+  readonly uri = "memory";
+  readonly #files = new Map<string, Uint8Array>();
+
+  /** The size of all its files. */
+  get size(): number {
+    return [...this.#files.values()].reduce((sum, { length }) => sum + length, 0);
+  }
+
+  async *list(folder: string): AsyncGenerator<StoredFile> {
+    for (const [key, { length }] of this.#files) {
+      if (key.startsWith(toPrefix(folder))) yield { key, size: length, version: "" };
+    }
+  }
+
+  get(key: string): Promise<StoredBytes | undefined> {
+    const bytes = this.#files.get(key);
+    return Promise.resolve(bytes && { bytes, version: "" });
+  }
+
+  put(key: string, bytes: Uint8Array): Promise<boolean> {
+    this.#files.set(key, bytes);
+    return Promise.resolve(true);
+  }
+
+  delete(keys: readonly string[]): Promise<void> {
+    for (const key of keys) this.#files.delete(key);
+    return Promise.resolve();
+  }
+}

@@ -1,0 +1,87 @@
+import { checkOptions, is } from "../base/arguments.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { env } from "../base/host.ts";
+import type { Fetch } from "./exchange.ts";
+import { resolveRetry, type RetryOptions, type RetryPolicy } from "./retry.ts";
+import type { WebSocketClass } from "./socket.ts";
+import { describe, redact, unpaste } from "../base/text.ts";
+
+/** The address of the hosted service. */
+export const DEFAULT_BASE_URL = "https://api.dreamengines.run";
+
+/** Options for a `Client`. */
+export interface ClientOptions {
+  /** Defaults to `DREAM_API_KEY`, then `DREAM_ENGINE_API_KEY`. With none, no key is sent. */
+  readonly apiKey?: string;
+  /** Defaults to `DREAM_BASE_URL`, then the hosted service. */
+  readonly baseUrl?: string | URL;
+  /** How long one request may take, body included. Defaults to 300,000, to cover a cold start. */
+  readonly timeoutMs?: number;
+  /** How failed requests are tried again. */
+  readonly retry?: RetryOptions;
+  /** Sends every request, downloads included. Defaults to the global `fetch`. */
+  readonly fetch?: Fetch;
+  /** Opens sessions. Node 20 has none of its own: pass the one from the `ws` package. */
+  readonly WebSocket?: WebSocketClass;
+}
+
+/** Client options with their defaults filled in. */
+export interface Config extends Pick<ClientOptions, "apiKey" | "fetch" | "WebSocket"> {
+  readonly baseUrl: string;
+  readonly timeoutMs: number;
+  readonly retry: RetryPolicy;
+}
+
+const ACTION = "create a client";
+
+/** Checks the options, and fills the gaps from the environment and the defaults. */
+export function resolveConfig(options: ClientOptions): Config {
+  if (typeof options === "string") {
+    throw new InputValidationError(`Cannot ${ACTION} from a string: pass { apiKey } instead`);
+  }
+  checkOptions(ACTION, options, {
+    apiKey: { expected: "a string", accepts: (key) => typeof key === "string" || key === null },
+    baseUrl: { expected: "a URL", accepts: (url) => typeof url === "string" || url instanceof URL },
+    timeoutMs: is.positive,
+    retry: is.object,
+    fetch: is.callable,
+    WebSocket: is.callable,
+  });
+  const apiKey = unpaste(options.apiKey) ?? unpaste(env("DREAM_API_KEY")) ??
+    unpaste(env("DREAM_ENGINE_API_KEY"));
+  const baseUrl = unpaste(options.baseUrl?.toString()) ?? unpaste(env("DREAM_BASE_URL"));
+  return {
+    apiKey: apiKey && toBearerToken(apiKey, "API key"),
+    baseUrl: toBaseUrl(baseUrl ?? DEFAULT_BASE_URL),
+    timeoutMs: options.timeoutMs ?? 300_000,
+    retry: resolveRetry(options.retry),
+    fetch: options.fetch,
+    WebSocket: options.WebSocket,
+  };
+}
+
+/** Refuses only what a header cannot carry, which `fetch` would echo in its own error. */
+function toBearerToken(pasted: string, name: string): string {
+  const token = pasted.replace(/^Bearer\s+/i, "");
+  const position = token.search(/[^\x20-\x7e]/);
+  if (position < 0) return token;
+  throw new InputValidationError(
+    `Cannot use the ${name}: expected one line of plain text, but character ${position + 1} ` +
+      "is a line break or is not ASCII. Copy it again",
+  );
+}
+
+/** Gives a pasted address its scheme, keeps its path and drops its trailing slash. */
+function toBaseUrl(pasted: string): string {
+  const isLocal = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])([:/]|$)/i.test(pasted);
+  const hasScheme = /^[a-z][a-z\d+.-]*:\//i.test(pasted);
+  const text = hasScheme ? pasted : `${isLocal ? "http" : "https"}://${pasted}`;
+  const url = URL.canParse(text) && !/\s/.test(text) ? new URL(text) : undefined;
+  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
+    throw new InputValidationError(
+      "Cannot use the base URL: expected an http or https address with no password and no " +
+        `query, such as ${DEFAULT_BASE_URL}, received ${describe(redact(text))}`,
+    );
+  }
+  return url.origin + url.pathname.replace(/\/+$/, "");
+}
