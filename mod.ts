@@ -7,9 +7,9 @@
  * import { framesFromDir, rolloutsToDir } from "@dream/engine/io";
  *
  * await using client = new Client();
- * const result = await client.predictMany(framesFromDir("episodes"), rolloutsToDir("out"), {
- *   maxCostUsd: 5,
- * });
+ * const rollouts = client.predictMany({ maxCostUsd: 5 });
+ * await framesFromDir("episodes").pipeThrough(rollouts).pipeTo(rolloutsToDir("out"));
+ * const result = await rollouts.result;
  * console.log(`${result.ok} new videos for $${result.costUsd}`);
  * ```
  *
@@ -96,16 +96,16 @@ export type {
   SinkLike,
   SinkWriter,
 } from "./src/rows/sink.ts";
-export {
-  createSource,
-  type ListedRow,
-  type ListOptions,
-  type Source,
-  type SourceExtras,
-  type SourceLike,
-  type SourceRow,
+export type {
+  ListedRow,
+  ListOptions,
+  Source,
+  SourceExtras,
+  SourceLike,
+  SourceRow,
 } from "./src/rows/source.ts";
-export type { PredictManyTransform } from "./src/bulk/transform.ts";
+export { createSource } from "./src/rows/source_stream.ts";
+export type { PredictManyTransform } from "./src/bulk/stage.ts";
 
 export type { Fit } from "./src/media/frame.ts";
 export { decodeImage } from "./src/media/image.ts";

@@ -1,5 +1,5 @@
 import type { FailedRow } from "../mod.ts";
-import { messageWithoutRow } from "../src/bulk/triage.ts";
+import { messageWithoutRow } from "../src/rows/row_error.ts";
 import { count, describeSome } from "../src/base/text.ts";
 import { say } from "./output.ts";
 

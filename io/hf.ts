@@ -16,17 +16,18 @@
  * @module
  */
 import { checkArgument, checkOptions, is } from "../src/base/arguments.ts";
-import type { Sink } from "../src/rows/sink.ts";
-import { createSource, type Source } from "../src/rows/source.ts";
 import { InputValidationError } from "../src/base/errors.ts";
 import { describe } from "../src/base/text.ts";
+import type { Sink } from "../src/rows/sink.ts";
+import type { Source } from "../src/rows/source.ts";
+import { createSource } from "../src/rows/source_stream.ts";
 import type { CardOptions } from "./sinks/hub/card.ts";
 import { HF_SINK_RULES, type HfSinkOptions, rolloutsToHub } from "./sinks/hub/hub_sink.ts";
 import { HF_SOURCE_RULES, type HfSourceOptions, listHubRows } from "./sources/tables/hub_source.ts";
+import type { FieldOptions } from "./sources/tables/listing.ts";
+import type { SplitOptions } from "./sources/tables/splits.ts";
 import { parseHubLocation } from "./store/hub_location.ts";
 import { type HubOptions, resolveEndpoint } from "./store/hub_settings.ts";
-import type { SplitOptions } from "./sources/tables/splits.ts";
-import type { FieldOptions } from "./sources/tables/listing.ts";
 
 export type { CardOptions, FieldOptions, HfSinkOptions, HfSourceOptions, HubOptions, SplitOptions };
 

@@ -4,25 +4,18 @@ import { createModels, type Models } from "./api/models.ts";
 import { createRollouts, type Rollouts } from "./api/rollout.ts";
 import { getReport, getSpecs, type Specs } from "./api/service.ts";
 import { createSessions, type Sessions } from "./api/sessions.ts";
-import * as wire from "./api/wire.ts";
+import type { PredictManyResult } from "./base/run_result.ts";
 import { type CostEstimate, estimateCost, type EstimateOptions } from "./bulk/estimate.ts";
 import type { PredictManyOptions, TransformOptions } from "./bulk/options.ts";
 import { predictMany } from "./bulk/predict_many.ts";
-import type { PredictManyResult } from "./base/run_result.ts";
-import type { SinkLike } from "./rows/sink.ts";
-import { SOURCE_RULE, type SourceLike } from "./rows/source.ts";
-import { createTransform, type PredictManyTransform } from "./bulk/transform.ts";
+import { createStage, type PredictManyTransform } from "./bulk/stage.ts";
 import { type ClientOptions, resolveConfig } from "./http/config.ts";
 import type { CallOptions } from "./http/request.ts";
 import type { RetryOptions } from "./http/retry.ts";
 import { Transport } from "./http/transport.ts";
-
-const transports = new WeakMap<object, Transport>();
-
-/** The transport of a client, for the parts of this package that lie outside the core. */
-export function transportOf(client: object): Transport | undefined {
-  return transports.get(client);
-}
+import type { SinkLike } from "./rows/sink.ts";
+import { SOURCE_RULE, type SourceLike } from "./rows/source.ts";
+import * as wire from "./api/wire.ts";
 
 /**
  * A client for the Dream Engines API. Making one sends nothing. Share one between tasks, so
@@ -47,11 +40,19 @@ export class Client implements AsyncDisposable {
   readonly billing: Billing;
   readonly #transport: Transport;
 
+  /**
+   * Returns the transport of a client, for the parts of this package that lie outside the core.
+   *
+   * @ignore
+   */
+  static transportOf(client: Client): Transport {
+    return client.#transport;
+  }
+
   /** Takes what the options leave out from the environment. */
   constructor(options: ClientOptions = {}) {
     const config = resolveConfig(options);
     this.#transport = new Transport(config);
-    transports.set(this, this.#transport);
     this.baseUrl = config.baseUrl;
     this.hasApiKey = config.apiKey !== undefined;
     this.timeoutMs = config.timeoutMs;
@@ -74,10 +75,12 @@ export class Client implements AsyncDisposable {
     options?: PredictManyOptions,
   ): Promise<PredictManyResult>;
   /**
-   * Makes a stage for `pipeThrough` that buys a rollout for each row.
+   * Makes a stage for `pipeThrough` that buys a rollout for each row. Between a source and a sink,
+   * it does the same as `predictMany(source, sink)`. If the sink is behind other stages, name it in
+   * `resume`.
    *
-   * At most `2 × concurrency` rows are held, so a stalled reader stops the buying. Cancelling
-   * aborts the rows in flight; their keys get them back on the next run.
+   * Nothing is bought until the stage is read or piped. At most `2 × concurrency` rows are paid for
+   * and not yet delivered, so a stalled reader stops the buying.
    */
   predictMany(options?: TransformOptions): PredictManyTransform;
   predictMany(
@@ -86,8 +89,12 @@ export class Client implements AsyncDisposable {
     options: PredictManyOptions = {},
   ): Promise<PredictManyResult> | PredictManyTransform {
     return sink === undefined && !SOURCE_RULE.accepts(first)
-      ? createTransform(this.#transport, first as TransformOptions)
-      : predictMany(this.#transport, [first as SourceLike, sink as SinkLike], options);
+      ? createStage(this.#transport, first as TransformOptions)
+      : predictMany(
+        this.#transport,
+        { source: first as SourceLike, sink: sink as SinkLike },
+        options,
+      );
   }
 
   /** Prices a run. The source is listed, never consumed; a plain stream is priced from hints. */
@@ -125,8 +132,9 @@ export class Client implements AsyncDisposable {
   }
 
   /**
-   * Settles open sessions, halts runs and refuses new calls. Requests in flight finish, and
-   * videos that are paid for can still be downloaded.
+   * Settles open sessions, halts runs and refuses new calls. It resolves once each run has saved
+   * its paid videos in its destination, but never waits for a reader or a plain stream. Videos that
+   * are paid for can still be downloaded afterwards.
    */
   close(): Promise<void> {
     return this.#transport.close();

@@ -1,8 +1,8 @@
 import { access, constants, mkdir, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { Command } from "commander";
+import { toStorageError } from "../../src/base/errors.ts";
 import { formatUsd } from "../../src/base/money.ts";
-import { toStorageError } from "../../src/base/storage_error.ts";
 import { count, describe } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { type SamplingFlags, withExamples, withSamplingFlags } from "../flags.ts";

@@ -1,15 +1,17 @@
 // Reads each kind of destination, again and again, without fetching what cannot have changed.
+import { type Contents, readContents } from "../../io/output/contents.ts";
+import { checkFormat } from "../../io/output/destination.ts";
 import { contentsOf, readSnapshot } from "../../io/output/hub_contents.ts";
-import type { Shard } from "../../io/output/table_shards.ts";
-import { checkFormat, type Contents, readContents } from "../../io/output/contents.ts";
 import { FORMAT_KEY, type Layout } from "../../io/output/layout.ts";
+import type { TableShard } from "../../io/output/table_shards.ts";
 import type { HubStore } from "../../io/store/hub_store.ts";
 import { backendOf, type LocationOptions, storeAt } from "../../io/store/locate.ts";
 import {
-  isContained,
+  listFolders,
   type ReadableStore,
   type StoredBytes,
   type StoredFile,
+  topFoldersOf,
 } from "../../io/store/store.ts";
 
 /** What a destination held when it was read. */
@@ -39,46 +41,27 @@ function storeReader(store: ReadableStore, layout: Layout): Reader {
     isMarked ||= await checkFormat(store, signal);
     const earlier = journal;
     journal = new Map();
-    const contents = await readContents(
-      {
-        uri: store.uri,
-        list: (folder, options) => store.list(folder, options),
-        async get(key, options): Promise<StoredBytes | undefined> {
-          const found = earlier.get(key) ?? await store.get(key, options);
-          // An entry of the journal is never written twice.
-          if (key.startsWith(`${layout.journal}/`)) journal.set(key, found);
-          return found;
-        },
+    const caching: ReadableStore = {
+      uri: store.uri,
+      list: (folder, options) => store.list(folder, options),
+      async get(key, options): Promise<StoredBytes | undefined> {
+        const found = earlier.get(key) ?? await store.get(key, options);
+        // An entry of the journal is never written twice.
+        if (key.startsWith(`${layout.journal}/`)) journal.set(key, found);
+        return found;
       },
-      layout,
-      { signal },
-    );
-    const clips = await listClips(store, contents, signal);
+    };
+    const contents = await readContents({ store: caching, layout }, { signal });
+    const clipKeys = [...contents.rows.values()].map((row) => row.recorded_file_name)
+      .filter((key) => typeof key === "string");
+    const clips = await listFolders(store, topFoldersOf(clipKeys), signal);
     return { ...contents, store, clips, isBegun: isMarked || contents.tableVersion !== null };
   };
 }
 
-async function listClips(
-  store: ReadableStore,
-  { rows }: Contents,
-  signal: AbortSignal,
-): Promise<Map<string, StoredFile>> {
-  const folders = new Set<string>();
-  for (const { recorded_file_name: key } of rows.values()) {
-    if (typeof key === "string" && isContained(key)) folders.add(/^(.*?)\//s.exec(key)?.[1] ?? "");
-  }
-  const clips = new Map<string, StoredFile>();
-  for (const folder of folders) {
-    for await (const file of store.list(folder, { shallow: !folder, signal })) {
-      clips.set(file.key, file);
-    }
-  }
-  return clips;
-}
-
 /** The Hub rations requests, so a dataset is listed only when it has a new commit. */
 function hubReader(openStore: () => HubStore): Reader {
-  let last: { sha: string; shards: readonly Shard[]; reading: Reading } | undefined;
+  let last: { sha: string; shards: readonly TableShard[]; reading: Reading } | undefined;
   return async (signal) => {
     const store = openStore();
     const { sha } = await store.pin(signal);

@@ -1,5 +1,5 @@
 import type { NdArray } from "../../src/media/npy.ts";
-import type { StoredFile } from "../store/store.ts";
+import type { FileInfo } from "./byte_source.ts";
 
 /** Nested lists of numbers that were read without being nested. */
 export class Tensor {
@@ -13,9 +13,16 @@ export class Tensor {
   }
 }
 
+/** The rows from `start` up to `end`. By default, that is all of them. */
+export interface RowRange {
+  readonly start?: number;
+  readonly end?: number;
+  readonly signal?: AbortSignal;
+}
+
 /** A file of rows, whatever its format. */
 export interface InputTable {
-  readonly file: StoredFile;
+  readonly file: FileInfo;
   readonly rowCount: number;
   readonly columns: readonly string[];
   /** Columns of media, and others that are too large to copy into metadata. */
@@ -26,14 +33,10 @@ export interface InputTable {
   scan(column: string, signal?: AbortSignal): Promise<unknown[]>;
   /** By row, the path that a column's cell may name. It reads no inline media. */
   scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]>;
-  /** One cell. Lists of numbers may come as a {@linkcode Tensor}. */
-  input(row: number, column: string, signal?: AbortSignal): Promise<unknown>;
-  /** The cells of a row, but for some columns. */
-  others(
-    row: number,
-    except: readonly string[],
-    signal?: AbortSignal,
-  ): Promise<Record<string, unknown>>;
+  /** Reads a frame or actions cell. Lists of numbers may come as a {@linkcode Tensor}. */
+  readInput(row: number, column: string, signal?: AbortSignal): Promise<unknown>;
+  /** Reads some columns of some rows. A column that the file lacks is left out. */
+  readRows(columns: readonly string[], range?: RowRange): Promise<Record<string, unknown>[]>;
   /** The shape that every cell of a column has, if the file declares one. */
   declaredShape(column: string): readonly number[] | undefined;
 }

@@ -1,26 +1,26 @@
-// Builds one row's cell from the runs of its leaf columns.
+// Builds one row's cell from the slices of its leaf columns.
 import type { SchemaTree } from "hyparquet";
 import { assembleLists, assembleNested } from "hyparquet/src/assemble.js";
 import { getMaxRepetitionLevel } from "hyparquet/src/schema.js";
 import { concat } from "../../src/base/bytes.ts";
 import { Tensor } from "./input_table.ts";
-import type { Decoder, Run } from "./parquet_page.ts";
+import type { Decoder, LeafSlice } from "./parquet_page.ts";
 
 /** What one leaf column holds of a row. */
-export interface LeafRuns {
+export interface LeafData {
   readonly decoder: Decoder;
-  readonly runs: readonly Run[];
+  readonly slices: readonly LeafSlice[];
 }
 
-/** Any cell, as hyparquet would give it. */
-export function toValue(column: SchemaTree, leaves: readonly LeafRuns[]): unknown {
-  const assembled = new Map(leaves.map(({ decoder: { pathInSchema, schemaPath }, runs }) => {
-    const join = <T>(part: (run: Run) => ArrayLike<T>): T[] =>
-      runs.flatMap((run) => Array.from(part(run)));
-    const definitions = join((run) => run.definitions);
-    const repetitions = join((run) => run.repetitions);
+/** Builds the cells of a column, one for each row that was read, as hyparquet would give them. */
+export function toValues(column: SchemaTree, leaves: readonly LeafData[]): unknown[] {
+  const assembled = new Map(leaves.map(({ decoder: { pathInSchema, schemaPath }, slices }) => {
+    const join = <T>(part: (run: LeafSlice) => ArrayLike<T>): T[] =>
+      slices.flatMap((slice) => Array.from(part(slice)));
+    const definitions = join((slice) => slice.definitions);
+    const repetitions = join((slice) => slice.repetitions);
     // A value is a view of its page, which must not be kept alive by it.
-    const values = join<unknown>((run) => run.values).map((value) =>
+    const values = join<unknown>((slice) => slice.values).map((value) =>
       value instanceof Uint8Array ? new Uint8Array(value) : value
     );
     return [
@@ -29,26 +29,26 @@ export function toValue(column: SchemaTree, leaves: readonly LeafRuns[]): unknow
     ];
   }));
   assembleNested(assembled, column, leaves[0].decoder.parsers);
-  return assembled.get(column.element.name)?.[0] ?? null;
+  return Array.from(assembled.get(column.element.name) ?? [], (cell) => cell ?? null);
 }
 
 /** A cell of nested lists of numbers. Gives `undefined` for any other, or one with gaps. */
-export function toTensor([leaf, ...others]: readonly LeafRuns[]): Tensor | undefined {
-  const { decoder: { schemaPath, type, element }, runs } = leaf;
+export function toTensor([leaf, ...others]: readonly LeafData[]): Tensor | undefined {
+  const { decoder: { schemaPath, type, element }, slices } = leaf;
   const isInteger = type.startsWith("INT") && element.converted_type !== "DECIMAL";
-  const isNumber = ["number", "bigint"].includes(typeof runs[0].values[0]);
-  const isFull = runs.every(({ values, definitions }) => values.length === definitions.length);
+  const isNumber = ["number", "bigint"].includes(typeof slices[0].values[0]);
+  const isFull = slices.every(({ values, definitions }) => values.length === definitions.length);
   const depth = getMaxRepetitionLevel(schemaPath);
   if (others.length > 0 || depth === 0 || !isNumber || !isFull) return undefined;
 
-  const repetitions = runs.length === 1
-    ? runs[0].repetitions
-    : concat(runs.map((run) => run.repetitions));
+  const repetitions = slices.length === 1
+    ? slices[0].repetitions
+    : concat(slices.map((slice) => slice.repetitions));
   const shape = shapeOf(repetitions, depth);
   if (!shape) return undefined;
   const data = new Float32Array(repetitions.length);
   let at = 0;
-  for (const { values } of runs) {
+  for (const { values } of slices) {
     const numbers = typeof values[0] === "bigint"
       ? Array.from<unknown, number>(values, Number)
       : values;

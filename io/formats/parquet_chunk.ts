@@ -2,10 +2,19 @@ import { type ColumnChunk, type DecodedArray, readOffsetIndex } from "hyparquet"
 import { parquetHeader } from "hyparquet/src/column.js";
 import { isFlatColumn } from "hyparquet/src/schema.js";
 import { concat, viewOf } from "../../src/base/bytes.ts";
-import { MIB } from "../../src/base/limits.ts";
+import { Cache } from "../../src/base/cache.ts";
+import { InputValidationError } from "../../src/base/errors.ts";
+import { LIMITS, MIB } from "../../src/base/limits.ts";
 import { Semaphore } from "../../src/base/sync.ts";
-import { decodeDictionary, type Decoder, Page, type PageHeader, type Run } from "./parquet_page.ts";
-import { checkChunkSize, type RangeReader } from "../store/range_reader.ts";
+import { describe, formatBytes } from "../../src/base/text.ts";
+import type { ByteSource } from "./byte_source.ts";
+import {
+  decodeDictionary,
+  type Decoder,
+  type LeafSlice,
+  Page,
+  type PageHeader,
+} from "./parquet_page.ts";
 
 /** Where a page is, and how many rows start before it. */
 interface Mark {
@@ -18,6 +27,13 @@ interface Extent {
   readonly header: PageHeader;
   readonly start: number;
   readonly end: number;
+}
+
+/** The rows from `from` up to `to`, counted within a row group. */
+export interface GroupRows {
+  readonly from: number;
+  readonly to: number;
+  readonly signal?: AbortSignal;
 }
 
 const READ_AHEAD_BYTES = 4 * MIB;
@@ -33,18 +49,18 @@ const PAGES_KEPT = 2;
  */
 export class ChunkReader {
   readonly decoder: Decoder;
-  readonly #file: RangeReader;
+  readonly #file: ByteSource;
   readonly #chunk: ColumnChunk;
   readonly #start: number;
   readonly #end: number;
   readonly #turns = new Semaphore(1);
-  readonly #pages = new Map<number, Page>();
+  readonly #pages = new Cache<number, Promise<Page>>(PAGES_KEPT);
   #marks: Mark[] = [];
   #isIndexed = false;
   #dictionary: DecodedArray | undefined;
   #block: { start: number; bytes: Uint8Array } = { start: 0, bytes: new Uint8Array() };
 
-  constructor(file: RangeReader, chunk: ColumnChunk, decoder: Decoder) {
+  constructor(file: ByteSource, chunk: ColumnChunk, decoder: Decoder) {
     const { dictionary_page_offset, data_page_offset, total_compressed_size } = chunk.meta_data ??
       {};
     this.decoder = decoder;
@@ -59,23 +75,23 @@ export class ChunkReader {
     await this.#extentAt(this.#start, 0, signal);
   }
 
-  /** The runs of a row, counted within the group. There are several if it straddles pages. */
-  read(row: number, signal?: AbortSignal): Promise<Run[]> {
+  /** Reads some rows, and returns one slice for each page that holds a part of them. */
+  read({ from, to, signal }: GroupRows): Promise<LeafSlice[]> {
     return this.#turns.run(async () => {
       if (this.#marks.length === 0) await this.#open(signal);
-      let index = await this.#find(row, signal);
-      let page = await this.#page(index, signal);
-      const within = row - this.#marks[index].firstRow;
-      const runs = [page.run(within)];
-
-      const mayStraddle = !this.#isIndexed && !isFlatColumn(this.decoder.schemaPath);
-      let isOpen = mayStraddle && within === page.rowCount - 1;
-      while (isOpen && this.#marks[++index].offset < this.#end) {
-        page = await this.#page(index, signal);
-        if (page.continues) runs.push(page.run(-1));
-        isOpen = page.rowCount === 0;
+      // Without a page index, the list in a page's last row may go on in the next page.
+      const mayContinue = !this.#isIndexed && !isFlatColumn(this.decoder.schemaPath);
+      const slices: LeafSlice[] = [];
+      for (let index = await this.#find(from, signal);; index++) {
+        const page = await this.#page(index, signal);
+        const [{ firstRow }, next] = [this.#marks[index], this.#marks[index + 1]];
+        slices.push(page.slice(from - firstRow, to - firstRow));
+        const isLastPage = next.offset >= this.#end;
+        if (next.firstRow > to || (next.firstRow === to && (isLastPage || !mayContinue))) {
+          return slices;
+        }
+        if (isLastPage) throw new Error("a column has fewer rows than the footer says");
       }
-      return runs;
     });
   }
 
@@ -119,12 +135,11 @@ export class ChunkReader {
   }
 
   /** Decodes a page, and so learns where the next one is. */
-  async #page(index: number, signal?: AbortSignal): Promise<Page> {
-    const known = this.#pages.get(index);
-    if (known) return known;
-    const [oldest] = this.#pages.keys();
-    if (this.#pages.size === PAGES_KEPT) this.#pages.delete(oldest);
+  #page(index: number, signal?: AbortSignal): Promise<Page> {
+    return this.#pages.get(index, () => this.#decodePage(index, signal));
+  }
 
+  async #decodePage(index: number, signal?: AbortSignal): Promise<Page> {
     const { offset, firstRow } = this.#marks[index];
     const { header, start, end } = await this.#extentAt(offset, READ_AHEAD_BYTES, signal);
     const bytes = await this.#bytes(start, end, READ_AHEAD_BYTES, signal);
@@ -133,7 +148,6 @@ export class ChunkReader {
     if (next.firstRow !== firstRow + page.rowCount) {
       throw new Error("a page has other rows than its index or its header says");
     }
-    this.#pages.set(index, page);
     return page;
   }
 
@@ -189,4 +203,14 @@ function readHeader(
   } catch {
     return undefined;
   }
+}
+
+/** Throws if a part of a parquet file is too large to hold. */
+export function checkChunkSize(name: string, size: number): void {
+  if (size <= LIMITS.parquetChunkBytes) return;
+  throw new InputValidationError(
+    `Cannot read ${describe(name)}: ${formatBytes(size)} of it must be held at once, which is ` +
+      `over the limit of ${formatBytes(LIMITS.parquetChunkBytes)}. ` +
+      "Write it again with smaller row groups, such as row_group_size=100",
+  );
 }

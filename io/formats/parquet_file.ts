@@ -1,3 +1,17 @@
+// The one parquet reader. Import this file lazily, because its libraries are slow to load.
+import { Cache } from "../../src/base/cache.ts";
+import { DreamError, InputValidationError } from "../../src/base/errors.ts";
+import { LIMITS } from "../../src/base/limits.ts";
+import { mapPooled } from "../../src/base/sync.ts";
+import { describe, messageOf } from "../../src/base/text.ts";
+import { describeContent } from "../../src/media/sniff.ts";
+import type { ByteSource, FileInfo } from "./byte_source.ts";
+import type { InputTable, RowRange } from "./input_table.ts";
+import { type LeafData, toTensor, toValues } from "./parquet_cells.ts";
+import { checkChunkSize, ChunkReader, type GroupRows } from "./parquet_chunk.ts";
+import { declaredShape, isHeavy } from "./parquet_features.ts";
+import { gunzipSync } from "fflate/browser";
+import { decompress as unzstd } from "fzstd";
 import {
   type ColumnChunk,
   type Compressors,
@@ -8,101 +22,72 @@ import {
 } from "hyparquet";
 import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
 import { getTreePath } from "hyparquet/src/schema.js";
-import { DreamError, InputValidationError } from "../../src/base/errors.ts";
-import { LIMITS } from "../../src/base/limits.ts";
-import { describeContent } from "../../src/media/sniff.ts";
-import { mapPooled } from "../../src/base/sync.ts";
-import { describe, messageOf } from "../../src/base/text.ts";
-import type { ReadableStore, StoredFile } from "../store/store.ts";
-import { loadCodecs } from "./parquet_codecs.ts";
-import { type LeafRuns, toTensor, toValue } from "./parquet_cells.ts";
-import { ChunkReader } from "./parquet_chunk.ts";
-import { declaredShape, isHeavy } from "./parquet_features.ts";
-import type { InputTable } from "./input_table.ts";
-import { RangeReader } from "../store/range_reader.ts";
 
-/** A row group. */
-interface Group {
+interface RowGroup {
   readonly firstRow: number;
   readonly rowCount: number;
   readonly chunks: readonly ColumnChunk[];
 }
 
+/** Holds the column readers of the row groups that were used last. Several files can share one. */
+export type GroupCache = Cache<RowGroup, Map<string, ChunkReader[]>>;
+
 const FOOTER_BYTES = 64 * 1024;
-const GROUPS_KEPT = 2;
 const SCANS_AT_ONCE = 4;
-const BUILT_IN_CODECS = ["UNCOMPRESSED", "SNAPPY"];
+// hyparquet reads snappy itself. These decoders use no wasm, which Workers cannot compile.
+const DECODERS: Compressors = {
+  GZIP: (input, size) => gunzipSync(input, { out: new Uint8Array(size) }),
+  ZSTD: (input, size) => unzstd(input, new Uint8Array(size)),
+};
+const CODECS = ["UNCOMPRESSED", "SNAPPY", ...Object.keys(DECODERS)];
 
-/** The readers of the row groups that were used last, in any file of a source. */
-export class RecentGroups {
-  readonly #groups = new Map<Group, Map<string, ChunkReader[]>>();
-
-  /** The readers of a group's column. */
-  get(group: Group, column: string, make: () => ChunkReader[]): ChunkReader[] {
-    const columns = this.#groups.get(group) ?? new Map<string, ChunkReader[]>();
-    this.#groups.delete(group);
-    const [oldest] = this.#groups.set(group, columns).keys();
-    if (this.#groups.size > GROUPS_KEPT) this.#groups.delete(oldest);
-    const readers = columns.get(column) ?? make();
-    columns.set(column, readers);
-    return readers;
-  }
+/** Makes a {@linkcode GroupCache}. It holds two groups, since rows are read side by side. */
+export function createGroupCache(): GroupCache {
+  return new Cache(2);
 }
 
-function damaged({ key }: StoredFile, cause: unknown): DreamError {
-  if (cause instanceof DreamError) return cause;
-  return new InputValidationError(
-    `Cannot read ${describe(key)} as parquet: ${messageOf(cause)}. Copy or write it again`,
-    { cause },
-  );
-}
-
-/** A parquet file that is read by range. */
-export class ParquetTable implements InputTable {
-  readonly file: StoredFile;
+/** A parquet file. It is read a page at a time, so memory does not grow with its row groups. */
+export class ParquetFile implements InputTable {
+  readonly file: FileInfo;
+  readonly schema: SchemaTree;
   readonly rowCount: number = 0;
   readonly columns: readonly string[];
-  readonly heavyColumns: readonly string[];
-  readonly #reader: RangeReader;
+  readonly #source: ByteSource;
   readonly #metadata: FileMetaData;
-  readonly #schema: SchemaTree;
-  readonly #recent: RecentGroups;
-  readonly #groups: Group[] = [];
+  readonly #cache: GroupCache;
+  readonly #groups: RowGroup[] = [];
   readonly #shapes = new Map<string, number[] | undefined>();
-  #compressors: Compressors | undefined;
 
-  /** Reads a file's footer. */
+  /** Reads the footer of a file. */
   static async open(
-    store: ReadableStore,
-    file: StoredFile,
-    { recent, signal }: { readonly recent: RecentGroups; readonly signal?: AbortSignal },
-  ): Promise<ParquetTable> {
-    const reader = new RangeReader(store, file);
+    source: ByteSource,
+    { cache, signal }: { readonly cache?: GroupCache; readonly signal?: AbortSignal } = {},
+  ): Promise<ParquetFile> {
+    const { key, size } = source.file;
+    async function slice(start: number, end: number = size): Promise<ArrayBuffer> {
+      checkChunkSize(key, end - start);
+      return new Uint8Array(await source.read(start, end, signal)).buffer;
+    }
     try {
       const options = { initialFetchSize: FOOTER_BYTES, geoparquet: false };
-      return new ParquetTable(
-        reader,
-        await parquetMetadataAsync(reader.asyncBuffer(signal), options),
-        recent,
-      );
+      const metadata = await parquetMetadataAsync({ byteLength: size, slice }, options);
+      return new ParquetFile(source, metadata, cache ?? createGroupCache());
     } catch (cause) {
       signal?.throwIfAborted();
       if (cause instanceof DreamError) throw cause;
-      const content = describeContent(await reader.read(0, 64, signal));
-      const isParquet = content === "a parquet file";
-      throw damaged(file, new Error(isParquet ? "it is cut short or damaged" : `it is ${content}`));
+      const content = describeContent(await source.read(0, 64, signal));
+      const problem = content === "a parquet file" ? "cut short or damaged" : content;
+      throw unreadable(key, new Error(`it is ${problem}`));
     }
   }
 
-  private constructor(reader: RangeReader, metadata: FileMetaData, recent: RecentGroups) {
-    this.file = reader.file;
-    this.#reader = reader;
+  private constructor(source: ByteSource, metadata: FileMetaData, cache: GroupCache) {
+    this.file = source.file;
+    this.schema = parquetSchema(metadata);
+    this.columns = this.schema.children.map(({ element }) => element.name);
+    this.#source = source;
     this.#metadata = metadata;
-    this.#recent = recent;
-    this.#schema = parquetSchema(metadata);
-    const { children } = this.#schema;
-    this.columns = children.map(({ element }) => element.name);
-    this.heavyColumns = this.columns.filter((_, index) => isHeavy(metadata, children[index]));
+    this.#cache = cache;
     for (const { num_rows, columns: chunks } of metadata.row_groups) {
       const rowCount = Number(num_rows);
       if (rowCount > 0) this.#groups.push({ firstRow: this.rowCount, rowCount, chunks });
@@ -110,64 +95,74 @@ export class ParquetTable implements InputTable {
     }
   }
 
+  get heavyColumns(): string[] {
+    return this.columns.filter((column) => isHeavy(this.#metadata, this.#node(column)));
+  }
+
   async check(columns: readonly string[], signal?: AbortSignal): Promise<void> {
-    const chunks = this.#groups.flatMap((group) =>
-      columns.flatMap((name) => chunksOf(group, name))
-    );
-    for (const chunk of chunks) {
-      const { codec = "UNCOMPRESSED", total_uncompressed_size: size = 0 } = chunk.meta_data ?? {};
-      if (!BUILT_IN_CODECS.includes(codec) && !(this.#compressors ??= await loadCodecs())[codec]) {
-        throw new InputValidationError(
-          `Cannot read ${
-            describe(this.file.key)
-          }: expected snappy, gzip, zstd or no compression, ` +
-            `received ${codec}. Write it again with one of those`,
-        );
-      }
-      if (size <= LIMITS.parquetChunkBytes) continue;
-      await this.#guard(() => this.#readerOf(chunk).checkSize(signal), signal);
+    for (const chunk of this.#groups.flatMap((group) => chunksOf(group, columns))) {
+      const isLarge = (chunk.meta_data?.total_uncompressed_size ?? 0) > LIMITS.parquetChunkBytes;
+      await this.#explainErrors(async () => {
+        const reader = this.#createReader(chunk);
+        if (isLarge) await reader.checkSize(signal);
+      }, signal);
     }
   }
 
-  scan(column: string, signal?: AbortSignal): Promise<unknown[]> {
-    return this.#scan(column, (group) => chunksOf(group, column), signal);
-  }
-
-  async scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]> {
-    const { element, children } = this.#node(column);
-    if (element.converted_type === "UTF8" || element.logical_type?.type === "STRING") {
-      return await this.scan(column, signal);
-    }
-    const path = children.find((child) => child.element.name === "path");
-    if (!path) return [];
-    const leaf = (group: Group, name: string): ColumnChunk[] =>
-      chunksOf(group, column).filter(({ meta_data }) => meta_data?.path_in_schema[1] === name);
-    const isInline = (group: Group): boolean =>
-      leaf(group, "bytes")[0]?.meta_data?.statistics?.null_count === 0n;
-    const cells = await this.#scan(
-      { ...this.#node(column), children: [path] },
-      (group) => isInline(group) ? [] : leaf(group, "path"),
+  readRows(columns: readonly string[], range: RowRange = {}): Promise<Record<string, unknown>[]> {
+    const { start = 0, end = this.rowCount, signal } = range;
+    const names = this.columns.filter((name) => columns.includes(name));
+    const readGroup = async (group: RowGroup): Promise<Record<string, unknown>[]> => {
+      const from = Math.max(start - group.firstRow, 0);
+      const to = Math.min(end - group.firstRow, group.rowCount);
+      if (from >= to) return [];
+      const cells = await Promise.all(names.map(async (name) => {
+        const leaves = await readLeaves(this.#readersOf(group, name), { from, to, signal });
+        return toValues(this.#node(name), leaves);
+      }));
+      const toRow = (row: number): Record<string, unknown> =>
+        Object.fromEntries(names.map((name, column) => [name, cells[column][row]]));
+      return Array.from({ length: to - from }, (_, row) => toRow(row));
+    };
+    return this.#explainErrors(
+      async () => (await mapPooled(this.#groups, 1, readGroup)).flat(),
       signal,
     );
-    return cells.map((cell) => Object(cell).path);
   }
 
-  input(row: number, column: string, signal?: AbortSignal): Promise<unknown> {
-    return this.#guard(async () => {
-      const leaves = await this.#read(row, column, signal);
-      return toTensor(leaves) ?? toValue(this.#node(column), leaves);
+  readInput(row: number, column: string, signal?: AbortSignal): Promise<unknown> {
+    const group = this.#groups.findLast(({ firstRow }) => firstRow <= row) as RowGroup;
+    const from = row - group.firstRow;
+    return this.#explainErrors(async () => {
+      const leaves = await readLeaves(this.#readersOf(group, column), {
+        from,
+        to: from + 1,
+        signal,
+      });
+      return toTensor(leaves) ?? toValues(this.#node(column), leaves)[0];
     }, signal);
   }
 
-  others(
-    row: number,
-    except: readonly string[],
-    signal?: AbortSignal,
-  ): Promise<Record<string, unknown>> {
-    const cells = this.columns.filter((name) => !except.includes(name)).map(async (
-      name,
-    ) => [name, toValue(this.#node(name), await this.#read(row, name, signal))]);
-    return this.#guard(async () => Object.fromEntries(await Promise.all(cells)), signal);
+  scan(column: string, signal?: AbortSignal): Promise<unknown[]> {
+    return this.#scan(this.#node(column), (group) => chunksOf(group, [column]), signal);
+  }
+
+  async scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]> {
+    const node = this.#node(column);
+    if (node.element.converted_type === "UTF8" || node.element.logical_type?.type === "STRING") {
+      return await this.scan(column, signal);
+    }
+    // An `Image` is a struct of `bytes` and `path`. A path matters only where the bytes are null.
+    const path = node.children.find((child) => child.element.name === "path");
+    if (!path) return [];
+    const field = (group: RowGroup, name: string): ColumnChunk[] =>
+      chunksOf(group, [column]).filter(({ meta_data }) => meta_data?.path_in_schema[1] === name);
+    const neededPaths = (group: RowGroup): ColumnChunk[] =>
+      field(group, "bytes")[0]?.meta_data?.statistics?.null_count === 0n
+        ? []
+        : field(group, "path");
+    const cells = await this.#scan({ ...node, children: [path] }, neededPaths, signal);
+    return cells.map((cell) => Object(cell).path);
   }
 
   declaredShape(column: string): readonly number[] | undefined {
@@ -175,76 +170,77 @@ export class ParquetTable implements InputTable {
     return this.#shapes.get(column);
   }
 
+  /** Reads a whole column, several groups at a time and without the cache. */
   #scan(
-    column: string | SchemaTree,
-    chunksIn: (group: Group) => ColumnChunk[],
+    node: SchemaTree,
+    chunksIn: (group: RowGroup) => ColumnChunk[],
     signal?: AbortSignal,
   ): Promise<unknown[]> {
-    const node = typeof column === "string" ? this.#node(column) : column;
-    const scanGroup = async (group: Group): Promise<unknown[]> => {
-      const readers = chunksIn(group).map((chunk) => this.#readerOf(chunk));
-      const cells = new Array<unknown>(group.rowCount).fill(null);
-      for (let row = 0; row < cells.length && readers.length > 0; row++) {
-        cells[row] = toValue(node, await readLeaves(readers, row, signal));
-      }
-      return cells;
+    const scanGroup = async (group: RowGroup): Promise<unknown[]> => {
+      const readers = chunksIn(group).map((chunk) => this.#createReader(chunk));
+      if (readers.length === 0) return new Array(group.rowCount).fill(null);
+      return toValues(node, await readLeaves(readers, { from: 0, to: group.rowCount, signal }));
     };
-    return this.#guard(
-      async () => (await mapPooled(this.#groups, SCANS_AT_ONCE, scanGroup)).flat(),
-      signal,
-    );
-  }
-
-  #read(row: number, column: string, signal?: AbortSignal): Promise<LeafRuns[]> {
-    const group = this.#groups.findLast(({ firstRow }) => firstRow <= row) as Group;
-    const make = (): ChunkReader[] => chunksOf(group, column).map((chunk) => this.#readerOf(chunk));
-    return readLeaves(this.#recent.get(group, column, make), row - group.firstRow, signal);
+    const scanAll = (): Promise<unknown[][]> => mapPooled(this.#groups, SCANS_AT_ONCE, scanGroup);
+    return this.#explainErrors(async () => (await scanAll()).flat(), signal);
   }
 
   #node(column: string): SchemaTree {
-    return this.#schema.children[this.columns.indexOf(column)];
+    return this.schema.children[this.columns.indexOf(column)];
   }
 
-  #readerOf(chunk: ColumnChunk): ChunkReader {
+  #readersOf(group: RowGroup, column: string): ChunkReader[] {
+    const byColumn = this.#cache.get(group, () => new Map());
+    const readers = byColumn.get(column) ??
+      chunksOf(group, [column]).map((chunk) => this.#createReader(chunk));
+    byColumn.set(column, readers);
+    return readers;
+  }
+
+  #createReader(chunk: ColumnChunk): ChunkReader {
     if (!chunk.meta_data || chunk.file_path) throw new Error("its data is encrypted or elsewhere");
     const { path_in_schema: pathInSchema, type, codec } = chunk.meta_data;
-    const schemaPath = getTreePath(this.#schema, pathInSchema);
-    return new ChunkReader(this.#reader, chunk, {
+    if (!CODECS.includes(codec)) {
+      throw new InputValidationError(
+        `Cannot read ${describe(this.file.key)}: expected snappy, gzip, zstd or no compression, ` +
+          `received ${codec}. Write it again with one of those`,
+      );
+    }
+    const schemaPath = getTreePath(this.schema, pathInSchema);
+    const column = {
       pathInSchema,
       schemaPath,
       type,
-      codec,
       element: schemaPath[schemaPath.length - 1].element,
-      parsers: DEFAULT_PARSERS,
-      compressors: this.#compressors,
-      // Otherwise binary columns are decoded as text, which destroys images.
-      utf8: false,
-    });
+    };
+    // Without `utf8: false`, binary columns are decoded as text, which destroys images.
+    const decoding = { codec, parsers: DEFAULT_PARSERS, compressors: DECODERS, utf8: false };
+    return new ChunkReader(this.#source, chunk, { ...column, ...decoding });
   }
 
-  async #guard<T>(task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  async #explainErrors<T>(task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     try {
       return await task();
     } catch (cause) {
       signal?.throwIfAborted();
-      throw damaged(this.file, cause);
+      throw cause instanceof DreamError ? cause : unreadable(this.file.key, cause);
     }
   }
 }
 
-function chunksOf({ chunks }: Group, column: string): ColumnChunk[] {
-  return chunks.filter(({ meta_data }) => meta_data?.path_in_schema[0] === column);
+function unreadable(key: string, cause: unknown): InputValidationError {
+  return new InputValidationError(
+    `Cannot read ${describe(key)} as parquet: ${messageOf(cause)}. Copy or write it again`,
+    { cause },
+  );
 }
 
-function readLeaves(
-  readers: readonly ChunkReader[],
-  row: number,
-  signal?: AbortSignal,
-): Promise<LeafRuns[]> {
+function chunksOf({ chunks }: RowGroup, columns: readonly string[]): ColumnChunk[] {
+  return chunks.filter(({ meta_data }) => columns.includes(meta_data?.path_in_schema[0] as string));
+}
+
+function readLeaves(readers: readonly ChunkReader[], rows: GroupRows): Promise<LeafData[]> {
   return Promise.all(
-    readers.map(async (reader) => ({
-      decoder: reader.decoder,
-      runs: await reader.read(row, signal),
-    })),
+    readers.map(async (reader) => ({ decoder: reader.decoder, slices: await reader.read(rows) })),
   );
 }

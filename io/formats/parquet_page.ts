@@ -16,7 +16,7 @@ export type PageHeader = ReturnType<typeof parquetHeader>;
 export type Decoder = Parameters<typeof convert>[1];
 
 /** A row's part of a page, as parquet stores it. */
-export interface Run {
+export interface LeafSlice {
   /** For each place, the depth of the list in which it is a new item; 0 starts the row. */
   readonly repetitions: Uint8Array;
   /** For each place, how many of the levels above it are not null. */
@@ -67,7 +67,7 @@ export class Page {
     this.#repetitions = readLevels(reader, places, depth, v2?.repetition_levels_byte_length);
     this.#definitions = readLevels(reader, places, deepest, v2?.definition_levels_byte_length);
     this.continues = this.#repetitions[0] > 0;
-    const count = this.#findRuns(deepest);
+    const count = this.#findRowStarts(deepest);
 
     let rest = page.subarray(reader.offset);
     if (v2 && v2.is_compressed !== false && count > 0) {
@@ -93,11 +93,15 @@ export class Page {
     return this.#places.length - 1 - Number(this.continues);
   }
 
-  /** The run of a row that starts in it, counted from 0; or at -1, of the row that it continues. */
-  run(row: number): Run {
-    const index = row + Number(this.continues);
-    const [start, end] = [this.#places[index], this.#places[index + 1]];
-    const stored = this.#values.slice(this.#offsets[index], this.#offsets[index + 1]);
+  /**
+   * The data of the rows from `from` up to `to`, counted from the first row that starts in this page.
+   * If `from` is negative, the rest of the row that an earlier page began is included.
+   */
+  slice(from: number, to: number): LeafSlice {
+    const [first, last] = [from, Math.min(to, this.rowCount)]
+      .map((row) => Math.max(0, row + Number(this.continues)));
+    const [start, end] = [this.#places[first], this.#places[last]];
+    const stored = this.#values.slice(this.#offsets[first], this.#offsets[last]);
     return {
       repetitions: this.#repetitions.subarray(start, end),
       definitions: this.#definitions.subarray(start, end),
@@ -106,7 +110,7 @@ export class Page {
   }
 
   /** Gives the number of values. */
-  #findRuns(deepest: number): number {
+  #findRowStarts(deepest: number): number {
     const [repetitions, definitions] = [this.#repetitions, this.#definitions];
     let count = 0;
     for (let place = 0; place < repetitions.length; place++) {

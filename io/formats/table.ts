@@ -1,6 +1,6 @@
 import { COLUMNS } from "../../src/rows/columns.ts";
+import type { ByteSource } from "./byte_source.ts";
 import { cellOf, type Row, toCell } from "./cell.ts";
-import { loadCodecs } from "./parquet_codecs.ts";
 import { type Columns, columnsOf, inferColumns, toElements, toWritable } from "./column_type.ts";
 
 /** A parquet table in memory. */
@@ -19,7 +19,7 @@ export function tableOf(rows: readonly Row[], earlier: Columns = new Map()): Tab
 
 /** Writes a table whose rows fit its columns. */
 export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array> {
-  const { ByteWriter, ParquetWriter } = await import("./parquet_library.ts");
+  const { ByteWriter, ParquetWriter } = await import("hyparquet-writer");
   const writer = new ByteWriter();
   const elements = [...columns].flatMap(([name, type]) => toElements(name, type));
   const schema = [{ name: "schema", num_children: columns.size }, ...elements];
@@ -37,25 +37,14 @@ export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array>
   return new Uint8Array(writer.getBuffer());
 }
 
-/** Reads a whole table, or only some of its columns. It throws whatever the parquet reader does. */
-export async function decodeTable(bytes: Uint8Array, only?: readonly string[]): Promise<Table> {
-  const { parquetMetadata, parquetSchema, readGroup } = await import("./parquet_library.ts");
-  const file = new Uint8Array(bytes).buffer;
-  const metadata = parquetMetadata(file);
+/** Reads a whole table, or only some of its columns. */
+export async function decodeTable(source: ByteSource, only?: readonly string[]): Promise<Table> {
+  const { ParquetFile } = await import("./parquet_file.ts");
+  const file = await ParquetFile.open(source);
   const columns = new Map(
-    [...columnsOf(parquetSchema(metadata))].filter(([name]) => only?.includes(name) ?? true),
+    [...columnsOf(file.schema)].filter(([name]) => only?.includes(name) ?? true),
   );
-  const isSnappy = metadata.row_groups.every((group) =>
-    group.columns.every(({ meta_data }) => meta_data?.codec === "SNAPPY")
-  );
-  const compressors = isSnappy ? undefined : await loadCodecs();
-  const reading = { file, metadata, compressors, columns: [...columns.keys()] };
-  const rows: Row[] = [];
-  for (const group of metadata.row_groups) {
-    for (const row of group.num_rows > 0 ? await readGroup(reading, group) : []) {
-      for (const name in row) row[name] = toCell(row[name]);
-      rows.push(row as Row);
-    }
-  }
-  return { columns, rows };
+  const rows = await file.readRows([...columns.keys()]);
+  for (const row of rows) for (const name in row) row[name] = toCell(row[name]);
+  return { columns, rows: rows as Row[] };
 }

@@ -1,12 +1,11 @@
 // JSON Lines and CSV, in which folder datasets describe their files.
 import { decodeText, parseJson } from "../../src/base/bytes.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
-import { LIMITS } from "../../src/base/limits.ts";
 import { describe } from "../../src/base/text.ts";
-import { HEAVY_BYTES } from "./parquet_features.ts";
-import type { InputTable } from "./input_table.ts";
-import { type ReadableStore, readListed, type StoredFile } from "../store/store.ts";
+import type { FileInfo } from "./byte_source.ts";
 import { toCell, toPlainJson } from "./cell.ts";
+import type { InputTable } from "./input_table.ts";
+import { HEAVY_BYTES } from "./parquet_features.ts";
 
 type Cells = Record<string, unknown>;
 
@@ -41,7 +40,7 @@ function parseLine(line: string): Cells | undefined {
   );
 }
 
-function parseLines(text: string, { key }: StoredFile): Cells[] {
+function parseLines(text: string, { key }: FileInfo): Cells[] {
   return text.split("\n").flatMap((line, index): Cells[] => {
     if (!line.trim()) return [];
     const cells = parseLine(line);
@@ -71,15 +70,9 @@ function parseCsv(text: string): Cells[] {
   );
 }
 
-/** Reads a `.jsonl` or a `.csv` file, whole. */
-export async function openTextTable(
-  store: ReadableStore,
-  file: StoredFile,
-  signal?: AbortSignal,
-): Promise<InputTable> {
-  const text = decodeText(
-    await readListed(store, file, { maxBytes: LIMITS.parquetChunkBytes, signal }),
-  );
+/** Decodes a whole `.jsonl` or `.csv` file. */
+export function decodeTextTable(file: FileInfo, bytes: Uint8Array): InputTable {
+  const text = decodeText(bytes);
   const rows = /\.csv$/i.test(file.key) ? parseCsv(text) : parseLines(text, file);
   const cellOf = (cells: Cells, column: string): unknown =>
     Object.hasOwn(cells, column) ? cells[column] : null;
@@ -97,10 +90,12 @@ export async function openTextTable(
     check: () => Promise.resolve(),
     scan: (column) => Promise.resolve(scan(column)),
     scanPaths: (column) => Promise.resolve(scan(column).map((cell) => Object(cell).path ?? cell)),
-    input: (row, column) => Promise.resolve(cellOf(rows[row], column)),
-    others: (row, except) =>
+    readInput: (row, column) => Promise.resolve(cellOf(rows[row], column)),
+    readRows: (names, { start, end } = {}) =>
       Promise.resolve(
-        Object.fromEntries(Object.entries(rows[row]).filter(([name]) => !except.includes(name))),
+        rows.slice(start, end).map((cells) =>
+          Object.fromEntries(Object.entries(cells).filter(([name]) => names.includes(name)))
+        ),
       ),
     declaredShape: () => undefined,
   };

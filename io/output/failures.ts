@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
-import type { FailedRow } from "../../src/base/run_result.ts";
 import { decodeText, encodeText, parseJson } from "../../src/base/bytes.ts";
+import type { FailedRow } from "../../src/base/run_result.ts";
+import { savedAtMs, type VideoRow } from "./video_row.ts";
 
 /** A line of `failures.jsonl`. */
 export interface FailureLine {
@@ -49,4 +50,16 @@ export function decodeFailures(bytes: Uint8Array): FailureLine[] {
   return decodeText(bytes).split("\n").flatMap((line) =>
     z.safeParse(failureLine, parseJson(line)).data ?? []
   );
+}
+
+/** The latest failure of each row, by id, without the rows that have been saved since. */
+export function currentFailures(
+  lines: readonly FailureLine[],
+  rows: ReadonlyMap<string, VideoRow>,
+): Map<string, FailureLine> {
+  const failures = new Map(lines.map((line) => [line.row_id, line]));
+  for (const [rowId, { failed_at }] of failures) {
+    if (savedAtMs(rows.get(rowId)) > Date.parse(failed_at)) failures.delete(rowId);
+  }
+  return failures;
 }

@@ -1,4 +1,5 @@
 import { encodeText, sha256 } from "../../src/base/bytes.ts";
+import type { VideoRow } from "./video_row.ts";
 
 // What some system forbids or hides in a name, and what would make a folder look like a video.
 const UNSAFE_PART =
@@ -30,9 +31,14 @@ export class FileNames {
   /** Who has each folded name. */
   readonly #owners = new Map<string, string>();
 
-  /** Notes a name that is in use. */
-  take(key: string, rowId: string): void {
-    if (!this.#owners.has(fold(key))) this.#owners.set(fold(key), rowId);
+  /** Notes the names that rows have, so that no other row is given one of them. */
+  constructor(rows: Iterable<VideoRow>) {
+    for (const { file_name, row_id } of rows) this.#tryTake(file_name, row_id);
+  }
+
+  /** Notes a file in a folder that no row names. Only the row whose id it spells may have it. */
+  takeUnlisted(key: string, folder: string): void {
+    this.#tryTake(key, key.slice(folder.length + 1, -".mp4".length));
   }
 
   /** Keeps a name from every row. No id is empty. */
@@ -54,7 +60,7 @@ export class FileNames {
   }
 
   #tryTake(key: string, rowId: string): boolean {
-    this.take(key, rowId);
+    if (!this.#owners.has(fold(key))) this.#owners.set(fold(key), rowId);
     return this.#owners.get(fold(key)) === rowId;
   }
 }

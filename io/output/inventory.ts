@@ -1,153 +1,170 @@
-import type { SavedRow, SavedRows } from "../../src/rows/sink.ts";
 import { inspectMp4 } from "../../src/media/mp4.ts";
-import type { ReadableStore, StoredFile } from "../store/store.ts";
+import { toSavedRow } from "../../src/rows/overwrite.ts";
+import type { SavedRow, SavedRows } from "../../src/rows/sink.ts";
 import type { Row } from "../formats/cell.ts";
-import { type Contents, namesInOtherTables, readContents } from "./contents.ts";
+import type { StoredFile } from "../store/store.ts";
+import { type Contents, namesInOtherTables, readContents, type StoreContents } from "./contents.ts";
+import type { ReadableDestination } from "./destination.ts";
+import type { FailureLine } from "./failures.ts";
 import { FileNames, hashedName } from "./file_names.ts";
-import type { Layout } from "./layout.ts";
-import { savedAtMs, toRow, toSavedRow, videoBytesOf, type VideoRow } from "./video_row.ts";
+import { savedAtMs, toRow, videoBytesOf, type VideoRow } from "./video_row.ts";
 
-/** A row whose video is whole. */
-export interface Held extends SavedRow {
+/** A row's video that is known to be whole. */
+export interface SavedVideo extends SavedRow {
   readonly fileName: string;
   readonly savedAtMs: number;
 }
 
 /** Where a row's new video goes. */
-export interface Place {
+export interface VideoPlace {
   readonly fileName: string;
-  /** The file that is there now. */
-  readonly replaces: StoredFile | undefined;
+  /** The version of the file that has that name now, if there is one. */
+  readonly replaces?: string;
 }
 
 const SAVED_COLUMNS = ["input_digest", "input_stamp", "emulated"];
 
-function toHeld(row: VideoRow): Held {
+function toSavedVideo(row: VideoRow): SavedVideo {
   return { ...toSavedRow(row), fileName: row.file_name, savedAtMs: savedAtMs(row) };
 }
 
-/** What a run remembers of a destination: just enough to skip rows and to name new videos. */
+/** Reads what a run must know of a folder or a bucket. */
+export async function scanDestination(
+  destination: ReadableDestination,
+  signal?: AbortSignal,
+): Promise<{ inventory: Inventory; needsTableUpdate: boolean }> {
+  const read = (): Promise<StoreContents> =>
+    readContents(destination, { signal, columns: SAVED_COLUMNS });
+  let contents = await read();
+  let foreignNames: string[] = [];
+  const unlisted = findUnlisted(contents);
+  // A video that no row lists is reused by its id alone, so it must not belong to another writer.
+  // If another writer saved it a moment ago, a second read finds its journal entry.
+  if ([...unlisted].some((key) => key.endsWith(".mp4"))) {
+    contents = await read();
+    // A video that is new since the first read is ignored here, and met as a race when saving.
+    const videos = new Map(contents.videos);
+    for (const key of findUnlisted(contents)) if (!unlisted.has(key)) videos.delete(key);
+    contents = { ...contents, videos };
+    foreignNames = await namesInOtherTables(destination, signal);
+  }
+  return {
+    inventory: new Inventory(destination, contents, foreignNames),
+    needsTableUpdate: contents.isTableStale || contents.finishedEntries.length > 0,
+  };
+}
+
+/** The keys of the videos that no row names. */
+function findUnlisted({ rows, lost, videos }: Contents): Set<string> {
+  const unlisted = new Set(videos.keys());
+  for (const row of [...rows.values(), ...lost]) unlisted.delete(row.file_name);
+  return unlisted;
+}
+
+/** What a run remembers of a destination: enough to skip saved rows and to name new videos. */
 export class Inventory implements SavedRows {
-  /** What was learnt by reading the videos of rows that the vendor's SDK listed. */
-  readonly findings = new Map<string, Row>();
-  /** Saved rows with an old failure that this run has looked at again. */
-  readonly revisited = new Set<string>();
-  /** Whether the journal holds work that the table lacks. */
-  readonly hasBacklog: boolean;
-  /** Lists a video that no row does. Left as it is, the inventory writes nothing. */
+  /** For each row of the vendor's SDK whose video was read: the cells that the video gave. */
+  readonly measuredCells = new Map<string, Row>();
+  /** Adds a row for a video that the table lacks. By default nothing is written. */
   onAdopt: (row: VideoRow) => Promise<void> = () => Promise.resolve();
 
-  readonly #store: ReadableStore;
-  readonly #layout: Layout;
-  readonly #names = new FileNames();
-  readonly #held = new Map<string, Held>();
-  /** The file names of rows that do not say how large their video should be. */
+  readonly #destination: ReadableDestination;
+  readonly #createdAtMs = Date.now();
+  readonly #names: FileNames;
+  readonly #saved = new Map<string, SavedVideo>();
+  /** The file name of each row that does not state its video's size, until that video is read. */
   readonly #unchecked = new Map<string, string>();
-  readonly #videos: Map<string, StoredFile>;
+  readonly #videos: ReadonlyMap<string, StoredFile>;
   readonly #unlisted: Set<string>;
-  readonly #failed: ReadonlySet<string>;
+  readonly #failedIds: ReadonlySet<string>;
+  /** The rows that have a video and an old failure, and that this run has looked up. */
+  readonly #recheckedIds = new Set<string>();
 
-  /** Reads a destination. */
-  static async read(
-    store: ReadableStore,
-    layout: Layout,
-    signal?: AbortSignal,
-  ): Promise<Inventory> {
-    const read = (): Promise<Contents> =>
-      readContents(store, layout, { signal, columns: SAVED_COLUMNS });
-    const first = new Inventory(store, layout, await read());
-    if (![...first.#unlisted].some((key) => key.endsWith(".mp4"))) return first;
-
-    // An unlisted video is reused by its id alone, so it must surely be nobody else's. The entry
-    // of one that a rival saved a moment ago shows at a second look.
-    const inventory = new Inventory(store, layout, await read());
-    for (const key of inventory.#unlisted) {
-      if (first.#unlisted.has(key)) continue;
-      // It is newer than the first look, and is met again as a race when its row is saved.
-      inventory.#unlisted.delete(key);
-      inventory.#videos.delete(key);
-    }
-    for (const key of await namesInOtherTables(store, layout, signal)) {
-      if (inventory.#unlisted.delete(key)) inventory.#names.forbid(key);
-    }
-    return inventory;
-  }
-
-  constructor(store: ReadableStore, layout: Layout, contents: Contents) {
-    this.#store = store;
-    this.#layout = layout;
-    this.#videos = new Map(contents.videos);
-    this.#unlisted = new Set(contents.videos.keys());
-    this.#failed = new Set(contents.failures.keys());
-    this.hasBacklog = contents.isTableStale || contents.spentKeys.length > 0;
+  /** `foreignNames` are the videos that belong to other tables in the same destination. */
+  constructor(
+    destination: ReadableDestination,
+    contents: Contents,
+    foreignNames: readonly string[] = [],
+  ) {
+    this.#destination = destination;
+    this.#videos = contents.videos;
+    this.#unlisted = findUnlisted(contents);
+    this.#failedIds = new Set(contents.failures.keys());
     for (const row of contents.rows.values()) {
       if (videoBytesOf(row) === undefined) this.#unchecked.set(row.row_id, row.file_name);
-      else this.#held.set(row.row_id, toHeld(row));
+      else this.add(row);
     }
-    for (const row of [...contents.rows.values(), ...contents.lost]) {
-      this.#unlisted.delete(row.file_name);
-      this.#names.take(row.file_name, row.row_id);
-    }
-    for (const key of this.#unlisted) {
-      this.#names.take(key, key.slice(layout.videos.length + 1, -".mp4".length));
-    }
+    this.#names = new FileNames([...contents.rows.values(), ...contents.lost]);
+    for (const key of this.#unlisted) this.#names.takeUnlisted(key, destination.layout.videos);
+    for (const key of foreignNames) if (this.#unlisted.delete(key)) this.#names.forbid(key);
   }
 
-  /** How many rows are known to be whole. */
+  /** How many rows are known to have a whole video. */
   get size(): number {
-    return this.#held.size;
+    return this.#saved.size;
+  }
+
+  /** Whether this run has learnt something that the stored table or failures lack. */
+  get hasNews(): boolean {
+    return this.measuredCells.size + this.#recheckedIds.size > 0;
   }
 
   hasFailed(rowId: string): boolean {
-    return this.#failed.has(rowId);
+    return this.#failedIds.has(rowId);
   }
 
-  async get(rowId: string): Promise<Held | undefined> {
-    const held = this.#held.get(rowId) ?? await this.#checkListed(rowId) ??
-      await this.#findUnlisted(rowId);
-    if (held && this.#failed.has(rowId)) this.revisited.add(rowId);
-    return held;
+  /** Whether a failure is from an earlier run, and this run has since looked at its saved row. */
+  isOutdated({ row_id, failed_at }: FailureLine): boolean {
+    return this.#recheckedIds.has(row_id) && Date.parse(failed_at) < this.#createdAtMs;
+  }
+
+  async get(rowId: string): Promise<SavedVideo | undefined> {
+    const saved = this.#saved.get(rowId) ?? await this.#checkListedVideo(rowId) ??
+      await this.#findUnlistedVideo(rowId);
+    if (saved && this.#failedIds.has(rowId)) this.#recheckedIds.add(rowId);
+    return saved;
   }
 
   /** Notes a row that has been saved. */
   add(row: VideoRow): void {
-    this.#held.set(row.row_id, toHeld(row));
+    this.#saved.set(row.row_id, toSavedVideo(row));
     this.#unlisted.delete(row.file_name);
   }
 
-  /** Chooses where a row's video goes: where its old one is, if it has one. */
-  async place(rowId: string): Promise<Place> {
-    const fileName = this.#held.get(rowId)?.fileName ??
-      await this.#names.claim(this.#layout.videos, rowId);
-    const own = this.#held.has(rowId) ? { key: fileName, size: 0, version: "" } : undefined;
-    return { fileName, replaces: this.#videos.get(fileName) ?? own };
+  /** Chooses where a row's video goes. If the row has a video already, the new one takes its name. */
+  async place(rowId: string): Promise<VideoPlace> {
+    const saved = this.#saved.get(rowId);
+    const fileName = saved?.fileName ??
+      await this.#names.claim(this.#destination.layout.videos, rowId);
+    // A video that this run saved was never listed, so its version is not known.
+    return { fileName, replaces: this.#videos.get(fileName)?.version ?? (saved && "") };
   }
 
-  /** The vendor's SDK does not write videos atomically, so each is read once to see if it is whole. */
+  /** Reads a video to see if it is whole. The vendor's SDK can leave one half written. */
   async #readVideo(key: string): Promise<{ mp4Bytes: Uint8Array; cells: Row } | undefined> {
-    const mp4Bytes = (await this.#store.get(key))?.bytes;
+    const mp4Bytes = (await this.#destination.store.get(key))?.bytes;
     const info = mp4Bytes && inspectMp4(mp4Bytes);
     return info &&
       { mp4Bytes, cells: { frame_count: info.frameCount ?? null, emulated: info.emulated } };
   }
 
-  async #checkListed(rowId: string): Promise<Held | undefined> {
+  async #checkListedVideo(rowId: string): Promise<SavedVideo | undefined> {
     const fileName = this.#unchecked.get(rowId);
-    const video = fileName === undefined ? undefined : await this.#readVideo(fileName);
+    const video = fileName && await this.#readVideo(fileName);
     this.#unchecked.delete(rowId);
-    if (!fileName || !video) return undefined;
-    this.findings.set(rowId, { ...video.cells, video_bytes: video.mp4Bytes.length });
+    if (!video) return undefined;
+    this.measuredCells.set(rowId, { ...video.cells, video_bytes: video.mp4Bytes.length });
     this.add({ ...video.cells, row_id: rowId, file_name: fileName });
-    return this.#held.get(rowId);
+    return this.#saved.get(rowId);
   }
 
-  async #findUnlisted(rowId: string): Promise<Held | undefined> {
+  async #findUnlistedVideo(rowId: string): Promise<SavedVideo | undefined> {
     if (this.#unlisted.size === 0) return undefined;
     const fileName = [rowId, await hashedName(rowId)]
-      .map((name) => `${this.#layout.videos}/${name}.mp4`)
+      .map((name) => `${this.#destination.layout.videos}/${name}.mp4`)
       .find((key) => this.#unlisted.has(key));
-    const video = fileName === undefined ? undefined : await this.#readVideo(fileName);
-    if (!fileName || !video) return undefined;
+    const video = fileName && await this.#readVideo(fileName);
+    if (!video) return undefined;
     const { cells, mp4Bytes } = video;
     const adopt = (metadata: Readonly<Record<string, unknown>>): Promise<void> =>
       this.onAdopt(toRow({ rowId, mp4Bytes, metadata: { ...metadata, ...cells } }, fileName, null));

@@ -1,8 +1,8 @@
 import { startTimer } from "../../src/base/abort.ts";
-import type { Shard } from "../../src/rows/shard.ts";
 import { encodeText, parseJson, randomHex } from "../../src/base/bytes.ts";
+import type { Shard } from "../../src/rows/shard.ts";
 import type { Store } from "../store/store.ts";
-import type { Layout } from "./layout.ts";
+import type { Destination } from "./destination.ts";
 
 // A holder that dies keeps others out for this long at most.
 const TERM_MS = 90_000;
@@ -19,7 +19,7 @@ export class Lease {
   #cancelTimer = (): void => {};
 
   /** Tries for the lease. If another holds it, `lost` is aborted from the start. */
-  static async take(store: Store, layout: Layout, shard?: Shard): Promise<Lease> {
+  static async take({ store, layout }: Destination, shard?: Shard): Promise<Lease> {
     const part = shard ? `-${shard.index}-of-${shard.count}` : "";
     const lease = new Lease(store, `${layout.work}/lease${part}.json`);
     await lease.#claim();

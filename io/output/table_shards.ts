@@ -1,17 +1,16 @@
 // The table of a destination on the Hub, as parquet files that all have one schema.
-import { COLUMNS, withoutClashes } from "../../src/rows/columns.ts";
 import { parseJson } from "../../src/base/bytes.ts";
-import { StorageError } from "../../src/base/errors.ts";
 import { LIMITS } from "../../src/base/limits.ts";
-import { describe, messageOf } from "../../src/base/text.ts";
-import { isVideoRow, type VideoRow } from "./video_row.ts";
-import { type ReadableStore, readListed, type StoredFile } from "../store/store.ts";
+import { COLUMNS, withoutClashes } from "../../src/rows/columns.ts";
+import { inMemory } from "../formats/byte_source.ts";
 import { isRow, type Row, toCell, toPlainJson } from "../formats/cell.ts";
 import { type Columns, fits } from "../formats/column_type.ts";
-import { decodeTable, encodeTable, tableOf } from "../formats/table.ts";
+import { encodeTable, tableOf } from "../formats/table.ts";
+import { type ReadableStore, readListed, type StoredFile } from "../store/store.ts";
+import { decodeVideoTable, type VideoRow } from "./video_row.ts";
 
 /** One file of the table. */
-export interface Shard {
+export interface TableShard {
   readonly file: StoredFile;
   readonly columns: Columns;
   readonly rows: readonly VideoRow[];
@@ -21,11 +20,11 @@ export interface Shard {
 export const SHARDS_GLOB = "metadata/*.parquet";
 
 /** Holds, as a JSON object, the cells of a row that the schema has no place for. */
-const MISFITS = "extra_json";
+const EXTRA_COLUMN = "extra_json";
 // In a shard of the vendor's, a column with one of these names is the source's own.
-const NOT_THE_VENDORS = [
+const OUR_OWN_COLUMNS = [
   ...Object.keys(COLUMNS).slice(Object.keys(COLUMNS).indexOf("frame_count")),
-  MISFITS,
+  EXTRA_COLUMN,
 ];
 
 /** Whether a file is a shard. */
@@ -34,65 +33,59 @@ export function isShard({ key }: StoredFile): boolean {
 }
 
 /** Whether a shard was written here, rather than by the vendor's SDK. */
-export function isOurs({ columns }: Pick<Shard, "columns">): boolean {
-  return NOT_THE_VENDORS.every((name) => columns.has(name));
+export function isOurs({ columns }: Pick<TableShard, "columns">): boolean {
+  return OUR_OWN_COLUMNS.every((name) => columns.has(name));
 }
 
 /** The name of the shard that follows these. */
-export function nextShardKey(shards: readonly Shard[]): string {
-  const indexOf = ({ file }: Shard): number => Number(/data-(\d+)\./.exec(file.key)?.[1] ?? -1);
+export function nextShardKey(shards: readonly TableShard[]): string {
+  const indexOf = ({ file }: TableShard): number =>
+    Number(/data-(\d+)\./.exec(file.key)?.[1] ?? -1);
   const last = shards.reduce((most, shard) => Math.max(most, indexOf(shard)), -1);
   return `metadata/data-${String(last + 1).padStart(5, "0")}.parquet`;
 }
 
 /** A row as a shard can take it. */
 export function toShardRow(row: VideoRow): VideoRow {
-  return withoutClashes(row, [MISFITS]) as VideoRow;
+  return withoutClashes(row, [EXTRA_COLUMN]) as VideoRow;
 }
 
 /** The schema for a table that starts with these rows. */
 export function firstColumns(rows: readonly Row[]): Columns {
-  return new Map([...tableOf(rows).columns, [MISFITS, "string"]]);
+  return new Map([...tableOf(rows).columns, [EXTRA_COLUMN, "string"]]);
 }
 
 /** Writes a shard. No row can fail to fit. */
 export function encodeShard(rows: readonly Row[], columns: Columns): Promise<Uint8Array> {
   const fitted = rows.map((row): Row => {
     const cells = Object.entries(row);
-    const misfits = cells.filter(([name, cell]) => !fits(columns.get(name) ?? "null", cell));
-    if (misfits.length === 0) return row;
+    const extra = cells.filter(([name, cell]) => !fits(columns.get(name) ?? "null", cell));
+    if (extra.length === 0) return row;
     return {
-      ...Object.fromEntries(cells.filter((cell) => !misfits.includes(cell))),
-      [MISFITS]: JSON.stringify(toPlainJson(Object.fromEntries(misfits))),
+      ...Object.fromEntries(cells.filter((cell) => !extra.includes(cell))),
+      [EXTRA_COLUMN]: JSON.stringify(toPlainJson(Object.fromEntries(extra))),
     };
   });
   return encodeTable({ columns, rows: fitted });
 }
 
-function withMisfits({ [MISFITS]: json, ...row }: Row): Row {
-  const misfits = typeof json === "string" ? toCell(parseJson(json)) : null;
-  return isRow(misfits) ? { ...row, ...misfits } : row;
+function withExtraCells({ [EXTRA_COLUMN]: json, ...row }: Row): Row {
+  const extra = typeof json === "string" ? toCell(parseJson(json)) : null;
+  return isRow(extra) ? { ...row, ...extra } : row;
 }
 
-/** Reads a shard, with its misfits back in their rows. */
+/** Reads a shard, with its extra back in their rows. */
 export async function readShard(
   store: ReadableStore,
   file: StoredFile,
   signal?: AbortSignal,
-): Promise<Shard> {
+): Promise<TableShard> {
   const bytes = await readListed(store, file, { maxBytes: LIMITS.parquetChunkBytes, signal });
-  try {
-    const table = await decodeTable(bytes);
-    const rows = isOurs(table)
-      ? table.rows.map(withMisfits)
-      : table.rows.map((row) => withoutClashes(row, NOT_THE_VENDORS) as Row);
-    if (rows.every(isVideoRow)) return { file, columns: table.columns, rows };
-    throw new Error('it has rows with no "row_id" or no "file_name"');
-  } catch (cause) {
-    throw new StorageError(
-      `Cannot read the table ${describe(`${store.uri}/${file.key}`)}: ${messageOf(cause)}. ` +
-        "Move it out of that folder, or use another dataset",
-      { cause },
-    );
-  }
+  const table = await decodeVideoTable(inMemory(`${store.uri}/${file.key}`, bytes), {
+    cure: "Move it out of that folder, or use another dataset",
+  });
+  const rows = isOurs(table)
+    ? table.rows.map(withExtraCells)
+    : table.rows.map((row) => withoutClashes(row, OUR_OWN_COLUMNS));
+  return { file, columns: table.columns, rows: rows as VideoRow[] };
 }

@@ -1,14 +1,22 @@
-// How a record becomes a row of the table, and what a row says to a later run. Every sink shares it.
-import { checkArgument, is } from "../../src/base/arguments.ts";
-import { withoutClashes } from "../../src/rows/columns.ts";
-import type { RolloutRecord, SavedRow } from "../../src/rows/sink.ts";
+// The rows of a destination's table, and how a record becomes one.
+import { StorageError } from "../../src/base/errors.ts";
+import { count, describe, describeSome, messageOf } from "../../src/base/text.ts";
 import { isEmulatedMp4 } from "../../src/media/mp4.ts";
+import { withoutClashes } from "../../src/rows/columns.ts";
+import type { RolloutRecord } from "../../src/rows/sink.ts";
+import type { ByteSource } from "../formats/byte_source.ts";
 import { type Cell, isRow, type Row, toCell } from "../formats/cell.ts";
+import { decodeTable, type Table } from "../formats/table.ts";
 
 /** A row with the two cells that every table of videos has. */
 export interface VideoRow extends Row {
   row_id: string;
   file_name: string;
+}
+
+/** A table whose rows each name a video. */
+export interface VideoTable extends Table {
+  readonly rows: readonly VideoRow[];
 }
 
 const SINK_COLUMNS = ["row_id", "file_name", "video_bytes", "saved_at", "recorded_file_name"];
@@ -18,12 +26,6 @@ export function isVideoRow(cell: Cell): cell is VideoRow {
   return isRow(cell) && typeof cell.row_id === "string" && typeof cell.file_name === "string";
 }
 
-/** Throws unless a value is a record. */
-export function checkRecord(record: RolloutRecord): void {
-  checkArgument("save a video", "rowId", record?.rowId, is.text);
-  checkArgument("save a video", "mp4Bytes", record.mp4Bytes, is.bytes);
-}
-
 /** Where the recorded clip of a video goes. */
 export function recordedFileName(fileName: string): string {
   return `recorded/${fileName}`;
@@ -31,14 +33,15 @@ export function recordedFileName(fileName: string): string {
 
 /** The row for a video with this metadata. */
 export function toRow(
-  { rowId, mp4Bytes, recordedMp4Bytes, metadata }: RolloutRecord,
+  { rowId, mp4Bytes, recordedMp4Bytes, metadata, madeFrom }: RolloutRecord,
   fileName: string,
   savedAt: Date | null,
 ): VideoRow {
   const cells = toCell(metadata);
   return {
+    ...madeFrom as Row,
     ...withoutClashes(isRow(cells) ? cells : {}, SINK_COLUMNS) as Row,
-    // The video itself is asked, since a stage on the way may have replaced the metadata.
+    // The video itself shows this, even if a stage has built a record of its own.
     ...isEmulatedMp4(mp4Bytes) && { emulated: true },
     row_id: rowId.toWellFormed(),
     file_name: fileName,
@@ -58,23 +61,24 @@ export function videoBytesOf({ video_bytes: size }: Row): number | undefined {
   return typeof size === "number" || typeof size === "bigint" ? Number(size) : undefined;
 }
 
-/** What a later run needs to know of a row. */
-export function toSavedRow(
-  { input_digest, input_stamp, emulated }: Readonly<Record<string, unknown>>,
-): SavedRow {
-  return {
-    digest: typeof input_digest === "string" ? input_digest : undefined,
-    stamp: typeof input_stamp === "string" ? input_stamp : undefined,
-    emulated: emulated === true,
-  };
+/** The warning for rows that were taken out of a table. */
+export function describeLostRows(rows: readonly VideoRow[]): string {
+  return `Took ${count(rows.length, "row")} out of the table, since their videos are missing, ` +
+    `changed or cut short: ${describeSome(rows.map(({ row_id }) => row_id))}`;
 }
 
-/** What to do with a record for a row that has a video already. */
-export function reconcile(saved: SavedRow, record: RolloutRecord): "keep" | "replace" | "conflict" {
-  const emulated = record.metadata?.emulated === true || isEmulatedMp4(record.mp4Bytes);
-  const incoming = toSavedRow({ ...record.metadata, emulated });
-  // Nobody paid for the emulator's videos, and they never take the place of a real one.
-  if (saved.emulated && !incoming.emulated) return "replace";
-  if (saved.digest && saved.digest === incoming.digest) return "keep";
-  return record.overwrite && (saved.emulated || !incoming.emulated) ? "replace" : "conflict";
+/** Reads a parquet file of video rows, or only some of its columns. `cure` ends the error message. */
+export async function decodeVideoTable(
+  source: ByteSource,
+  { columns, cure }: { readonly columns?: readonly string[]; readonly cure: string },
+): Promise<VideoTable> {
+  try {
+    const table = await decodeTable(source, columns);
+    if (table.rows.every(isVideoRow)) return table as VideoTable;
+    throw new Error('it has rows with no "row_id" or no "file_name"');
+  } catch (cause) {
+    const problem = messageOf(Object(cause).cause ?? cause);
+    const message = `Cannot read the table ${describe(source.file.key)}: ${problem}. ${cure}`;
+    throw new StorageError(message, { cause });
+  }
 }

@@ -1,15 +1,18 @@
+import { mapPooled } from "../../src/base/sync.ts";
 import { crc32 } from "../../src/media/deflate.ts";
 import { inspectMp4 } from "../../src/media/mp4.ts";
-import { mapPooled } from "../../src/base/sync.ts";
 import type { ReadableStore, StoredFile } from "../store/store.ts";
-import type { Entry } from "./journal.ts";
+import { type Entry, READS_AT_ONCE } from "./journal.ts";
 import { savedAtMs, videoBytesOf, type VideoRow } from "./video_row.ts";
 
-/** How many files of a destination are read at a time. */
-export const READS_AT_ONCE = 16;
+/** Whether a row's video is listed with the size that the row states, or with any if it states none. */
+export function hasExpectedSize(row: VideoRow, videos: ReadonlyMap<string, StoredFile>): boolean {
+  const size = videos.get(row.file_name)?.size;
+  return Boolean(size) && size === (videoBytesOf(row) ?? size);
+}
 
-/** Holds rows and entries up against the videos. A listed size is enough, unless there is doubt. */
-export class Evidence {
+/** Checks rows against their videos. It reads a video only when its listed size is not proof enough. */
+export class VideoVerifier {
   readonly #store: ReadableStore;
   readonly #videos: ReadonlyMap<string, StoredFile>;
   readonly #signal: AbortSignal | undefined;
@@ -20,43 +23,49 @@ export class Evidence {
     this.#signal = signal;
   }
 
-  /** A row of the table as it should now stand, or `undefined` if its video is gone or torn. */
-  async confirmRow(row: VideoRow): Promise<VideoRow | undefined> {
-    if (this.#hasSize(row)) return row;
-    // A whole video of another size has been tagged or encoded again, and is still paid for.
+  /** Returns a row of the table as it should now be, or `undefined` if its video is gone or damaged. */
+  async verifyRow(row: VideoRow): Promise<VideoRow | undefined> {
+    if (hasExpectedSize(row, this.#videos)) return row;
+    // A whole video of another size has been tagged or encoded again. It is still the paid one.
     const video = await this.#read(row);
     return video && inspectMp4(video) && { ...row, video_bytes: video.length };
   }
 
-  /** Tells for each entry whether the video that is there is its own. */
-  confirmEntries(
+  /** Finds the journal entries whose own video has been written. */
+  async findCompleted(
     entries: readonly Entry[],
-    listed: ReadonlyMap<string, VideoRow>,
-  ): Promise<boolean[]> {
-    const digests = new Map<string, unknown>();
-    const contested = new Set<string>();
-    for (const { row } of entries) {
-      if (!row) continue;
-      const rival = listed.get(row.row_id)?.input_digest ?? digests.get(row.row_id);
-      if (rival && rival !== row.input_digest) contested.add(row.row_id);
-      digests.set(row.row_id, row.input_digest);
-    }
-    return mapPooled(entries, READS_AT_ONCE, async ({ row, videoCrc32, replaces }) => {
-      if (!row || !this.#hasSize(row)) return false;
-      const isFolded = savedAtMs(listed.get(row.row_id)) === savedAtMs(row);
-      if (isFolded || !(replaces || contested.has(row.row_id))) return true;
+    tableRows: ReadonlyMap<string, VideoRow>,
+  ): Promise<Set<Entry>> {
+    const disputedIds = findDisputedIds(entries, tableRows);
+    const isComplete = await mapPooled(entries, READS_AT_ONCE, async (entry) => {
+      const { row, videoCrc32, replaces } = entry;
+      if (!row || !hasExpectedSize(row, this.#videos)) return false;
+      const isInTable = savedAtMs(tableRows.get(row.row_id)) === savedAtMs(row);
+      if (isInTable || !(replaces || disputedIds.has(row.row_id))) return true;
       const video = await this.#read(row);
       return video !== undefined && crc32(video) === videoCrc32;
     });
-  }
-
-  #hasSize(row: VideoRow): boolean {
-    const size = this.#videos.get(row.file_name)?.size;
-    return Boolean(size) && size === (videoBytesOf(row) ?? size);
+    return new Set(entries.filter((_, index) => isComplete[index]));
   }
 
   async #read({ file_name: key }: VideoRow): Promise<Uint8Array | undefined> {
     if (!this.#videos.has(key)) return undefined;
     return (await this.#store.get(key, { signal: this.#signal }))?.bytes;
   }
+}
+
+/** Finds the ids that have rows with different digests, so that the video could belong to either. */
+function findDisputedIds(
+  entries: readonly Entry[],
+  tableRows: ReadonlyMap<string, VideoRow>,
+): Set<string> {
+  const digests = new Map<string, unknown>();
+  const disputed = new Set<string>();
+  for (const { row } of entries) {
+    if (!row) continue;
+    const other = tableRows.get(row.row_id)?.input_digest ?? digests.get(row.row_id);
+    if (other && other !== row.input_digest) disputed.add(row.row_id);
+    digests.set(row.row_id, row.input_digest);
+  }
+  return disputed;
 }

@@ -1,4 +1,4 @@
-import { toStorageError } from "../../src/base/storage_error.ts";
+import { toStorageError } from "../../src/base/errors.ts";
 
 /** The part of a Worker's `Queue` binding that this package uses. */
 export interface QueueLike {

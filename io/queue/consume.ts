@@ -1,28 +1,26 @@
 import { startTimer } from "../../src/base/abort.ts";
-import type { FailedRow } from "../../src/base/run_result.ts";
-import { NOTHING_SAVED, type RolloutRecord, type SinkWriter } from "../../src/rows/sink.ts";
-import { createSource, type ListedRow, type SourceRow } from "../../src/rows/source.ts";
 import {
-  AuthError,
+  ConflictError,
   type DreamError,
   EngineError,
   InputValidationError,
-  InsufficientCreditsError,
+  isAccountError,
   ValidationError,
 } from "../../src/base/errors.ts";
 import { warn } from "../../src/base/log.ts";
-import { readNpyHeader } from "../../src/media/npy_header.ts";
 import { billedFrames } from "../../src/base/money.ts";
+import type { FailedRow } from "../../src/base/run_result.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { count, messageOf } from "../../src/base/text.ts";
-import { toFailureLine } from "../output/failures.ts";
-import { addEntry, depositVideo } from "../output/journal.ts";
-import { toRow } from "../output/video_row.ts";
+import { readNpyHeader } from "../../src/media/npy_header.ts";
+import { NOTHING_SAVED, type RolloutRecord, type SinkWriter } from "../../src/rows/sink.ts";
 import { createSink } from "../../src/rows/sink_stream.ts";
-import { setAside } from "../sinks/store_writer.ts";
+import type { ListedRow, SourceRow } from "../../src/rows/source.ts";
+import { createSource } from "../../src/rows/source_stream.ts";
+import { saveRow } from "../output/save_row.ts";
 import { FileRow } from "../sources/files/file_row.ts";
 import { type MessageLike, sendAll } from "./bindings.ts";
-import type { Job } from "./job.ts";
+import { failForGood, type Job } from "./job.ts";
 import { readTicket, type Ticket } from "./ticket.ts";
 
 /** What became of the messages of one batch. */
@@ -38,7 +36,7 @@ export interface ConsumeResult {
 }
 
 /** A row, and every message of the batch that asks for it. */
-interface Order {
+interface RowRequest {
   readonly ticket: Ticket;
   readonly messages: MessageLike[];
 }
@@ -53,7 +51,7 @@ const ENGINE_ERROR_DELIVERIES = 3;
 /** One call of the queue handler. A message is acknowledged only once its fate is stored. */
 export class Consumer {
   readonly #job: Job;
-  readonly #orders = new Map<string, Order>();
+  readonly #requests = new Map<string, RowRequest>();
   readonly #result = { saved: 0, retried: 0, postponed: 0, failed: 0 };
 
   constructor(job: Job) {
@@ -64,14 +62,14 @@ export class Consumer {
   async consume(messages: readonly MessageLike[]): Promise<ConsumeResult> {
     const { client, settings, concurrency, onWarning = warn } = this.#job;
     for (const message of messages) this.#take(message);
-    await mapPooled([...this.#orders.values()], 6, async ({ ticket }) => {
+    await mapPooled([...this.#requests.values()], 6, async ({ ticket }) => {
       if (await this.#isSaved(ticket)) {
         this.#close(ticket.rowId, "saved", (message) => message.ack());
       }
     });
-    if (this.#orders.size === 0) return this.#result;
+    if (this.#requests.size === 0) return this.#result;
 
-    const rows = [...this.#orders.values()].map(({ ticket }) => this.#rowOf(ticket));
+    const rows = [...this.#requests.values()].map(({ ticket }) => this.#rowOf(ticket));
     const writer: SinkWriter = {
       saved: NOTHING_SAVED,
       concurrency: 2,
@@ -95,7 +93,7 @@ export class Consumer {
     };
     await client.predictMany(createSource(() => Promise.resolve(rows)), sink, options)
       .catch((error) =>
-        onWarning(`${messageOf(error)}. Putting off ${count(this.#orders.size, "row")}`)
+        onWarning(`${messageOf(error)}. Putting off ${count(this.#requests.size, "row")}`)
       )
       .finally(cancelTimer);
     await this.#postponeTheRest();
@@ -110,16 +108,16 @@ export class Consumer {
       this.#result.retried++;
       return;
     }
-    const order = this.#orders.get(ticket.rowId) ?? { ticket, messages: [] };
-    order.messages.push(message);
-    this.#orders.set(ticket.rowId, order);
+    const request = this.#requests.get(ticket.rowId) ?? { ticket, messages: [] };
+    request.messages.push(message);
+    this.#requests.set(ticket.rowId, request);
   }
 
   /** A video goes in after its entry, so its being there is proof enough. */
   async #isSaved({ fileName, replaces }: Ticket): Promise<boolean> {
     // The file to be replaced may be empty, and then has no first byte to ask for.
     const range = replaces === undefined ? { start: 0, end: 1 } : undefined;
-    const found = await this.#job.site.store.get(fileName, { range });
+    const found = await this.#job.destination.store.get(fileName, { range });
     return found !== undefined && found.version !== replaces;
   }
 
@@ -142,37 +140,32 @@ export class Consumer {
   }
 
   async #save(record: RolloutRecord): Promise<void> {
-    const { store, layout } = this.#job.site;
-    const { fileName, replaces } = (this.#orders.get(record.rowId) as Order).ticket;
-    const row = toRow(record, fileName, new Date());
-    const isOurs = await depositVideo(store, layout, {
-      ...record,
-      row,
-      replaces: replaces !== undefined,
-    });
-    // Another delivery of this row was quicker, on a server without keys.
-    if (!isOurs) await setAside(store, record);
+    const { ticket } = this.#requests.get(record.rowId) as RowRequest;
+    try {
+      await saveRow(record, { destination: this.#job.destination, place: () => ticket });
+    } catch (error) {
+      // On a server without idempotency keys, another delivery of this row saved its video first.
+      if (!(error instanceof ConflictError)) throw error;
+    }
     this.#close(record.rowId, "saved", (message) => message.ack());
   }
 
   async #fail(failure: FailedRow): Promise<void> {
     const { rowId, error } = failure;
-    const { site: { store, layout }, deadLetters } = this.#job;
-    if (error instanceof AuthError || error instanceof InsufficientCreditsError) return;
-    const { ticket, messages } = this.#orders.get(rowId) as Order;
+    if (isAccountError(error)) return;
+    const { ticket, messages } = this.#requests.get(rowId) as RowRequest;
     const deliveries = Math.max(...messages.map(({ attempts }) => attempts));
     if (!isFinal(error, deliveries)) {
       const delaySeconds = this.#delaySeconds(deliveries);
       return this.#close(rowId, "retried", (message) => message.retry({ delaySeconds }));
     }
-    await addEntry(store, layout, { failure: toFailureLine(failure) });
-    await sendAll(deadLetters, [{ ...ticket, error: error.toJSON() }]);
+    await failForGood(this.#job, failure, ticket);
     this.#close(rowId, "failed", (message) => message.ack());
   }
 
   /** A retry would use up one of the message's own, so a fresh copy takes its place. */
   async #postponeTheRest(): Promise<void> {
-    const tickets = [...this.#orders.values()].map(({ ticket }) => ticket);
+    const tickets = [...this.#requests.values()].map(({ ticket }) => ticket);
     await sendAll(
       this.#job.queue,
       tickets,
@@ -182,11 +175,11 @@ export class Consumer {
   }
 
   #close(rowId: string, fate: keyof ConsumeResult, answer: (message: MessageLike) => void): void {
-    for (const message of this.#orders.get(rowId)?.messages ?? []) {
+    for (const message of this.#requests.get(rowId)?.messages ?? []) {
       answer(message);
       this.#result[fate]++;
     }
-    this.#orders.delete(rowId);
+    this.#requests.delete(rowId);
   }
 
   #delaySeconds(deliveries: number): number {

@@ -1,28 +1,31 @@
-import { findEngine } from "../../src/bulk/engine.ts";
-import type { ListedRow } from "../../src/rows/source.ts";
-import { rowError, Triage } from "../../src/bulk/triage.ts";
 import { type DreamError, StorageError } from "../../src/base/errors.ts";
 import { warn } from "../../src/base/log.ts";
 import { capInMils, formatUsd, priceInMils, toUsd } from "../../src/base/money.ts";
+import { toArray } from "../../src/base/streams.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { count } from "../../src/base/text.ts";
-import { toFailureLine } from "../output/failures.ts";
-import { foldJournal } from "../output/fold.ts";
+import { countBilledFrames } from "../../src/bulk/check_row.ts";
+import { type Engine, findEngine } from "../../src/bulk/engine.ts";
+import { type PlannedRow, Planner, stampOf } from "../../src/bulk/planner.ts";
+import { rowError } from "../../src/rows/row_error.ts";
+import type { ListedRow } from "../../src/rows/source.ts";
+import type { StoreContents } from "../output/contents.ts";
+import { prepareDestination } from "../output/destination.ts";
 import { Inventory } from "../output/inventory.ts";
 import { addEntry } from "../output/journal.ts";
 import { Lease } from "../output/lease.ts";
-import { tryDestination } from "../sinks/store_sink.ts";
+import { updateTable } from "../output/update_table.ts";
 import type { FileRow } from "../sources/files/file_row.ts";
 import { sendAll } from "./bindings.ts";
-import { Book } from "./state.ts";
-import type { Job } from "./job.ts";
+import { failForGood, type Job } from "./job.ts";
 import {
   type JobProgress,
   lastEventMs,
   progressOf,
   readProgress,
-  settleBookings,
+  settleReservations,
 } from "./progress.ts";
+import { QueueState } from "./state.ts";
 import type { Ticket } from "./ticket.ts";
 
 /** Options for `job.enqueue`. */
@@ -35,110 +38,119 @@ export interface EnqueueOptions {
 const READS_AT_ONCE = 6;
 const DAY_MS = 24 * 60 * 60_000;
 
-/** One tick of the cron handler. */
+/** Does one tick of the cron handler, unless another tick holds the lease. */
 export async function enqueue(job: Job, options: EnqueueOptions): Promise<JobProgress> {
-  const { store, layout } = job.site;
-  await tryDestination(job.site);
-  const lease = await Lease.take(store, layout);
+  await prepareDestination(job.destination);
+  const lease = await Lease.take(job.destination);
   try {
-    return lease.lost.aborted ? await readProgress(job) : await tick(job, options);
+    return lease.lost.aborted ? await readProgress(job) : await runTick(job, options);
   } finally {
     await lease.release();
   }
 }
 
-async function tick(job: Job, { retryFailed }: EnqueueOptions): Promise<JobProgress> {
-  const { store, layout } = job.site;
-  const { backlog = 2000, requeueAfterMs = DAY_MS, maxCostUsd, onWarning = warn } = job;
-  // The table comes first: it must keep up even while the engine or the source is out of reach.
-  const contents = await foldJournal(store, layout);
-  const book = await Book.read(job.site);
-  settleBookings(book, contents);
+/** What the steps of one tick share. */
+interface Tick {
+  readonly job: Job;
+  readonly engine: Engine;
+  readonly contents: StoreContents;
+  readonly inventory: Inventory;
+  readonly state: QueueState;
+}
 
-  const engine = await findEngine(job.transport, { ...job.settings, maxCostUsd });
-  const inventory = new Inventory(store, layout, contents);
-  inventory.onAdopt = async (row) => void await addEntry(store, layout, { row });
-  const triage = new Triage({ ...engine, saved: inventory, options: job.settings });
+async function runTick(job: Job, options: EnqueueOptions): Promise<JobProgress> {
+  const { destination, settings, maxCostUsd, onWarning = warn } = job;
+  // The table is updated first, so that it keeps up even while the engine or the source is away.
+  const contents = await updateTable(destination);
+  const state = await QueueState.read(destination);
+  settleReservations(state, contents);
+
+  const engine = await findEngine(job.transport, { ...settings, maxCostUsd });
+  const inventory = new Inventory(destination, contents);
+  inventory.onAdopt = async (row) => void await addEntry(destination, { row });
   const listing = await job.source.list({ model: engine.model, onWarning });
-  const { todo } = await triage.plan(listing);
-  const wanted = new Set(todo.map(({ rowId }) => rowId));
-  for (const rowId of book.rows.keys()) if (!wanted.has(rowId)) book.rows.delete(rowId);
+  const pages = await toArray(new Planner(engine, inventory, settings).planListing(listing));
+  const unsaved = pages.flatMap(({ rows }) => rows);
+  const unsavedIds = new Set(unsaved.map(({ listed }) => listed.rowId));
+  for (const rowId of state.rows.keys()) if (!unsavedIds.has(rowId)) state.rows.delete(rowId);
+  state.total = listing.length;
 
-  const stampOf = (row: ListedRow): string => triage.stampOf(row) ?? "";
-  const fresh = todo.filter((row) => {
-    const booking = book.rows.get(row.rowId);
-    // A row that changes while it is queued waits for its consumer, or it would be bought twice.
-    return !booking || (booking.verdict === "matched" && !contents.rows.has(row.rowId)) ||
-      (booking.verdict && booking.stamp !== stampOf(row)) ||
-      (retryFailed && booking.verdict === "failed");
-  });
-  const looked = fresh.slice(0, Math.max(0, backlog - book.queued.length));
-  const findings = await mapPooled(
-    looked,
-    READS_AT_ONCE,
-    (row) => triage.countFrames(row).catch((error) => rowError(row.rowId, error)),
-  );
+  const tick = { job, engine, contents, inventory, state };
+  const candidates = unsaved.filter(({ listed }) => needsReservation(tick, listed, options));
+  const isTableCurrent = await reserveRows(tick, candidates);
+  // The money is reserved before anything is sent. If sending fails, the next tick sends the rows.
+  await state.write();
+  await sendDueRows(tick, unsaved.map(({ listed }) => listed as FileRow));
+  return progressOf(state, contents, isTableCurrent);
+}
 
-  book.total = listing.length;
-  book.waiting = fresh.length;
-  for (const [index, row] of looked.entries()) {
-    const finding = findings[index];
+function needsReservation(tick: Tick, row: ListedRow, { retryFailed }: EnqueueOptions): boolean {
+  const { job, engine, contents, state } = tick;
+  const reservation = state.rows.get(row.rowId);
+  // A row that changes while it is queued waits for its consumer, or it would be bought twice.
+  if (!reservation?.verdict) return !reservation;
+  if (reservation.stamp !== (stampOf(row, engine, job.settings) ?? "")) return true;
+  return reservation.verdict === "matched" ? !contents.rows.has(row.rowId) : Boolean(retryFailed);
+}
+
+/**
+ * Prices as many rows as the backlog has room for, and reserves their money up to the cap. It
+ * resolves to `false` if it may have added entries to the journal.
+ */
+async function reserveRows(tick: Tick, candidates: readonly PlannedRow[]): Promise<boolean> {
+  const { job, engine, contents, state } = tick;
+  const { settings, backlog = 2000, maxCostUsd = Infinity, onWarning = warn } = job;
+  const rows = candidates.slice(0, Math.max(0, backlog - state.queued.length));
+  const priceRow = (row: PlannedRow): Promise<number | DreamError | undefined> =>
+    countBilledFrames(row, engine, settings).catch((error) => rowError(row.listed.rowId, error));
+  const outcomes = await mapPooled(rows, READS_AT_ONCE, priceRow);
+
+  state.waiting = candidates.length;
+  for (const [index, { listed }] of rows.entries()) {
+    const outcome = outcomes[index];
     // The store may answer at the next tick.
-    if (finding instanceof StorageError) continue;
-    const frames = typeof finding === "number" ? finding : 0;
+    if (outcome instanceof StorageError) continue;
+    const frames = typeof outcome === "number" ? outcome : 0;
     const mils = priceInMils(frames * engine.pricePerFrameUsd);
-    if (book.reservedMils + mils > capInMils(maxCostUsd ?? Infinity)) {
+    if (state.reservedMils + mils > capInMils(maxCostUsd)) {
+      const reserved = formatUsd(toUsd(state.reservedMils));
       onWarning(
-        `The job has set aside ${
-          formatUsd(toUsd(book.reservedMils))
-        }, and another row would pass ` +
-          `its cap. ${count(book.waiting, "row")} left to do: raise maxCostUsd to go on`,
+        `The job has set aside ${reserved}, and another row would pass its cap. ` +
+          `${count(state.waiting, "row")} left to do: raise maxCostUsd to go on`,
       );
       break;
     }
-    const verdict = frames > 0 ? undefined : finding ? "failed" : "matched";
-    const after = lastEventMs(contents, row.rowId);
-    book.rows.set(row.rowId, { stamp: stampOf(row), mils, frames, after, sentAt: 0, verdict });
-    book.reservedMils += mils;
-    book.waiting--;
-    if (typeof finding === "object") await refuse(job, row.rowId, finding);
+    const verdict = frames > 0 ? undefined : outcome ? "failed" : "matched";
+    const stamp = stampOf(listed, engine, settings) ?? "";
+    const after = lastEventMs(contents, listed.rowId);
+    state.rows.set(listed.rowId, { stamp, mils, frames, after, sentAt: 0, verdict });
+    state.reservedMils += mils;
+    state.waiting--;
+    if (typeof outcome === "object") {
+      await failForGood(job, { rowId: listed.rowId, error: outcome, attempts: 0 });
+    }
   }
-
-  // The money is set aside before anything is sent. If sending fails, the next tick sends.
-  await book.write();
-  const due = new Map(
-    book.queued.filter(([, { sentAt }]) => Date.now() - sentAt >= requeueAfterMs || sentAt === 0),
-  );
-  const tickets: Ticket[] = [];
-  for (
-    const { rowId, pair: { frame, actions } } of todo.filter(({ rowId }) =>
-      due.has(rowId)
-    ) as FileRow[]
-  ) {
-    const { fileName, replaces } = await inventory.place(rowId);
-    const frames = due.get(rowId)?.frames ?? 0;
-    tickets.push({
-      dream: 1,
-      rowId,
-      frame,
-      actions,
-      frames,
-      fileName,
-      replaces: replaces?.version,
-    });
-  }
-  if (tickets.length > 0) {
-    await sendAll(job.queue, tickets);
-    for (const [rowId, booking] of due) book.rows.set(rowId, { ...booking, sentAt: Date.now() });
-    await book.write();
-  }
-  return progressOf(book, contents, !findings.some((finding) => typeof finding !== "number"));
+  return outcomes.every((outcome) => typeof outcome === "number");
 }
 
-/** Lists a row that is not worth a message. */
-async function refuse(job: Job, rowId: string, error: DreamError): Promise<void> {
-  await addEntry(job.site.store, job.site.layout, {
-    failure: toFailureLine({ rowId, error, attempts: 0 }),
-  });
-  await sendAll(job.deadLetters, [{ dream: 1, rowId, error: error.toJSON() }]);
+/** Sends a message for each reserved row that has none yet, or whose message seems to be lost. */
+async function sendDueRows(
+  { job, inventory, state }: Tick,
+  rows: readonly FileRow[],
+): Promise<void> {
+  const { requeueAfterMs = DAY_MS } = job;
+  const due = new Map(
+    state.queued.filter(([, { sentAt }]) => sentAt === 0 || Date.now() - sentAt >= requeueAfterMs),
+  );
+  const tickets: Ticket[] = [];
+  for (const { rowId, pair } of rows) {
+    const frames = due.get(rowId)?.frames;
+    if (frames === undefined) continue;
+    const place = await inventory.place(rowId);
+    tickets.push({ dream: 1, rowId, frame: pair.frame, actions: pair.actions, frames, ...place });
+  }
+  if (tickets.length === 0) return;
+  await sendAll(job.queue, tickets);
+  for (const [rowId, each] of due) state.rows.set(rowId, { ...each, sentAt: Date.now() });
+  await state.write();
 }

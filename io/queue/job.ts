@@ -1,13 +1,18 @@
-import { type Client, transportOf } from "../../src/client.ts";
 import { checkOptions, is, type Rule } from "../../src/base/arguments.ts";
+import type { FailedRow } from "../../src/base/run_result.ts";
 import { type PredictManyOptions, RUN_RULES } from "../../src/bulk/options.ts";
+import { Client } from "../../src/client.ts";
+import type { Transport } from "../../src/http/transport.ts";
 import type { Sink } from "../../src/rows/sink.ts";
 import type { Source } from "../../src/rows/source.ts";
-import type { Transport } from "../../src/http/transport.ts";
-import { type Site, siteOf } from "../sinks/store_sink.ts";
+import type { Destination } from "../output/destination.ts";
+import { toFailureLine } from "../output/failures.ts";
+import { addEntry } from "../output/journal.ts";
+import type { StoreSink } from "../sinks/store_sink.ts";
 import type { FileOrigin } from "../sources/files/file_row.ts";
-import { originOf } from "../sources/files/store_source.ts";
-import type { QueueLike } from "./bindings.ts";
+import type { StoreSource } from "../sources/files/store_source.ts";
+import { type QueueLike, sendAll } from "./bindings.ts";
+import type { Ticket } from "./ticket.ts";
 
 /** Options for `queueJob`. The cron handler and the consumers must give the same ones. */
 export interface QueueJobOptions extends
@@ -39,7 +44,7 @@ export interface QueueJobOptions extends
 export interface Job extends QueueJobOptions {
   readonly transport: Transport;
   readonly origin: FileOrigin;
-  readonly site: Site;
+  readonly destination: Destination;
   /** What a rollout depends on, and what may be replaced. */
   readonly settings: PredictManyOptions;
 }
@@ -56,15 +61,15 @@ export function resolveJob(options: QueueJobOptions): Job {
   checkOptions("set up the job", options, {
     client: is.required({
       expected: "a Client",
-      accepts: (client) => Boolean(transportOf(client as Client)),
+      accepts: (client) => client instanceof Client,
     }),
     source: is.required({
       expected: "from framesFromR2 or framesFromS3",
-      accepts: (source) => Boolean(originOf(source as Source)),
+      accepts: (source) => "origin" in Object(source),
     }),
     sink: is.required({
       expected: "from rolloutsToR2 or rolloutsToS3",
-      accepts: (sink) => Boolean(siteOf(sink as Sink)),
+      accepts: (sink) => "destination" in Object(sink),
     }),
     queue: is.required(QUEUE_RULE),
     deadLetters: is.required(QUEUE_RULE),
@@ -75,9 +80,9 @@ export function resolveJob(options: QueueJobOptions): Job {
   });
   return {
     ...options,
-    transport: transportOf(options.client) as Transport,
-    origin: originOf(options.source) as FileOrigin,
-    site: siteOf(options.sink) as Site,
+    transport: Client.transportOf(options.client),
+    origin: (options.source as StoreSource).origin,
+    destination: (options.sink as StoreSink).destination,
     settings: settingsOf(options),
   };
 }
@@ -86,4 +91,11 @@ function settingsOf(
   { spec, seed, numSteps, guidance, fit, overwrite }: QueueJobOptions,
 ): PredictManyOptions {
   return { spec, seed, numSteps, guidance, fit, overwrite };
+}
+
+/** Lists a row among the failures, and sends it with its error to the dead-letter queue. */
+export async function failForGood(job: Job, failure: FailedRow, ticket?: Ticket): Promise<void> {
+  const { rowId, error } = failure;
+  await addEntry(job.destination, { failure: toFailureLine(failure) });
+  await sendAll(job.deadLetters, [{ dream: 1, rowId, ...ticket, error: error.toJSON() }]);
 }

@@ -1,7 +1,7 @@
 import { toUsd } from "../../src/base/money.ts";
-import { type Contents, readContents } from "../output/contents.ts";
+import { readContents, type StoreContents } from "../output/contents.ts";
 import { savedAtMs } from "../output/video_row.ts";
-import { Book } from "./state.ts";
+import { QueueState } from "./state.ts";
 import type { Job } from "./job.ts";
 
 /** How a queued job stands. */
@@ -25,32 +25,40 @@ export interface JobProgress {
 }
 
 /** When a row was last saved or failed, by the clock of whoever did it. */
-export function lastEventMs({ rows, failures }: Contents, rowId: string): number {
+export function lastEventMs({ rows, failures }: StoreContents, rowId: string): number {
   return Math.max(
     savedAtMs(rows.get(rowId)),
     Date.parse(failures.get(rowId)?.failed_at ?? "") || 0,
   );
 }
 
-/** Closes the bookings of rows that consumers have saved or failed since. */
-export function settleBookings(book: Book, { rows, failures }: Contents): void {
-  for (const [rowId, booking] of book.queued) {
+/** Closes the reservations of rows that consumers have saved or failed since. */
+export function settleReservations(state: QueueState, { rows, failures }: StoreContents): void {
+  for (const [rowId, reservation] of state.queued) {
     const failure = failures.get(rowId);
-    if (savedAtMs(rows.get(rowId)) > booking.after) book.rows.delete(rowId);
-    else if (failure && Date.parse(failure.failed_at) > booking.after) {
+    if (savedAtMs(rows.get(rowId)) > reservation.after) state.rows.delete(rowId);
+    else if (failure && Date.parse(failure.failed_at) > reservation.after) {
       // A row that was sent may have been charged, so its money stays set aside.
-      const freedMils = failure.attempts === 0 ? booking.mils : 0;
-      book.reservedMils -= freedMils;
-      book.rows.set(rowId, { ...booking, mils: booking.mils - freedMils, verdict: "failed" });
+      const freedMils = failure.attempts === 0 ? reservation.mils : 0;
+      state.reservedMils -= freedMils;
+      state.rows.set(rowId, {
+        ...reservation,
+        mils: reservation.mils - freedMils,
+        verdict: "failed",
+      });
     }
   }
 }
 
-/** Sums up a book whose bookings are settled. */
-export function progressOf(book: Book, contents: Contents, isTableCurrent: boolean): JobProgress {
-  const { total, waiting } = book;
-  const queued = book.queued.length;
-  const failed = [...book.rows.values()].filter(({ verdict }) => verdict === "failed").length;
+/** Sums up a state whose reservations are settled. */
+export function progressOf(
+  state: QueueState,
+  contents: StoreContents,
+  isTableCurrent: boolean,
+): JobProgress {
+  const { total, waiting } = state;
+  const queued = state.queued.length;
+  const failed = [...state.rows.values()].filter(({ verdict }) => verdict === "failed").length;
   let costMils = 0;
   for (const row of contents.rows.values()) {
     costMils += Math.round(Number(row.estimated_charge_usd ?? 0) * 10_000);
@@ -61,18 +69,16 @@ export function progressOf(book: Book, contents: Contents, isTableCurrent: boole
     queued,
     failed,
     waiting,
-    reservedUsd: toUsd(book.reservedMils),
+    reservedUsd: toUsd(state.reservedMils),
     costUsd: toUsd(costMils),
     done: total > 0 && queued + waiting === 0 && isTableCurrent,
   };
 }
 
 /** Reads how a job stands. It writes nothing. */
-export async function readProgress({ site }: Job): Promise<JobProgress> {
-  const book = await Book.read(site);
-  const contents = await readContents(site.store, site.layout, {
-    columns: ["estimated_charge_usd"],
-  });
-  settleBookings(book, contents);
-  return progressOf(book, contents, !contents.isTableStale);
+export async function readProgress({ destination }: Job): Promise<JobProgress> {
+  const state = await QueueState.read(destination);
+  const contents = await readContents(destination, { columns: ["estimated_charge_usd"] });
+  settleReservations(state, contents);
+  return progressOf(state, contents, !contents.isTableStale);
 }

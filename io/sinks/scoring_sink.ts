@@ -1,6 +1,12 @@
-import { abortable, onAbort, startTimer } from "../../src/base/abort.ts";
+import { withTimeout } from "../../src/base/abort.ts";
 import { checkArgument, is } from "../../src/base/arguments.ts";
+import { InputValidationError } from "../../src/base/errors.ts";
+import { count, messageOf } from "../../src/base/text.ts";
+import { decodeVideo } from "../../src/media/ffmpeg.ts";
+import { inspectMp4 } from "../../src/media/mp4.ts";
+import { aboutRow } from "../../src/rows/row_error.ts";
 import {
+  bindWriter,
   NOTHING_SAVED,
   type OpenOptions,
   type RolloutRecord,
@@ -9,11 +15,6 @@ import {
   type SinkLike,
   type SinkWriter,
 } from "../../src/rows/sink.ts";
-import { rowLabel } from "../../src/rows/source.ts";
-import { InputValidationError } from "../../src/base/errors.ts";
-import { decodeVideo } from "../../src/media/ffmpeg.ts";
-import { inspectMp4 } from "../../src/media/mp4.ts";
-import { count, messageOf } from "../../src/base/text.ts";
 import { createSink } from "../../src/rows/sink_stream.ts";
 import type { LeRobotSource } from "../sources/lerobot/source.ts";
 
@@ -46,14 +47,12 @@ export function scoreAgainst(source: LeRobotSource, sink: SinkLike): Sink {
   const saved: Sink["saved"] = async (options) => await sink.saved?.(options) ?? NOTHING_SAVED;
 
   async function open(options: OpenOptions = {}): Promise<SinkWriter> {
-    const writer = await sink.open?.(options) ?? asWriter(await saved(options), sink.getWriter());
+    const writer = bindWriter(
+      await sink.open?.(options) ?? asWriter(await saved(options), sink.getWriter()),
+    );
     return {
-      saved: writer.saved,
-      concurrency: writer.concurrency,
-      leaseLost: writer.leaseLost,
+      ...writer,
       save: async (record) => writer.save(await withScore(record, source, options)),
-      fail: writer.fail?.bind(writer),
-      close: () => writer.close(),
     };
   }
   return createSink({ uri: sink.uri ?? "", saved, open });
@@ -73,32 +72,27 @@ async function withScore(
   { signal, onWarning }: OpenOptions,
 ): Promise<RolloutRecord> {
   const { rowId, mp4Bytes, metadata } = record;
-  const scoring = new AbortController();
-  const stops = [
-    onAbort(signal, (reason) => scoring.abort(reason)),
-    startTimer(TIMEOUT_MS, () => scoring.abort(new Error("It took too long"))),
-  ];
   let recordedMp4Bytes: Uint8Array | undefined;
-  try {
-    const clip = source.recordedClip({
+  async function score(signal: AbortSignal): Promise<number> {
+    recordedMp4Bytes = await source.recordedClip({
       episode: metadata.episode_index as number,
       startRow: metadata.start_row as number,
       resolution: inspectMp4(mp4Bytes)?.resolution,
-      signal: scoring.signal,
+      signal,
     });
-    recordedMp4Bytes = await abortable(clip, scoring.signal);
-    const psnr_db = await meanPsnr(mp4Bytes, recordedMp4Bytes, scoring.signal);
+    return await meanPsnr(mp4Bytes, recordedMp4Bytes, signal);
+  }
+  try {
+    const psnr_db = await withTimeout(score, { timeoutMs: TIMEOUT_MS, signal });
     return { ...record, recordedMp4Bytes, metadata: { ...metadata, psnr_db } };
   } catch (error) {
     const psnr_error = messageOf(error);
     try {
-      onWarning?.(`${rowLabel(rowId)}Its video is saved with no score. ${psnr_error}`);
+      onWarning?.(aboutRow(rowId, `Its video is saved with no score. ${psnr_error}`));
     } catch {
-      // Not even the caller's own fault may cost a paid video.
+      // A callback that throws must not cost a paid video.
     }
     return { ...record, recordedMp4Bytes, metadata: { ...metadata, psnr_error } };
-  } finally {
-    stops.forEach((stop) => stop());
   }
 }
 

@@ -3,15 +3,17 @@ import { sleep } from "../../src/base/abort.ts";
 import { asBytes, randomHex } from "../../src/base/bytes.ts";
 import { type DreamError, StorageError } from "../../src/base/errors.ts";
 import { builtin, errorCode, requireDisk, toPath } from "../../src/base/host.ts";
-import { markUnshared } from "../../src/base/memory.ts";
 import { describe, messageOf } from "../../src/base/text.ts";
-import type {
-  GetOptions,
-  ListFilesOptions,
-  PutOptions,
-  Store,
-  StoredBytes,
-  StoredFile,
+import { retry } from "../../src/http/retry.ts";
+import {
+  compareKeys,
+  type GetOptions,
+  type ListFilesOptions,
+  type PutOptions,
+  type Store,
+  type StoredBytes,
+  type StoredFile,
+  toPrefix,
 } from "./store.ts";
 
 const DRAFTS = ".dream/tmp";
@@ -57,7 +59,6 @@ export class DirStore implements Store {
     this.uri = toPath(location);
     this.#fs = builtin("node:fs");
     this.#path = builtin("node:path");
-    markUnshared(this.put);
   }
 
   async *list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
@@ -75,9 +76,12 @@ export class DirStore implements Store {
     parents: Stats[],
     options: ListFilesOptions,
   ): AsyncGenerator<StoredFile> {
-    for (const name of await this.#fs.promises.readdir(this.#pathOf(folder))) {
-      if (this.#isTurnOver) await this.#giveWay(options.signal);
-      const key = folder ? `${folder}/${name}` : name;
+    const { after = "", signal } = options;
+    for (const path of await this.#readFolder(folder)) {
+      const holdsCursor = path.endsWith("/") && after.startsWith(path);
+      if (compareKeys(path, after) <= 0 && !holdsCursor) continue;
+      if (this.#isTurnOver) await this.#giveWay(signal);
+      const key = path.replace(/\/$/, "");
       const stats = this.#stat(key);
       // A link to nothing is listed, so that its row fails rather than vanishes.
       if (!stats) yield { key, size: 0, version: "" };
@@ -89,6 +93,15 @@ export class DirStore implements Store {
         if (!isLoop) yield* this.#walk(key, [...parents, stats], options);
       }
     }
+  }
+
+  /** The sorted paths in a folder. Those of subfolders end in `/`, which makes them sort as keys do. */
+  async #readFolder(folder: string): Promise<string[]> {
+    const entries = await this.#fs.promises.readdir(this.#pathOf(folder), { withFileTypes: true });
+    return entries.map((entry) => {
+      const key = toPrefix(folder) + entry.name;
+      return !entry.isFile() && this.#stat(key)?.isDirectory() ? `${key}/` : key;
+    }).sort(compareKeys);
   }
 
   async get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
@@ -103,7 +116,7 @@ export class DirStore implements Store {
         : stats.size > SMALL_FILE_BYTES
         ? asBytes(await this.#fs.promises.readFile(this.#pathOf(key)))
         : asBytes(this.#fs.readFileSync(this.#pathOf(key)));
-      return { bytes: markUnshared(bytes), version: versionOf(stats) };
+      return { bytes, version: versionOf(stats) };
     } catch (error) {
       if (isAbsent(error)) return undefined;
       throw this.#error("read", key, error);
@@ -219,17 +232,11 @@ export class DirStore implements Store {
   async #locked<T>(task: () => T): Promise<T> {
     const key = `${DRAFTS}/lock`;
     const lock = this.#pathOf(key);
-    for (;;) {
-      try {
-        this.#fs.writeFileSync(lock, "", { flag: "wx" });
-        break;
-      } catch (error) {
-        if (errorCode(error) !== "EEXIST") throw error;
-        const takenAt = this.#stat(key)?.mtimeMs ?? Date.now();
-        if (Math.abs(Date.now() - takenAt) > STALE_LOCK_MS) this.#unlink(lock);
-        else await sleep(10);
-      }
-    }
+    await retry(() => {
+      const takenAt = this.#stat(key)?.mtimeMs ?? Date.now();
+      if (Math.abs(Date.now() - takenAt) > STALE_LOCK_MS) this.#unlink(lock);
+      return Promise.resolve(this.#fs.writeFileSync(lock, "", { flag: "wx" }));
+    }, (error) => errorCode(error) === "EEXIST" ? { delayMs: 10 } : undefined);
     try {
       return task();
     } finally {

@@ -1,15 +1,20 @@
 import * as z from "zod/mini";
-import { sleep } from "../../src/base/abort.ts";
 import { parseJson } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
-import { exchange, ExchangeError, type Reply } from "../../src/http/exchange.ts";
-import { backoffMs, resolveRetry } from "../../src/http/retry.ts";
 import { LIMITS } from "../../src/base/limits.ts";
 import { warn } from "../../src/base/log.ts";
 import { lazy } from "../../src/base/sync.ts";
 import { count, redact } from "../../src/base/text.ts";
 import { VERSION } from "../../src/base/version.ts";
-import { refusalError, requestedWaitMs } from "./hub_refusal.ts";
+import { exchange, ExchangeError, type Reply, toHttpUrl } from "../../src/http/exchange.ts";
+import {
+  backoffMs,
+  backoffPolicy,
+  resolveRetry,
+  retry,
+  type RetryPolicy,
+} from "../../src/http/retry.ts";
+import { hubError, requestedWaitMs } from "./hub_refusal.ts";
 import { findToken, type HubOptions, resolveEndpoint } from "./hub_settings.ts";
 
 /** Options for a {@linkcode HubConnection}. */
@@ -65,30 +70,22 @@ export class HubConnection {
    * refusal; any other outcome is a `StorageError`.
    */
   async send(url: string, request: HubRequest): Promise<HubReply> {
-    const { action, signal, once } = request;
+    const { action, signal, accepts } = request;
     const token = await this.#token();
-    for (let attempt = 1, waits = 0;;) {
-      const isLast = once || attempt >= HUB_RETRY.maxAttempts;
-      const reply = await this.#follow(url, request, token).catch((error) => {
-        signal?.throwIfAborted();
-        if (!(error instanceof ExchangeError)) throw error;
-        if (!isLast && error.kind !== "size") return undefined;
-        throw new StorageError(`Cannot ${action}: ${redact(error.message, [token])}`);
-      });
-      if (reply?.status === 429 && ++waits <= MAX_QUOTA_WAITS) {
-        const waitMs = requestedWaitMs(reply) ?? backoffMs(UNSTATED_WAIT, waits);
-        if (waitMs > HUB_RETRY.maxRetryAfterMs) throw refusalError(action, reply, token);
-        await this.#waitForQuota(Math.max(waitMs, backoffMs(HUB_RETRY, waits)), request);
-        continue;
-      }
-      if (reply) {
-        if (reply.ok || request.accepts?.(reply)) return reply;
-        // A signed URL that has expired answers 403, and the next try is given a new one.
-        const mayPass = reply.status >= 500 || reply.status === 408 ||
-          (reply.status === 403 && reply.wasRedirected);
-        if (isLast || !mayPass) throw refusalError(action, reply, token);
-      }
-      await sleep(backoffMs(HUB_RETRY, attempt++), signal);
+    try {
+      return await retry(
+        async () => {
+          const reply = await this.#follow(url, request, token);
+          if (reply.ok || accepts?.(reply)) return reply;
+          throw ExchangeError.refused(reply);
+        },
+        this.#policyFor(request),
+        signal,
+      );
+    } catch (error) {
+      if (!(error instanceof ExchangeError)) throw error;
+      if (error.reply) throw hubError(action, error.reply, token);
+      throw new StorageError(`Cannot ${action}: ${redact(error.message, [token])}`);
     }
   }
 
@@ -98,15 +95,22 @@ export class HubConnection {
     return this.send(url, { ...request, method: "POST", headers, body: JSON.stringify(json) });
   }
 
-  async #waitForQuota(waitMs: number, { action, signal }: HubRequest): Promise<void> {
+  /** The retry policy for the Hub. Waits for a quota are counted apart from other failures. */
+  #policyFor({ action, once }: HubRequest): RetryPolicy {
     const { onWarning = warn, waitSignal } = this.#options;
-    waitSignal?.throwIfAborted();
-    const seconds = Math.ceil(waitMs / 1000);
-    const span = seconds < 120
-      ? count(seconds, "second")
-      : count(Math.ceil(seconds / 60), "minute");
-    onWarning(`The Hub's quota is used up: waiting ${span} to ${action}`);
-    await sleep(waitMs, signal, waitSignal);
+    const otherFailures = backoffPolicy(HUB_RETRY, (error) => !once && isTransient(error));
+    let waits = 0;
+    return (error, attempt) => {
+      const reply = error instanceof ExchangeError ? error.reply : undefined;
+      if (reply?.status !== 429) return otherFailures(error, attempt - waits);
+      const askedMs = requestedWaitMs(reply) ?? backoffMs(UNSTATED_WAIT, waits + 1);
+      if (++waits > MAX_QUOTA_WAITS || askedMs > HUB_RETRY.maxRetryAfterMs) return undefined;
+      const delayMs = Math.max(askedMs, backoffMs(HUB_RETRY, waits));
+      if (!waitSignal?.aborted) {
+        onWarning(`The Hub's quota is used up: waiting ${describeWait(delayMs)} to ${action}`);
+      }
+      return { delayMs, signal: waitSignal };
+    };
   }
 
   async #follow(start: string, request: HubRequest, token?: string): Promise<HubReply> {
@@ -130,15 +134,28 @@ export class HubConnection {
       }
       url = toUrl(next, url.href);
     }
-    throw new ExchangeError("size", `it is redirected more than ${LIMITS.redirects} times`);
+    const message = `it is redirected more than ${LIMITS.redirects} times`;
+    throw new ExchangeError(message, { isFinal: true });
   }
 }
 
-// `fetch` would also read `file:` URLs, on some runtimes.
+function isTransient(error: unknown): boolean {
+  if (!(error instanceof ExchangeError)) return false;
+  const { reply, status, isFinal } = error;
+  // A signed URL that has expired answers 403, and the next attempt is given a new one.
+  const hasExpired = status === 403 && (reply as HubReply).wasRedirected;
+  return reply ? status >= 500 || status === 408 || hasExpired : !isFinal;
+}
+
+function describeWait(delayMs: number): string {
+  const seconds = Math.ceil(delayMs / 1000);
+  return seconds < 120 ? count(seconds, "second") : count(Math.ceil(seconds / 60), "minute");
+}
+
 function toUrl(address: string, base: string): URL {
-  const url = URL.canParse(address, base) ? new URL(address, base) : undefined;
-  if (url && /^https?:$/.test(url.protocol)) return url;
-  throw new ExchangeError("connection", "the Hub named an address that is not an HTTP one");
+  const url = toHttpUrl(address, base);
+  if (url) return url;
+  throw new ExchangeError("the Hub named an address that is not an HTTP one");
 }
 
 /** The JSON of a reply, which must have a certain form. */

@@ -38,7 +38,7 @@ export function requestedWaitMs({ headers, body }: Reply): number | undefined {
 }
 
 /** The error for a refusal, with the Hub's reason and what to do about it. */
-export function refusalError(action: string, reply: Reply, token?: string): StorageError {
+export function hubError(action: string, reply: Reply, token?: string): StorageError {
   const { status, headers, body } = reply;
   const { error, message } = Object(parseJson(body));
   const said = [error, message, headers.get("x-error-message")].find((s) => typeof s === "string");

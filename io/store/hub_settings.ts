@@ -3,6 +3,7 @@ import { is } from "../../src/base/arguments.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
 import { builtin, env, hasDisk } from "../../src/base/host.ts";
 import { describe, redact, unpaste } from "../../src/base/text.ts";
+import { toHttpUrl } from "../../src/http/exchange.ts";
 
 /** How to reach the Hugging Face Hub. */
 export interface HubOptions {
@@ -46,8 +47,8 @@ export function hubHome(): string {
 /** The Hub's address, with no trailing slash. */
 export function resolveEndpoint(options: HubOptions): string {
   const text = unpaste(options.endpoint) ?? variable("HF_ENDPOINT") ?? "https://huggingface.co";
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  if (url && /^https?:$/.test(url.protocol)) return url.origin + url.pathname.replace(/\/+$/, "");
+  const url = toHttpUrl(text);
+  if (url) return url.origin + url.pathname.replace(/\/+$/, "");
   throw new InputValidationError(
     "Cannot use the Hub's address: expected one that starts with https:// or http://, " +
       `received ${describe(redact(text))}. Check "endpoint" and HF_ENDPOINT`,

@@ -1,8 +1,9 @@
 import * as z from "zod/mini";
 import { StorageError } from "../../src/base/errors.ts";
-import type { Reply } from "../../src/http/exchange.ts";
 import { LIMITS } from "../../src/base/limits.ts";
+import { toArray } from "../../src/base/streams.ts";
 import { describe } from "../../src/base/text.ts";
+import type { Reply } from "../../src/http/exchange.ts";
 import { type HubConnection, readReply } from "./hub_connection.ts";
 import { type HubLocation, hubUri } from "./hub_location.ts";
 import { errorCodeOf } from "./hub_refusal.ts";
@@ -10,6 +11,7 @@ import {
   type GetOptions,
   type ListFilesOptions,
   type ReadableStore,
+  sortListing,
   type StoredBytes,
   type StoredFile,
   toPrefix,
@@ -78,9 +80,14 @@ export class HubStore implements ReadableStore {
     return this.#pinned ??= found;
   }
 
-  async *list(
+  async *list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
+    // The Hub does not document the order of its listings, and cannot start one at a key.
+    yield* sortListing(await toArray(this.#listTree(folder, options)), options.after);
+  }
+
+  async *#listTree(
     folder: string,
-    { shallow, signal }: ListFilesOptions = {},
+    { shallow, signal }: ListFilesOptions,
   ): AsyncGenerator<StoredFile> {
     const action = `list ${describe(`${this.uri}/${folder}`)}`;
     const root = `/api/datasets/${this.#location.repo}/tree`;

@@ -1,4 +1,11 @@
-import { type Store, type StoredBytes, type StoredFile, toPrefix } from "./store.ts";
+import {
+  type ListFilesOptions,
+  sortListing,
+  type Store,
+  type StoredBytes,
+  type StoredFile,
+  toPrefix,
+} from "./store.ts";
 
 /** As much of a store as a spool needs where there is no disk: no ranges, and no conditions. */
 export class MemoryStore implements Store {
@@ -10,10 +17,9 @@ export class MemoryStore implements Store {
     return [...this.#files.values()].reduce((sum, { length }) => sum + length, 0);
   }
 
-  async *list(folder: string): AsyncGenerator<StoredFile> {
-    for (const [key, { length }] of this.#files) {
-      if (key.startsWith(toPrefix(folder))) yield { key, size: length, version: "" };
-    }
+  async *list(folder: string, { after }: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
+    const files = [...this.#files].map(([key, { length }]) => ({ key, size: length, version: "" }));
+    yield* sortListing(files.filter(({ key }) => key.startsWith(toPrefix(folder))), after);
   }
 
   get(key: string): Promise<StoredBytes | undefined> {

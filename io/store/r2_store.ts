@@ -1,7 +1,7 @@
-import { sleep } from "../../src/base/abort.ts";
 import { checkArgument, is } from "../../src/base/arguments.ts";
-import { toStorageError } from "../../src/base/storage_error.ts";
-import { describe } from "../../src/base/text.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { describe, messageOf } from "../../src/base/text.ts";
+import { retry, type RetryPolicy } from "../../src/http/retry.ts";
 import {
   contentTypeOf,
   type GetOptions,
@@ -26,7 +26,9 @@ export interface R2ObjectLike {
 /** The part of a Worker's `R2Bucket` binding that this package uses. */
 export interface R2BucketLike {
   /** Lists a page of objects. */
-  list(options: { prefix?: string; cursor?: string; delimiter?: string }): Promise<
+  list(
+    options: { prefix?: string; cursor?: string; delimiter?: string; startAfter?: string },
+  ): Promise<
     {
       readonly objects: readonly R2ObjectLike[];
       readonly truncated: boolean;
@@ -44,8 +46,12 @@ export interface R2BucketLike {
 }
 
 const KEYS_PER_DELETE = 1000;
-// The second wait outlasts the limit of one write a second to a key.
-const RETRY_DELAYS_MS = [200, 1100, 3000];
+// The binding retries nothing, and its errors carry no status, so every error is retried. The
+// second wait is longer than a second, because R2 accepts one write a second to each key.
+const R2_POLICY: RetryPolicy = (_error, attempt) => {
+  const delayMs = [200, 1100, 3000][attempt - 1];
+  return delayMs ? { delayMs } : undefined;
+};
 
 /** A prefix in an R2 bucket, through a Worker's binding. */
 export class R2Store implements Store {
@@ -67,18 +73,22 @@ export class R2Store implements Store {
 
   async *list(
     folder: string,
-    { shallow, signal }: ListFilesOptions = {},
+    { shallow, after, signal }: ListFilesOptions = {},
   ): AsyncGenerator<StoredFile> {
-    const query = { prefix: this.#prefix + toPrefix(folder), ...shallow && { delimiter: "/" } };
+    const query = {
+      prefix: this.#prefix + toPrefix(folder),
+      ...shallow && { delimiter: "/" },
+      ...after && { startAfter: this.#prefix + after },
+    };
     let cursor: string | undefined;
     for (;;) {
-      const page = await this.#try("list", folder, signal, async () => {
+      const page = await this.#call("list", folder, async () => {
         const found = await this.#bucket.list({ ...query, cursor });
         if (found.truncated && !found.cursor) {
           throw new Error("the listing is truncated and gives no cursor");
         }
         return found;
-      });
+      }, signal);
       for (const { key, size, etag } of page.objects) {
         if (!key.endsWith("/")) yield { key: key.slice(this.#prefix.length), size, version: etag };
       }
@@ -90,12 +100,12 @@ export class R2Store implements Store {
 
   get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
     const options = range && { range: { offset: range.start, length: range.end - range.start } };
-    return this.#try("read", key, signal, async () => {
+    return this.#call("read", key, async () => {
       const found = await this.#bucket.get(this.#prefix + key, options);
       return found
         ? { bytes: new Uint8Array(await found.arrayBuffer()), version: found.etag }
         : undefined;
-    });
+    }, signal);
   }
 
   async put(key: string, bytes: Uint8Array, { ifVersion }: PutOptions = {}): Promise<boolean> {
@@ -104,38 +114,29 @@ export class R2Store implements Store {
       httpMetadata: { contentType: contentTypeOf(key) },
       ...ifVersion !== undefined && { onlyIf },
     };
-    return await this.#try(
-      "write",
-      key,
-      undefined,
-      () => this.#bucket.put(this.#prefix + key, bytes, options),
-    ) !== null;
+    const put = (): Promise<unknown> => this.#bucket.put(this.#prefix + key, bytes, options);
+    return await this.#call("write", key, put) !== null;
   }
 
   async delete(keys: readonly string[]): Promise<void> {
     for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
       const some = keys.slice(start, start + KEYS_PER_DELETE).map((key) => this.#prefix + key);
-      await this.#try("delete", keys[start], undefined, () => this.#bucket.delete(some));
+      await this.#call("delete", keys[start], () => this.#bucket.delete(some));
     }
   }
 
-  /** The binding retries nothing, and its errors carry no status, so every one is tried again. */
-  async #try<T>(
+  async #call<T>(
     verb: string,
     key: string,
-    signal: AbortSignal | undefined,
     call: () => Promise<T>,
+    signal?: AbortSignal,
   ): Promise<T> {
-    for (let attempt = 0;; attempt++) {
+    try {
+      return await retry(call, R2_POLICY, signal);
+    } catch (cause) {
       signal?.throwIfAborted();
-      try {
-        return await call();
-      } catch (error) {
-        if (attempt === RETRY_DELAYS_MS.length) {
-          throw toStorageError(`${verb} ${describe(this.#prefix + key)} in R2`, error);
-        }
-        await sleep(RETRY_DELAYS_MS[attempt], signal);
-      }
+      const action = `${verb} ${describe(this.#prefix + key)} in R2`;
+      throw new StorageError(`Cannot ${action}: ${messageOf(cause)}`, { cause });
     }
   }
 }

@@ -1,26 +1,16 @@
-import type { AsyncBuffer } from "hyparquet";
-import { InputValidationError, StorageError } from "../../src/base/errors.ts";
-import { LIMITS, MIB } from "../../src/base/limits.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { MIB } from "../../src/base/limits.ts";
 import { mapPooled } from "../../src/base/sync.ts";
-import { describe, formatBytes } from "../../src/base/text.ts";
+import { describe } from "../../src/base/text.ts";
+import type { ByteSource } from "../formats/byte_source.ts";
 import type { ReadableStore, StoredFile } from "./store.ts";
 
 // A request has one timeout, and starts over if it fails, so a long range is read in pieces.
 const PIECE_BYTES = 8 * MIB;
 const PIECES_AT_ONCE = 3;
 
-/** Throws if a part of a parquet file is too large to hold. */
-export function checkChunkSize(name: string, size: number): void {
-  if (size <= LIMITS.parquetChunkBytes) return;
-  throw new InputValidationError(
-    `Cannot read ${describe(name)}: ${formatBytes(size)} of it must be held at once, which is ` +
-      `over the limit of ${formatBytes(LIMITS.parquetChunkBytes)}. ` +
-      "Write it again with smaller row groups, such as row_group_size=100",
-  );
-}
-
 /** Reads ranges of one listed file, and refuses to mix the bytes of two versions of it. */
-export class RangeReader {
+export class RangeReader implements ByteSource {
   readonly file: StoredFile;
   readonly #store: ReadableStore;
   #version: string | undefined;
@@ -34,7 +24,6 @@ export class RangeReader {
   async read(start: number, end: number, signal?: AbortSignal): Promise<Uint8Array> {
     const length = Math.min(end, this.file.size) - start;
     if (!(length > 0)) return new Uint8Array();
-    checkChunkSize(this.file.key, length);
     if (length <= PIECE_BYTES) return await this.#readPiece(start, length, signal);
 
     const bytes = new Uint8Array(length);
@@ -46,18 +35,6 @@ export class RangeReader {
       bytes.set(await this.#readPiece(start + at, Math.min(PIECE_BYTES, length - at), signal), at);
     });
     return bytes;
-  }
-
-  /** The file as hyparquet takes it. */
-  asyncBuffer(signal?: AbortSignal): AsyncBuffer {
-    return {
-      byteLength: this.file.size,
-      slice: async (start, end = this.file.size) => {
-        const bytes = await this.read(start, end, signal);
-        const isWhole = bytes.length === bytes.buffer.byteLength;
-        return (isWhole ? bytes : new Uint8Array(bytes)).buffer as ArrayBuffer;
-      },
-    };
   }
 
   async #readPiece(start: number, length: number, signal?: AbortSignal): Promise<Uint8Array> {

@@ -1,10 +1,10 @@
-import { abortable, onAbort, sleep, startTimer } from "../../src/base/abort.ts";
+import { withTimeout } from "../../src/base/abort.ts";
 import { randomHex } from "../../src/base/bytes.ts";
 import { InputValidationError, StorageError } from "../../src/base/errors.ts";
-import { backoffMs, resolveRetry } from "../../src/http/retry.ts";
 import { debug } from "../../src/base/log.ts";
 import { lazy, mapPooled } from "../../src/base/sync.ts";
 import { describe, messageOf, redact } from "../../src/base/text.ts";
+import { backoffPolicy, retry } from "../../src/http/retry.ts";
 import { withListedLock } from "./listed_lock.ts";
 import { connectToS3, type S3Connection, type S3Options } from "./s3_client.ts";
 import {
@@ -25,13 +25,20 @@ interface Conditions {
   readonly IfNoneMatch?: string;
 }
 
-const RETRY = resolveRetry();
+const DELETES_AT_ONCE = 16;
 const CURES: Readonly<Record<string, string>> = {
   CredentialsProviderError:
     'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or pass "config"',
   NoSuchBucket: "Check its name and the endpoint, or create it",
   AccessDenied: "The credentials must be allowed to list and read, and for a sink to write",
 };
+
+// The SDK retries most errors itself. This policy adds a conditional write that raced with another
+// (409), and the errors that the SDK never sees: our timeout, and a body that breaks off.
+const S3_POLICY = backoffPolicy({}, (error) => {
+  const { name, $metadata } = Object(error);
+  return statusOf(error) === 409 || (!$metadata && !CURES[name]);
+});
 
 function statusOf(error: unknown): number | undefined {
   return Object(error).$metadata?.httpStatusCode;
@@ -70,25 +77,20 @@ export class S3Store implements Store {
 
   async *list(
     folder: string,
-    { shallow, signal }: ListFilesOptions = {},
+    { shallow, after, signal }: ListFilesOptions = {},
   ): AsyncGenerator<StoredFile> {
     const query = {
       Bucket: this.#bucket,
       Prefix: this.#prefix + toPrefix(folder),
       Delimiter: shallow ? "/" : undefined,
+      StartAfter: after && this.#prefix + after,
     };
     let token: string | undefined;
     for (;;) {
-      const page = await this.#send(
-        "list",
-        folder,
-        signal,
-        ({ sdk, client }, options) =>
-          client.send(
-            new sdk.ListObjectsV2Command({ ...query, ContinuationToken: token }),
-            options,
-          ),
-      );
+      const input = { ...query, ContinuationToken: token };
+      const page = await this.#send("list", folder, ({ sdk, client }, options) => {
+        return client.send(new sdk.ListObjectsV2Command(input), options);
+      }, signal);
       for (const { Key = "", Size = 0, ETag } of page.Contents ?? []) {
         if (!Key.endsWith("/")) {
           yield { key: Key.slice(this.#prefix.length), size: Size, version: unquote(ETag) };
@@ -107,7 +109,7 @@ export class S3Store implements Store {
 
   get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
     const Range = range && `bytes=${range.start}-${Math.max(range.start, range.end - 1)}`;
-    return this.#send("read", key, signal, async ({ sdk, client }, options) => {
+    return this.#send("read", key, async ({ sdk, client }, options) => {
       try {
         const reply = await client.send(
           new sdk.GetObjectCommand({ ...this.#locate(key), Range }),
@@ -123,7 +125,7 @@ export class S3Store implements Store {
         if (isMissingKey(error)) return undefined;
         throw error;
       }
-    });
+    }, signal);
   }
 
   async put(
@@ -131,43 +133,35 @@ export class S3Store implements Store {
     bytes: Uint8Array,
     { ifVersion, durable }: PutOptions = {},
   ): Promise<boolean> {
-    if (ifVersion === undefined) return await this.#put(key, bytes, {}) !== undefined;
+    if (ifVersion === undefined) return await this.#put(key, bytes);
     if (await this.#hasConditions()) {
       const conditions = ifVersion === null ? { IfNoneMatch: "*" } : { IfMatch: `"${ifVersion}"` };
-      return await this.#put(key, bytes, conditions) !== undefined;
+      return await this.#put(key, bytes, conditions);
     }
     const lookAndPut = async (): Promise<boolean> =>
-      await this.#versionOf(key) === ifVersion && await this.#put(key, bytes, {}) !== undefined;
-    // A lock costs three more requests, so only what others rest on is worth it.
+      await this.#versionOf(key) === ifVersion && await this.#put(key, bytes);
+    // Only durable writes are locked, because a lock costs three more requests.
     return await (durable ? withListedLock(this, lookAndPut) : lookAndPut());
   }
 
   async delete(keys: readonly string[]): Promise<void> {
     // One by one, since `DeleteObjects` always carries a checksum that some stores refuse.
-    await mapPooled(
-      keys,
-      16,
-      (key) =>
-        this.#send(
-          "delete",
-          key,
-          undefined,
-          ({ sdk, client }, options) =>
-            client.send(new sdk.DeleteObjectCommand(this.#locate(key)), options),
-        ),
-    );
+    const deleteOne = (key: string): Promise<unknown> =>
+      this.#send("delete", key, ({ sdk, client }, options) => {
+        return client.send(new sdk.DeleteObjectCommand(this.#locate(key)), options);
+      });
+    await mapPooled(keys, DELETES_AT_ONCE, deleteOne);
   }
 
-  /** Gives the new version, or `undefined` if a condition did not hold. */
-  #put(key: string, Body: Uint8Array, conditions: Conditions): Promise<string | undefined> {
+  /** Writes an object. Resolves to `false` if a condition did not hold. */
+  #put(key: string, Body: Uint8Array, conditions: Conditions = {}): Promise<boolean> {
     const input = { ...this.#locate(key), Body, ContentType: contentTypeOf(key), ...conditions };
-    return this.#send("write", key, undefined, async ({ sdk, client }, options) => {
+    return this.#send("write", key, async ({ sdk, client }, options) => {
       try {
-        return unquote((await client.send(new sdk.PutObjectCommand(input), options)).ETag);
+        await client.send(new sdk.PutObjectCommand(input), options);
+        return true;
       } catch (error) {
-        if (statusOf(error) === 412 || (conditions.IfMatch && isMissingKey(error))) {
-          return undefined;
-        }
+        if (statusOf(error) === 412 || (conditions.IfMatch && isMissingKey(error))) return false;
         throw error;
       }
     });
@@ -177,9 +171,7 @@ export class S3Store implements Store {
   readonly #hasConditions = lazy(async () => {
     const key = `.dream/tmp/probe-${randomHex(8)}`;
     try {
-      if (
-        await this.#put(key, Uint8Array.of(0), { IfMatch: `"${"0".repeat(32)}"` }) === undefined
-      ) return true;
+      if (!await this.#put(key, Uint8Array.of(0), { IfMatch: `"${"0".repeat(32)}"` })) return true;
     } catch (error) {
       if (![400, 501].includes((error as StorageError).statusCode ?? 0)) throw error;
     }
@@ -191,7 +183,6 @@ export class S3Store implements Store {
     return this.#send(
       "read",
       key,
-      undefined,
       ({ sdk, client }, options) =>
         client.send(new sdk.HeadObjectCommand(this.#locate(key)), options).then(
           ({ ETag }) => unquote(ETag),
@@ -204,41 +195,23 @@ export class S3Store implements Store {
     return { Bucket: this.#bucket, Key: this.#prefix + key };
   }
 
-  /** Adds what the SDK lacks: a timeout, and retries for a body that breaks off and for races. */
-  async #send<T>(
-    verb: string,
-    key: string,
-    signal: AbortSignal | undefined,
-    request: Request<T>,
-  ): Promise<T> {
+  /** Sends a request with what the SDK lacks: a timeout, and the retries of `S3_POLICY`. */
+  async #send<T>(verb: string, key: string, request: Request<T>, signal?: AbortSignal): Promise<T> {
     const action = `${verb} ${describe(`${this.uri}/${key}`)}`;
-    for (let attempt = 1;; attempt++) {
-      const controller = new AbortController();
-      const unwatch = onAbort(signal, (reason) => controller.abort(reason));
-      const cancelTimer = startTimer(this.#timeoutMs, () => {
-        controller.abort(new Error(`timed out after ${this.#timeoutMs / 1000} s`));
-      });
-      try {
-        debug(action);
-        const reply = request(await this.#connect(), { abortSignal: controller.signal });
-        return await abortable(reply, controller.signal);
-      } catch (error) {
-        signal?.throwIfAborted();
-        const { name, $metadata } = Object(error);
-        const statusCode = statusOf(error);
-        const mayPass = statusCode === 409 || (!$metadata && !CURES[name]);
-        if (!mayPass || attempt >= RETRY.maxAttempts) {
-          // The SDK's error is not kept as the cause: it can hold the access key and signatures.
-          const cure = CURES[name] ? `. ${CURES[name]}` : "";
-          throw new StorageError(`Cannot ${action}: ${name}: ${messageOf(error)}${cure}`, {
-            statusCode,
-          });
-        }
-      } finally {
-        cancelTimer();
-        unwatch();
-      }
-      await sleep(backoffMs(RETRY, attempt), signal);
+    const attempt = async (abortSignal: AbortSignal): Promise<T> => {
+      debug(action);
+      return await request(await this.#connect(), { abortSignal });
+    };
+    try {
+      const limits = { timeoutMs: this.#timeoutMs, signal };
+      return await retry(() => withTimeout(attempt, limits), S3_POLICY, signal);
+    } catch (error) {
+      signal?.throwIfAborted();
+      const { name } = Object(error);
+      const cure = CURES[name] ? `. ${CURES[name]}` : "";
+      // The SDK's error is not kept as the cause, because it can hold the access key and signatures.
+      const message = `Cannot ${action}: ${name}: ${messageOf(error)}${cure}`;
+      throw new StorageError(message, { statusCode: statusOf(error) });
     }
   }
 }

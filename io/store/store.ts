@@ -1,15 +1,11 @@
 import { InputValidationError } from "../../src/base/errors.ts";
+import { toArray } from "../../src/base/streams.ts";
+import { mapPooled } from "../../src/base/sync.ts";
 import { describe, formatBytes } from "../../src/base/text.ts";
+import type { FileInfo } from "../formats/byte_source.ts";
 
-/** A file in a listing. */
-export interface StoredFile {
-  /** Its path under the store's root, with `/` between folders. */
-  readonly key: string;
-  /** In bytes. */
-  readonly size: number;
-  /** Changes whenever its content does, as an etag does. */
-  readonly version: string;
-}
+/** A file in a listing. Its key is its path under the store's root, with `/` between folders. */
+export type StoredFile = FileInfo;
 
 /** Bytes that were read, with the version of the file that they came from. */
 export interface StoredBytes {
@@ -23,6 +19,8 @@ export interface StoredBytes {
 export interface ListFilesOptions {
   /** Leaves out what is in subfolders. */
   readonly shallow?: boolean;
+  /** Lists only the keys that sort after this one, so that a listing can go on where it stopped. */
+  readonly after?: string;
   /** Aborts the listing. */
   readonly signal?: AbortSignal;
 }
@@ -47,7 +45,11 @@ export interface PutOptions {
 export interface ReadableStore {
   /** Names the root, in results and messages. */
   readonly uri: string;
-  /** Lists the files in a folder (`""` for the root), in any order. A missing one is empty. */
+  /**
+   * Lists the files in a folder, or in the root for `""`. A missing folder is empty. The files
+   * come in the order of {@linkcode compareKeys}. `S3Store` relies on its server for that order,
+   * which directory buckets and some other servers do not keep.
+   */
   list(folder: string, options?: ListFilesOptions): AsyncIterable<StoredFile>;
   /** Reads a file, or gives `undefined` if there is none. */
   get(key: string, options?: GetOptions): Promise<StoredBytes | undefined>;
@@ -61,15 +63,48 @@ export interface Store extends ReadableStore {
   delete(keys: readonly string[]): Promise<void>;
 }
 
-/** Collects a listing. */
-export async function listAll(
+/** Compares keys by their UTF-8 bytes, as S3 does. JavaScript's `<` orders some characters otherwise. */
+export function compareKeys(a: string, b: string): number {
+  let index = 0;
+  while (index < a.length && a.charCodeAt(index) === b.charCodeAt(index)) index++;
+  return (a.codePointAt(index) ?? -1) - (b.codePointAt(index) ?? -1);
+}
+
+/** Sorts files and applies `after`, for a store whose backend does neither. */
+export function sortListing(files: readonly StoredFile[], after: string = ""): StoredFile[] {
+  return files.filter(({ key }) => compareKeys(key, after) > 0).sort((a, b) =>
+    compareKeys(a.key, b.key)
+  );
+}
+
+/** Collects a whole listing. */
+export function listAll(
   store: ReadableStore,
   folder: string,
   options?: ListFilesOptions,
 ): Promise<StoredFile[]> {
-  const files: StoredFile[] = [];
-  for await (const file of store.list(folder, options)) files.push(file);
-  return files;
+  return toArray(store.list(folder, options));
+}
+
+/** Makes a map from the key of each file to the file. */
+export function byKey(files: readonly StoredFile[]): Map<string, StoredFile> {
+  return new Map(files.map((file) => [file.key, file]));
+}
+
+/** Lists some folders, by key. For the root, only the files directly in it are listed. */
+export async function listFolders(
+  store: ReadableStore,
+  folders: readonly string[],
+  signal?: AbortSignal,
+): Promise<Map<string, StoredFile>> {
+  const list = (folder: string): Promise<StoredFile[]> =>
+    listAll(store, folder, { shallow: !folder, signal });
+  return byKey((await mapPooled([...new Set(folders)], 1, list)).flat());
+}
+
+/** The folder at the top of each key, or `""` for a file in the root. Unsafe keys are left out. */
+export function topFoldersOf(keys: readonly string[]): string[] {
+  return keys.filter(isContained).map((key) => key.slice(0, Math.max(0, key.indexOf("/"))));
 }
 
 /** Options for {@linkcode readListed}. */

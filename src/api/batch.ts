@@ -33,7 +33,7 @@ export async function readBatch(
   const videos = new Array<Uint8Array<ArrayBuffer> | undefined>(batchSize).fill(undefined);
   let damage = "";
   try {
-    const { createTarDecoder } = await import("./tar.ts");
+    const { createTarDecoder } = await import("modern-tar");
     const entries = new Blob([reply.body]).stream().pipeThrough(createTarDecoder());
     for await (const { header, body } of entries) {
       const index = Number(/(?:^|\/)rollout_(\d+)\.mp4$/.exec(header.name)?.[1]);

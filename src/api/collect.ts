@@ -1,13 +1,14 @@
 // Gets the video of a rollout that is paid for. Nothing here can cost money.
 import { sleep } from "../base/abort.ts";
 import type { Bytes } from "../base/bytes.ts";
-import { DreamError, ServerError } from "../base/errors.ts";
-import type { CallOptions } from "../http/request.ts";
-import { backoffMs, collectionAttempts } from "../http/retry.ts";
-import type { Transport } from "../http/transport.ts";
+import { DreamError, EngineError, ServerError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
-import { inspectMp4 } from "../media/mp4.ts";
 import { describe } from "../base/text.ts";
+import { toHttpUrl } from "../http/exchange.ts";
+import type { ApiRequest, CallOptions } from "../http/request.ts";
+import { backoffPolicy, freeAttempts, retry } from "../http/retry.ts";
+import type { Transport } from "../http/transport.ts";
+import { inspectMp4 } from "../media/mp4.ts";
 import { brokenVideo, checkNotFailed, type Envelope, getEnvelope } from "./envelope.ts";
 
 /** Options for waiting on an async rollout. */
@@ -43,7 +44,7 @@ export async function awaitVideo(
       );
     }
     await sleep(Math.min(leftMs, pollIntervalMs ?? Math.min(100 * 1.5 ** look, 2000)), signal);
-    const fresh = await getEnvelope(transport, id, { signal, timeoutMs, collects: true });
+    const fresh = await getEnvelope(transport, id, { signal, timeoutMs, isPaidFor: true });
     envelope = { ...fresh, id, requestId, costUsd: fresh.costUsd ?? envelope.costUsd };
   }
   return envelope;
@@ -59,54 +60,66 @@ function isRefused(error: unknown): boolean {
   return status >= 400 && status < 500 && status !== 429;
 }
 
-/** Downloads a whole video: again if it is cut short, and from a fresh URL if it is refused. */
+/** Options for {@linkcode downloadVideo}. */
+export type DownloadOptions = CallOptions & Pick<ApiRequest, "waitSignal">;
+
+/** Downloads a whole video. It retries one that is cut short, and replaces a URL that is refused. */
 export async function downloadVideo(
   transport: Transport,
   envelope: Envelope,
-  options: CallOptions,
+  options: DownloadOptions,
 ): Promise<Bytes> {
-  const { retry, baseUrl } = transport.config;
-  const { id, requestId } = envelope;
-  const call = { ...options, collects: true };
-  const gone = (): VideoGoneError =>
-    new VideoGoneError(
-      `Cannot download the video of ${describe(id)}: the server no longer has it`,
-      { statusCode: 410, requestId },
-    );
+  const { retry: settings, baseUrl } = transport.config;
+  const call = { ...options, isPaidFor: true };
+  let latest = await awaitVideo(transport, envelope, options);
+  let needsFreshUrl = false;
 
-  for (let attempt = 1;; attempt++) {
-    const { video, videoUrl } = await awaitVideo(transport, envelope, options);
-    if (video) return video;
-    if (
-      !videoUrl || !URL.canParse(videoUrl, baseUrl) ||
-      !/^http/.test(new URL(videoUrl, baseUrl).protocol)
-    ) {
-      throw new ServerError("Cannot download the video: its URL is not http(s)", { requestId });
-    }
-    const isLast = attempt >= collectionAttempts(retry);
-    try {
-      const { body } = await transport.send({
-        ...call,
-        action: "download the video",
-        target: new URL(videoUrl, baseUrl),
-        maxBytes: LIMITS.videoBytes,
-      });
-      if (inspectMp4(body)) return body;
-      if (isLast) throw brokenVideo(body, requestId);
-    } catch (error) {
-      if (isLast || !isRefused(error) || !id) {
-        if (isMissing(error)) throw gone();
-        throw error instanceof DreamError ? Object.assign(error, { requestId }) : error;
-      }
-      envelope = await getEnvelope(transport, id, call).catch((refusal) => {
-        if (!isMissing(refusal)) throw refusal;
-        // A 404 may only mean that this server cannot refresh, so the old URL gets its tries.
-        const hasLapsed = envelope.videoUrlExpiresAt > 0 &&
-          envelope.videoUrlExpiresAt * 1000 < Date.now();
-        if (hasLapsed || refusal.statusCode === 410) throw gone();
-        return envelope;
-      });
-    }
-    if (attempt > 1) await sleep(backoffMs(retry, attempt), options.signal);
+  async function download(): Promise<Bytes> {
+    if (needsFreshUrl) latest = await refreshUrl(transport, latest, call);
+    needsFreshUrl = false;
+    if (latest.video) return latest.video;
+    const target = toHttpUrl(latest.videoUrl ?? "", baseUrl);
+    if (!target) throw new ServerError("Cannot download the video: its URL is not http(s)");
+    const request = { action: "download the video", target, maxBytes: LIMITS.videoBytes };
+    const { body } = await transport.send({ ...call, ...request });
+    if (inspectMp4(body)) return body;
+    throw brokenVideo(body, envelope.requestId);
   }
+
+  const policy = backoffPolicy({ ...settings, maxAttempts: freeAttempts(settings) }, (error) => {
+    // If the flag is still set, it was the request for a fresh URL that failed.
+    if (needsFreshUrl) return false;
+    needsFreshUrl = isRefused(error) && envelope.id !== "";
+    return needsFreshUrl || error instanceof EngineError;
+  });
+  try {
+    return await retry(download, policy, options.signal);
+  } catch (error) {
+    if (isMissing(error)) throw videoGone(envelope);
+    throw error instanceof DreamError
+      ? Object.assign(error, { requestId: envelope.requestId })
+      : error;
+  }
+}
+
+/** Asks the engine for a new URL of a video. */
+async function refreshUrl(
+  transport: Transport,
+  envelope: Envelope,
+  options: DownloadOptions,
+): Promise<Envelope> {
+  try {
+    return await awaitVideo(transport, await getEnvelope(transport, envelope.id, options), options);
+  } catch (error) {
+    // A 404 may only mean that this server cannot renew URLs, so the old URL is tried again.
+    const hasExpired = envelope.videoUrlExpiresAt > 0 &&
+      envelope.videoUrlExpiresAt * 1000 < Date.now();
+    if (error instanceof DreamError && error.statusCode === 404 && !hasExpired) return envelope;
+    throw error;
+  }
+}
+
+function videoGone({ id, requestId }: Envelope): VideoGoneError {
+  const message = `Cannot download the video of ${describe(id)}: the server no longer has it`;
+  return new VideoGoneError(message, { statusCode: 410, requestId });
 }

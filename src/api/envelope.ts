@@ -1,12 +1,12 @@
 import * as z from "zod/mini";
 import { EngineError } from "../base/errors.ts";
+import { describe, formatBytes, redact } from "../base/text.ts";
 import type { Reply } from "../http/exchange.ts";
 import { requestIdOf } from "../http/refusal.ts";
-import type { CallOptions } from "../http/request.ts";
+import type { ApiRequest, CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { inspectMp4 } from "../media/mp4.ts";
 import { describeContent } from "../media/sniff.ts";
-import { describe, formatBytes, redact } from "../base/text.ts";
 import { segment } from "./call.ts";
 import { fields, maybeNumber, maybeText, number, parseReply, resolution, text } from "./schema.ts";
 
@@ -127,7 +127,7 @@ export function checkNotFailed({ id, status, videoUrl, video, requestId }: Envel
 export async function getEnvelope(
   transport: Transport,
   id: string,
-  options: CallOptions & { readonly collects?: boolean },
+  options: CallOptions & Pick<ApiRequest, "isPaidFor" | "waitSignal">,
 ): Promise<Envelope> {
   const action = `get the rollout ${describe(id)}`;
   const target = `/v1/rollouts/${segment(id)}`;

@@ -59,7 +59,7 @@ export async function resolveFrame(input: FrameInput, rules: FrameRules): Promis
   );
 }
 
-async function toArray(input: unknown, actionDim: number): Promise<Uint8Array | NdArray> {
+async function toNpyOrArray(input: unknown, actionDim: number): Promise<Uint8Array | NdArray> {
   const file = await readFileInput("actions", input);
   if (file) return file;
   if (hasData(input)) return input as NdArray;
@@ -84,7 +84,7 @@ export async function resolveActions(
   input: ActionsInput,
   rules: ActionRules,
 ): Promise<PreparedActions> {
-  return prepareActions(await toArray(input, rules.actionDim), rules);
+  return prepareActions(await toNpyOrArray(input, rules.actionDim), rules);
 }
 
 /** Checks each sequence of a batch, and names the one that fails. */
@@ -92,7 +92,9 @@ export async function resolveBatch(
   input: BatchActionsInput,
   rules: ActionRules,
 ): Promise<PreparedActions[]> {
-  const sequences = Array.isArray(input) ? input : unstack(await toArray(input, rules.actionDim));
+  const sequences = Array.isArray(input)
+    ? input
+    : unstack(await toNpyOrArray(input, rules.actionDim));
   if (sequences.length === 0) throw actionsError("expected at least one sequence, received none");
   const prepared: PreparedActions[] = [];
   for (const [index, sequence] of sequences.entries()) {

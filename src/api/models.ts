@@ -1,9 +1,9 @@
 import { checkArgument, checkOptions, is } from "../base/arguments.ts";
 import { ServerError } from "../base/errors.ts";
+import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import type { Fit } from "../media/frame.ts";
-import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
 import { type BatchInfo, readBatch } from "./batch.ts";
 import { CALL_RULES, checkCallOptions } from "./call.ts";
 import { getCatalog, getModel, pickModel, requireActive } from "./catalog.ts";

@@ -2,11 +2,11 @@
 import { is } from "../base/arguments.ts";
 import { hasSignature, parseJson } from "../base/bytes.ts";
 import { InputValidationError, ValidationError } from "../base/errors.ts";
+import { LIMITS } from "../base/limits.ts";
 import type { Reply } from "../http/exchange.ts";
 import type { Field } from "../http/form.ts";
-import type { CallOptions, Meter } from "../http/request.ts";
+import type { ApiRequest, CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
-import { LIMITS } from "../base/limits.ts";
 import { checkNotFailed, type Envelope, envelopeOfVideo, readEnvelope } from "./envelope.ts";
 
 /** The settings that shape a rollout. */
@@ -37,18 +37,15 @@ export interface Order extends SamplingOptions {
 }
 
 /** How to send an order. */
-export interface OrderOptions extends CallOptions {
-  readonly idempotencyKey?: string;
-  readonly meter?: Meter;
-}
+export type OrderOptions =
+  & CallOptions
+  & Pick<ApiRequest, "idempotencyKey" | "meter" | "waitSignal">;
 
 const ACTION = "make the rollout";
-/** Whether each client's server has `/v1/rollouts`, once it has shown. */
-const hasRollouts = new WeakMap<Transport, boolean>();
 
 /** Whether a client has had to fall back to `/v1/predict`, and so has no idempotency keys. */
 export function isOlderServer(transport: Transport): boolean {
-  return hasRollouts.get(transport) === false;
+  return transport.hasRolloutsRoute === false;
 }
 
 /** The `params` field. Idempotency keys are derived from this text, so it must never change. */
@@ -88,14 +85,14 @@ export async function placeOrder(
   if (!isOlderServer(transport)) {
     try {
       const envelope = await postRollout(transport, order, options);
-      hasRollouts.set(transport, true);
+      transport.hasRolloutsRoute = true;
       return envelope;
     } catch (error) {
       // After any other failure the rollout may be paid for, and a fallback would buy it again.
       if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
       // A stray 404, as during a deployment, must not cost the client its keys for good.
-      if (hasRollouts.get(transport)) throw error;
-      hasRollouts.set(transport, false);
+      if (transport.hasRolloutsRoute) throw error;
+      transport.hasRolloutsRoute = false;
     }
   }
   if (order.score || order.mode === "async" || order.webhookUrl) {
@@ -161,15 +158,10 @@ function post(
   transport: Transport,
   target: string,
   form: readonly Field[],
-  { signal, timeoutMs, idempotencyKey, meter }: OrderOptions,
+  { signal, timeoutMs, idempotencyKey, meter, waitSignal }: OrderOptions,
   maxBytes: number = LIMITS.videoBytes,
 ): Promise<Reply> {
-  const request = {
-    action: ACTION,
-    target,
-    form,
-    maxBytes,
-    isWhole: idempotencyKey ? isWholeJson : undefined,
-  };
-  return transport.send({ ...request, method: "POST", signal, timeoutMs, idempotencyKey, meter });
+  const isWhole = idempotencyKey ? isWholeJson : undefined;
+  const request = { action: ACTION, method: "POST" as const, target, form, maxBytes, isWhole };
+  return transport.send({ ...request, signal, timeoutMs, idempotencyKey, meter, waitSignal });
 }

@@ -69,7 +69,7 @@ export function createRollout(
       streamFrom(async function* (signal) {
         // A copy, since a reader may transfer the buffer away.
         yield (await bytes({ ...options, signal })).slice();
-      }, options.signal),
+      }, options),
     async save(path, options): Promise<string> {
       checkArgument("save the video", "path", path, is.path);
       requireDisk("save the video");
@@ -78,7 +78,7 @@ export function createRollout(
     video: (options = {}) =>
       streamFrom(async function* (signal) {
         yield* decodeVideo(await bytes({ ...options, signal }), signal);
-      }, options.signal),
+      }, options),
     async wait(options = {}): Promise<Rollout> {
       checkOptions("wait for the rollout", options, WAIT_RULES);
       return createRollout(

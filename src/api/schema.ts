@@ -11,11 +11,9 @@ import { redact } from "../base/text.ts";
 /** A schema that gives a `T`. */
 export type Schema<T> = z.ZodMiniType<T>;
 
-/** Falls back on a value. It does what `z.catch` does, which would add 3 kB to every bundle. */
+/** Makes a schema that falls back on a value when a field is missing or does not fit. */
 export function or<T, F>(schema: Schema<T>, fallback: F): Schema<T | F> {
-  return z.transform((value) =>
-    (value ?? null) === null ? fallback : z.safeParse(schema, value).data ?? fallback
-  );
+  return z.catch(schema as Schema<T | F>, fallback);
 }
 
 // Headers hold numbers as text, and so may a server.

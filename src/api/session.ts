@@ -107,7 +107,7 @@ export class LiveSession implements Session {
 
   submitActions(actions: ActionsInput, options: SubmitOptions = {}): ReadableStream<RgbFrame> {
     checkOptions("submit actions", options, { ...SESSION_SAMPLING_RULES, signal: is.signal });
-    return streamFrom((signal) => this.#submit(actions, options, signal), options.signal);
+    return streamFrom((signal) => this.#submit(actions, options, signal), options);
   }
 
   async *#submit(
@@ -185,7 +185,7 @@ export class LiveSession implements Session {
   readonly #settle = lazy(async () => {
     const action = `settle the session ${describe(this.id)}`;
     try {
-      await this.#transport.send({ action, target: this.#path, method: "DELETE", collects: true });
+      await this.#transport.send({ action, target: this.#path, method: "DELETE", isPaidFor: true });
     } catch (error) {
       const isSettledAlready = error instanceof DreamError && error.statusCode === 404;
       if (!isSettledAlready) throw error;

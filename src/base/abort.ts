@@ -68,3 +68,27 @@ export async function sleep(
     cancel();
   }
 }
+
+/** Runs a task with a signal that aborts after a time, or when the caller's signal does. */
+export async function withTimeout<T>(
+  task: (signal: AbortSignal) => Promise<T>,
+  { timeoutMs, signal }: { readonly timeoutMs: number; readonly signal?: AbortSignal },
+): Promise<T> {
+  signal?.throwIfAborted();
+  const controller = new AbortController();
+  const unwatch = onAbort(signal, (reason) => controller.abort(reason));
+  const cancelTimer = startTimer(timeoutMs, () => {
+    controller.abort(new Error(`timed out after ${timeoutMs / 1000} s`));
+  });
+  try {
+    return await abortable(task(controller.signal), controller.signal);
+  } finally {
+    cancelTimer();
+    unwatch();
+  }
+}
+
+/** Whether a value looks like the reason of an aborted signal, and not like a failure. */
+export function isAbortReason(reason: unknown): boolean {
+  return !(reason instanceof Error) || ["AbortError", "TimeoutError"].includes(reason.name);
+}

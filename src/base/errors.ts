@@ -1,5 +1,6 @@
-import type { PredictManyResult } from "./run_result.ts";
 import { toUsd } from "./money.ts";
+import type { PredictManyResult } from "./run_result.ts";
+import { messageOf } from "./text.ts";
 
 /** What a {@linkcode DreamError} can carry besides its message. */
 export interface DreamErrorOptions {
@@ -184,4 +185,24 @@ export class ConflictError extends DreamError {
   override readonly name: string = "ConflictError";
   /** `"conflict"` */
   override readonly code: string = "conflict";
+}
+
+/**
+ * Whether an error comes from a mistake in the code. `fetch` also throws a `TypeError` when the
+ * network fails, but that one has a `cause` or a `code`.
+ */
+export function isProgrammingError(error: unknown): error is Error {
+  const isSuspect = [TypeError, ReferenceError, RangeError].some((Class) => error instanceof Class);
+  return isSuspect && !(error as Error).cause && !Object(error).code;
+}
+
+/** Wraps an error in a `StorageError`, unless it is one of ours or a programming error. */
+export function toStorageError(action: string, error: unknown): Error {
+  if (error instanceof DreamError || isProgrammingError(error)) return error;
+  return new StorageError(`Cannot ${action}: ${messageOf(error)}`, { cause: error });
+}
+
+/** Whether an error is about the account, so that it would fail every other row too. */
+export function isAccountError(error: unknown): boolean {
+  return error instanceof AuthError || error instanceof InsufficientCreditsError;
 }

@@ -1,7 +1,6 @@
 import { randomHex } from "./bytes.ts";
-import { InputValidationError } from "./errors.ts";
+import { InputValidationError, toStorageError } from "./errors.ts";
 import { builtin, requireDisk, toPath } from "./host.ts";
-import { toStorageError } from "./storage_error.ts";
 import { describe, formatBytes, messageOf, redact } from "./text.ts";
 
 /** Reads a file or a `Blob` that the user has named as an input. */

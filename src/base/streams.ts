@@ -1,16 +1,24 @@
 import { onAbort } from "./abort.ts";
 
-/**
- * A stream over a generator that starts at the first read. Cancelling aborts the generator's
- * signal, so that it does not wait for a step that is stuck.
- */
+/** Gives the chunks of a stream. Its signal aborts when the stream is cancelled. */
+export type Generate<T> = (signal: AbortSignal) => AsyncIterable<T> | Iterable<T>;
+
+/** Options for {@linkcode streamFrom}. */
+export interface StreamOptions {
+  /** Ends the stream with the signal's reason. */
+  readonly signal?: AbortSignal;
+  /** Called when the stream is cancelled, even if it was never read. */
+  readonly onCancel?: () => void;
+}
+
+/** Makes a stream from a generator. The generator starts at the first read. */
 export function streamFrom<T>(
-  generate: (signal: AbortSignal) => AsyncIterable<T> | Iterable<T>,
-  signal?: AbortSignal,
+  generate: Generate<T>,
+  options: StreamOptions = {},
 ): ReadableStream<T> {
   const ending = new AbortController();
   const iterator = (async function* (): AsyncGenerator<T> {
-    const unwatch = onAbort(signal, (reason) => ending.abort(reason));
+    const unwatch = onAbort(options.signal, (reason) => ending.abort(reason));
     try {
       ending.signal.throwIfAborted();
       yield* generate(ending.signal);
@@ -20,14 +28,36 @@ export function streamFrom<T>(
   })();
   return new ReadableStream<T>({
     async pull(controller): Promise<void> {
-      // An abort is reported as its own reason, whatever error it caused on the way.
+      // After an abort, the stream reports the reason and not the error that the abort caused.
       const { done, value } = await iterator.next().finally(() => ending.signal.throwIfAborted());
       if (done) controller.close();
       else controller.enqueue(value);
     },
     async cancel(reason): Promise<void> {
+      options.onCancel?.();
       ending.abort(reason);
       await iterator.return(undefined);
     },
   }, { highWaterMark: 0 });
+}
+
+/**
+ * Iterates over a stream or an iterable until a signal aborts. It then cancels the input and throws
+ * the signal's reason, even if it was waiting for an item. A plain `for await` would go on waiting.
+ */
+export async function* readUntil<T>(
+  items: ReadableStream<T> | AsyncIterable<T> | Iterable<T>,
+  signal: AbortSignal,
+): AsyncGenerator<T> {
+  const reader = (items instanceof ReadableStream ? items : streamFrom(() => items)).getReader();
+  onAbort(signal, (reason) => void reader.cancel(reason).catch(() => {}));
+  for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
+  signal.throwIfAborted();
+}
+
+/** Collects items into an array. Node 20 lacks `Array.fromAsync`. */
+export async function toArray<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const array: T[] = [];
+  for await (const item of items) array.push(item);
+  return array;
 }

@@ -1,12 +1,5 @@
-import {
-  ConflictError,
-  type DreamError,
-  InputValidationError,
-  StorageError,
-  ValidationError,
-} from "../base/errors.ts";
-
-const NOT_THE_SERVERS = [InputValidationError, ConflictError, StorageError];
+import { type DreamError, ValidationError } from "../base/errors.ts";
+import { LOCAL_ERRORS } from "../rows/row_error.ts";
 
 /** Notices when the server fails row after row in the same way, so that a run need not try them all. */
 export class Breaker {
@@ -29,7 +22,7 @@ export class Breaker {
 
   /** Notes a failed row, and tells whether the run should stop. */
   trips(error: DreamError): boolean {
-    if (NOT_THE_SERVERS.some((Class) => error instanceof Class)) return false;
+    if (LOCAL_ERRORS.some((Class) => error instanceof Class)) return false;
     // Once the server has taken a row, its refusals are about the rows and not about the run.
     if (error instanceof ValidationError && this.#hasSucceeded) return false;
     const kind = `${error.name} ${error.statusCode}`;

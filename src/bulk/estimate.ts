@@ -1,14 +1,16 @@
 import { checkArgument, checkOptions, is } from "../base/arguments.ts";
-import type { Transport } from "../http/transport.ts";
+import { toStorageError } from "../base/errors.ts";
 import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
-import { toStorageError } from "../base/storage_error.ts";
-import { mapPooled } from "../base/sync.ts";
-import { describeEngine } from "./engine.ts";
-import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
 import type { FailedRow } from "../base/run_result.ts";
+import { mapPooled } from "../base/sync.ts";
+import type { Transport } from "../http/transport.ts";
+import { rowError } from "../rows/row_error.ts";
 import { NOTHING_SAVED } from "../rows/sink.ts";
-import { type ListedRow, listSource, SOURCE_RULE, type SourceLike } from "../rows/source.ts";
-import { rowError, Triage } from "./triage.ts";
+import { listSource, SOURCE_RULE, type SourceLike } from "../rows/source.ts";
+import { checkRow, countBilledFrames } from "./check_row.ts";
+import { describeEngine, type Engine } from "./engine.ts";
+import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
+import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
 
 /**
  * Options for `estimateCost`. It takes those of `predictMany`, so that one object serves both;
@@ -79,8 +81,8 @@ export async function estimateCost(
 
   try {
     const saved = await options.resume?.saved?.({ signal, shard, onWarning }) ?? NOTHING_SAVED;
-    const triage = new Triage({ ...engine, saved, options });
-    const { frames, ...others } = await survey(triage, listing, options);
+    const pages = new Planner(engine, saved, options).planListing(listing);
+    const { frames, ...others } = await examineRows(pages, engine, options);
     const totalFrames = frames.reduce((sum, each) => sum + each, 0);
     return {
       rows: frames.length,
@@ -92,41 +94,42 @@ export async function estimateCost(
     };
   } catch (error) {
     signal?.throwIfAborted();
-    throw toStorageError("read the destination", error);
+    throw toStorageError("compare the source with the destination", error);
   }
 }
 
-/** Finds the billed frames of each row that would be bought. */
-async function survey(
-  triage: Triage,
-  listing: readonly ListedRow[],
-  { signal, check, framesPerRow, limit = Infinity }: EstimateOptions,
+/** Finds the billed frames of each row that would be bought, and the rows that would not be. */
+async function examineRows(
+  pages: AsyncIterable<PlannedPage>,
+  engine: Engine,
+  options: EstimateOptions,
 ): Promise<{ frames: number[]; reused: number; failures: FailedRow[] }> {
-  async function framesOf(listed: ListedRow): Promise<number | undefined> {
-    if (!check && framesPerRow && await triage.isNew(listed)) return framesPerRow;
-    const frames = check
-      ? (await triage.examine(listed, signal))?.billedFrames
-      : await triage.countFrames(listed, signal);
-    return frames && (framesPerRow ?? frames);
-  }
+  const { signal, check, framesPerRow, limit = Infinity } = options;
+  const found = { frames: [] as number[], reused: 0, failures: [] as FailedRow[] };
+  let rowsToBuy = 0;
 
-  const { todo, reused } = await triage.plan(listing);
-  let bought = 0;
-  const verdicts = await mapPooled(todo, READS_AT_ONCE, async (listed) => {
+  async function examine(row: PlannedRow): Promise<number | FailedRow | undefined> {
     signal?.throwIfAborted();
-    if (bought >= limit) return null;
+    if (rowsToBuy >= limit) return undefined;
     try {
-      const frames = await framesOf(listed);
-      if (frames) bought++;
-      return frames ?? "reused";
+      const frames = check
+        ? (await checkRow(row, engine, options))?.billedFrames
+        : (row.isNew && framesPerRow) || await countBilledFrames(row, engine, options);
+      if (frames) rowsToBuy++;
+      else found.reused++;
+      return frames && (framesPerRow ?? frames);
     } catch (error) {
       signal?.throwIfAborted();
-      return { rowId: listed.rowId, error: rowError(listed.rowId, error), attempts: 0 };
+      return { rowId: row.listed.rowId, error: rowError(row.listed.rowId, error), attempts: 0 };
     }
-  });
-  return {
-    frames: verdicts.filter((verdict) => typeof verdict === "number").slice(0, limit),
-    reused: reused + verdicts.filter((verdict) => verdict === "reused").length,
-    failures: verdicts.filter((verdict) => typeof verdict === "object" && verdict !== null),
-  };
+  }
+
+  for await (const { rows, reused } of pages) {
+    found.reused += reused;
+    for (const finding of await mapPooled(rows, READS_AT_ONCE, examine)) {
+      if (typeof finding === "object") found.failures.push(finding);
+      else if (finding && found.frames.length < limit) found.frames.push(finding);
+    }
+  }
+  return found;
 }

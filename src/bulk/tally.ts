@@ -1,22 +1,41 @@
 import { terminal } from "../base/host.ts";
-import type { Transport } from "../http/transport.ts";
 import { warn } from "../base/log.ts";
-import { toUsd } from "../base/money.ts";
-import { messageOf } from "../base/text.ts";
+import { formatUsd, toUsd } from "../base/money.ts";
+import type { FailedRow, PredictManyResult, StopCause } from "../base/run_result.ts";
+import { count, messageOf } from "../base/text.ts";
+import type { Transport } from "../http/transport.ts";
 import type { Budget } from "./budget.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { type Progress, ProgressLine } from "./progress.ts";
-import type { FailedRow, PredictManyResult, StopCause } from "../base/run_result.ts";
 
 // A warm rollout takes about 3 s, and a cold one 70 to 90.
 const COLD_AFTER_MS = 10_000;
 
-/** Counts what a run does, and tells those who are listening. */
+/** Counts some paid rows and their price, for a warning. */
+export class PaidRows {
+  rows = 0;
+  #usd = 0;
+
+  /** Counts one more row. */
+  add(priceUsd: number): void {
+    this.rows++;
+    this.#usd += priceUsd;
+  }
+
+  /** For example `8 rows ($0.1960)`. */
+  toString(): string {
+    return `${count(this.rows, "row")} (${formatUsd(this.#usd)})`;
+  }
+}
+
+/** Counts what a run does, and reports it to the progress line and the user's callbacks. */
 export class Tally {
   /** All the rows of the run, if the source can tell. */
   total: number | null = null;
-  /** What the source guesses that to be. It serves the progress, and never the result. */
-  hint: number | null = null;
+  /** The source's guess at the total. The progress uses it, but the result never does. */
+  totalHint: number | null = null;
+  /** The rows that may have been paid for, but were neither delivered nor saved. */
+  readonly dropped = new PaidRows();
   readonly #options: PredictManyOptions;
   readonly #budget: Budget;
   readonly #transport: Transport;
@@ -46,10 +65,15 @@ export class Tally {
     this.#report();
   }
 
+  /** Takes back a success, for a record that was passed on and then did not reach its sink. */
+  undoSuccess(): void {
+    this.#ok = Math.max(0, this.#ok - 1);
+  }
+
   /** Counts rows that the destination held. */
   reuse(rows: number): void {
     this.#reused += rows;
-    this.#report();
+    if (rows > 0) this.#report();
   }
 
   /** Counts a failed row. */
@@ -107,7 +131,7 @@ export class Tally {
   #progress(): Progress {
     const now = Date.now();
     const [ok, reused, failed] = [this.#ok, this.#reused, this.#failures.length];
-    const total = this.total ?? this.hint;
+    const total = this.total ?? this.totalHint;
     const workingMs = now - (this.#firstRequestAt ?? now);
     const rowsPerSecond = workingMs > 0 ? (ok + failed) * 1000 / workingMs : 0;
     const left = Math.min(

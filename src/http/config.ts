@@ -1,10 +1,10 @@
 import { checkOptions, is } from "../base/arguments.ts";
 import { InputValidationError } from "../base/errors.ts";
 import { env } from "../base/host.ts";
-import type { Fetch } from "./exchange.ts";
-import { resolveRetry, type RetryOptions, type RetryPolicy } from "./retry.ts";
-import type { WebSocketClass } from "./socket.ts";
 import { describe, redact, unpaste } from "../base/text.ts";
+import { type Fetch, toHttpUrl } from "./exchange.ts";
+import { resolveRetry, type RetryOptions, type RetrySettings } from "./retry.ts";
+import type { WebSocketClass } from "./socket.ts";
 
 /** The address of the hosted service. */
 export const DEFAULT_BASE_URL = "https://api.dreamengines.run";
@@ -29,7 +29,7 @@ export interface ClientOptions {
 export interface Config extends Pick<ClientOptions, "apiKey" | "fetch" | "WebSocket"> {
   readonly baseUrl: string;
   readonly timeoutMs: number;
-  readonly retry: RetryPolicy;
+  readonly retry: RetrySettings;
 }
 
 const ACTION = "create a client";
@@ -76,8 +76,8 @@ function toBaseUrl(pasted: string): string {
   const isLocal = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])([:/]|$)/i.test(pasted);
   const hasScheme = /^[a-z][a-z\d+.-]*:\//i.test(pasted);
   const text = hasScheme ? pasted : `${isLocal ? "http" : "https"}://${pasted}`;
-  const url = URL.canParse(text) && !/\s/.test(text) ? new URL(text) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
+  const url = toHttpUrl(text);
+  if (!url || /\s/.test(text) || url.username || url.password || url.search) {
     throw new InputValidationError(
       "Cannot use the base URL: expected an http or https address with no password and no " +
         `query, such as ${DEFAULT_BASE_URL}, received ${describe(redact(text))}`,

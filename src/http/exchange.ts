@@ -1,20 +1,11 @@
-import { abortable, onAbort, startTimer } from "../base/abort.ts";
+import { onAbort, withTimeout } from "../base/abort.ts";
 import { type Bytes, concat } from "../base/bytes.ts";
 import { LIMITS } from "../base/limits.ts";
 import { debug } from "../base/log.ts";
-import { markUnshared } from "../base/memory.ts";
 import { formatBytes, messageOf } from "../base/text.ts";
 
 /** The part of `fetch` that this package uses. */
 export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
-
-// A wrapper may be in place before this loads. Only its name gives it away.
-const runtimeFetch = globalThis.fetch?.name === "fetch" ? globalThis.fetch : undefined;
-
-/** Whether requests go straight to the runtime, with no code of the user's on the way. */
-export function isRuntimeFetch(given: Fetch | undefined): boolean {
-  return (given ?? fetch) === runtimeFetch;
-}
 
 /** A reply whose body has been read. */
 export interface Reply {
@@ -34,62 +25,71 @@ export interface ExchangeOptions extends Pick<RequestInit, "method" | "headers" 
   readonly label?: string;
 }
 
-/** An exchange that gave no usable reply. Its message holds no query string. */
+/** A request that failed. Retry policies decide by it. Its message holds no query string. */
 export class ExchangeError extends Error {
-  readonly kind: "connection" | "timeout" | "size";
+  /** The reply, if the server answered with a status that is not a success. */
+  readonly reply: Reply | undefined;
+  /** Another attempt would fail in the same way. */
+  readonly isFinal: boolean;
 
-  constructor(kind: ExchangeError["kind"], message: string) {
+  /** Makes the error for a reply that is not a success. */
+  static refused(reply: Reply): ExchangeError {
+    return new ExchangeError(`the server answered ${reply.status}`, { reply });
+  }
+
+  constructor(message: string, details: { reply?: Reply; isFinal?: boolean } = {}) {
     super(message);
-    this.kind = kind;
+    this.reply = details.reply;
+    this.isFinal = details.isFinal ?? false;
+  }
+
+  /** The status of the reply, or 0 if there was none. */
+  get status(): number {
+    return this.reply?.status ?? 0;
   }
 }
 
+/** Resolves an address, or returns `undefined` unless it is http(s). `fetch` may also read files. */
+export function toHttpUrl(address: string, base?: string | URL): URL | undefined {
+  const url = URL.canParse(address, base) ? new URL(address, base) : undefined;
+  return url && /^https?:$/.test(url.protocol) ? url : undefined;
+}
+
 /**
- * Sends one request and reads its reply under one timeout. It follows no redirect and tries
- * nothing again. It rejects with an {@linkcode ExchangeError}, or with the signal's reason.
+ * Sends one request and reads its reply, both within one timeout. It does not follow redirects and
+ * does not retry. It rejects with an {@linkcode ExchangeError}, or with the signal's reason.
  */
 export async function exchange(url: string, options: ExchangeOptions): Promise<Reply> {
-  const { fetch: send = fetch, method = "GET", headers, body, timeoutMs, maxBytes } = options;
-  options.signal?.throwIfAborted();
-
-  const controller = new AbortController();
-  const { signal } = controller;
-  const unwatch = onAbort(options.signal, (reason) => controller.abort(reason));
-  const cancelTimer = startTimer(timeoutMs, () => {
-    controller.abort(new ExchangeError("timeout", `timed out after ${timeoutMs / 1000} s`));
-  });
+  const { fetch: send = fetch, method = "GET", headers, body, maxBytes } = options;
   const started = Date.now();
   const log = (outcome: string): void =>
     debug(`${method} ${options.label ?? url}: ${outcome} in ${Date.now() - started} ms`);
 
-  try {
-    // Bun has a five-minute timer of its own, which only `timeout: false` lifts.
+  async function sendAndRead(signal: AbortSignal): Promise<Reply> {
+    // Bun has a five-minute timer of its own, which only `timeout: false` turns off.
     const init = { method, headers, body, signal, redirect: "manual" as const, timeout: false };
-    const response = await abortable(Promise.resolve(send(url, init)), signal);
-    const { status, ok } = response;
-    const reply = { status, ok, headers: response.headers };
-    const content = await abortable(readBody(response, maxBytes, signal), signal);
-    log(`${status}, ${formatBytes(content.length)}`);
-    return { ...reply, body: isRuntimeFetch(send) ? markUnshared(content) : content };
-  } catch (thrown) {
+    const response = await send(url, init);
+    const content = await readBody(response, maxBytes, signal);
+    log(`${response.status}, ${formatBytes(content.length)}`);
+    return { status: response.status, ok: response.ok, headers: response.headers, body: content };
+  }
+
+  try {
+    return await withTimeout(sendAndRead, options);
+  } catch (error) {
     options.signal?.throwIfAborted();
-    const error = signal.aborted ? signal.reason : thrown;
-    // The raw error is not kept as a cause: it can quote a signed URL.
+    // The original error is not kept as the cause, because it can quote a signed URL.
     const failure = error instanceof ExchangeError
       ? error
-      : new ExchangeError("connection", `the connection failed: ${messageOf(error)}`);
+      : new ExchangeError(`the connection failed: ${messageOf(error)}`);
     log(failure.message);
-    controller.abort();
     throw failure;
-  } finally {
-    cancelTimer();
-    unwatch();
   }
 }
 
 async function readBody(response: Response, maxBytes: number, signal: AbortSignal): Promise<Bytes> {
   if (!response.ok) {
-    // The status has told the outcome already, so a broken or endless body changes nothing.
+    // The status already gives the outcome, so a broken or endless body does not matter.
     const start = await readUpTo(response, LIMITS.errorReplyBytes, signal).catch(() => concat([]));
     return start.subarray(0, LIMITS.errorReplyBytes);
   }
@@ -102,7 +102,8 @@ async function readBody(response: Response, maxBytes: number, signal: AbortSigna
     if (body.length <= maxBytes) return body;
   }
   response.body?.cancel().catch(() => {});
-  throw new ExchangeError("size", `the reply is over the limit of ${formatBytes(maxBytes)}`);
+  const message = `the reply is over the limit of ${formatBytes(maxBytes)}`;
+  throw new ExchangeError(message, { isFinal: true });
 }
 
 /** Reads until the body ends or passes the limit. */

@@ -36,6 +36,8 @@ export interface ApiRequest extends CallOptions {
   readonly meter?: Meter;
   /** Do not send it again once it may have taken effect. */
   readonly atMostOnce?: boolean;
-  /** It collects or settles something paid for, so it goes on after the client is closed. */
-  readonly collects?: boolean;
+  /** The request fetches or settles something paid for, so a closed client still sends it. */
+  readonly isPaidFor?: boolean;
+  /** Ends a wait that the server asked for, but lets a request that was sent finish. */
+  readonly waitSignal?: AbortSignal;
 }

@@ -9,6 +9,8 @@ import type { ApiRequest } from "./request.ts";
 
 /** What the requests of one client share: its settings, its pause and its closing. */
 export class Transport {
+  /** Whether the server has `/v1/rollouts`. It is `undefined` until a reply has shown that. */
+  hasRolloutsRoute: boolean | undefined;
   readonly #config: Config;
   readonly #closing = new AbortController();
   readonly #chores = new Set<() => Promise<unknown>>();
@@ -35,7 +37,7 @@ export class Transport {
 
   /** Sends a request, through redirects and retries, and resolves to a 2xx reply. */
   async send(request: ApiRequest): Promise<Reply> {
-    if (this.closeSignal.aborted && !request.collects) {
+    if (this.closeSignal.aborted && !request.isPaidFor) {
       throw new InputValidationError(
         `Cannot ${request.action}: the client is closed. Create a new one`,
       );

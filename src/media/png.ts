@@ -39,7 +39,7 @@ export async function encodePng(pixels: Pixels): Promise<Uint8Array<ArrayBuffer>
   viewOf(header).setUint32(0, frame.width);
   viewOf(header).setUint32(4, frame.height);
   // These bytes go into digests and idempotency keys, so they must never change.
-  const { zlibSync } = await import("./fflate.ts");
+  const { zlibSync } = await import("fflate/browser");
   return concat([
     Uint8Array.from(PNG_SIGNATURE, (character) => character.charCodeAt(0)),
     writeChunk("IHDR", header),

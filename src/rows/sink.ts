@@ -14,6 +14,13 @@ export interface RolloutRecord {
   readonly recordedMp4Bytes?: Uint8Array;
   /** It may replace a saved row that was made from other inputs. */
   readonly overwrite?: boolean;
+  /**
+   * The columns of `metadata` that say which inputs and settings made the video. Sinks store these
+   * even if a stage has replaced `metadata`, because a later run compares them with its own.
+   */
+  readonly madeFrom?: Readonly<Record<string, unknown>>;
+  /** How many times the row was sent to the engine. */
+  readonly attempts?: number;
 }
 
 /** What a destination knows of a row whose video it holds. */
@@ -30,7 +37,7 @@ export interface SavedRow {
 
 /** The rows in a destination. A `Map` will do. */
 export interface SavedRows {
-  /** Looks up a row by its id. */
+  /** Looks up a row by its id. A run looks up each row once, in the order of the listing. */
   get(rowId: string): SavedRow | undefined | Promise<SavedRow | undefined>;
   /** Whether an earlier run failed on this row. Such rows go last, so they block no others. */
   hasFailed?(rowId: string): boolean;
@@ -40,6 +47,8 @@ export interface SavedRows {
 export interface OpenOptions {
   /** Aborts the work. */
   readonly signal?: AbortSignal;
+  /** Ends any long wait, such as one for a quota, but lets requests and saves finish. */
+  readonly waitSignal?: AbortSignal;
   /** The caller will buy what the destination lacks, rather than only write to it. */
   readonly buying?: boolean;
   /** The part of the job that this run does. */
@@ -71,8 +80,8 @@ export interface SinkExtras {
   /** Tells which rows are there already, and writes nothing. With it, runs resume. */
   saved?(options?: OpenOptions): Promise<SavedRows>;
   /**
-   * Proves that the destination can be written, and opens it. `predictMany(source, sink)` then
-   * saves through the writer rather than the stream, and so knows when each row is safe.
+   * Proves that the destination can be written, and opens it. A run then saves through the writer
+   * and not through the stream, so it knows when each row is safe.
    */
   open?(options?: OpenOptions): Promise<SinkWriter>;
 }
@@ -91,3 +100,10 @@ export const SINK_RULE: Rule = {
 
 /** An empty destination. */
 export const NOTHING_SAVED: SavedRows = { get: () => undefined };
+
+/** Copies a writer into a plain object, whose methods can be replaced or called detached. */
+export function bindWriter(writer: SinkWriter): SinkWriter {
+  const { saved, concurrency, leaseLost } = writer;
+  const [save, close] = [writer.save.bind(writer), writer.close.bind(writer)];
+  return { saved, concurrency, leaseLost, save, close, fail: writer.fail?.bind(writer) };
+}

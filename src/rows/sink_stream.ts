@@ -1,85 +1,90 @@
-import type { OpenOptions, RolloutRecord, Sink, SinkExtras, SinkWriter } from "./sink.ts";
-import { ConflictError, type DreamError } from "../base/errors.ts";
+import { checkArgument, is } from "../base/arguments.ts";
+import { ConflictError, toStorageError } from "../base/errors.ts";
 import { warn } from "../base/log.ts";
-import { markUnshared } from "../base/memory.ts";
-import { toStorageError } from "../base/storage_error.ts";
-import { count } from "../base/text.ts";
+import { lazy } from "../base/sync.ts";
+import { count, describe, messageOf } from "../base/text.ts";
+import { decideOverwrite, toNewVideo } from "./overwrite.ts";
+import {
+  bindWriter,
+  type OpenOptions,
+  type RolloutRecord,
+  type Sink,
+  type SinkExtras,
+  type SinkWriter,
+} from "./sink.ts";
 
-interface Destination extends Required<SinkExtras> {
-  /** A saved video stays in nobody's hands, so a run may free it. */
-  readonly keepsNoBytes?: boolean;
+/** Makes a sink from the functions that read and open its destination. */
+export function createSink({ uri, saved, open }: Required<SinkExtras>): Sink {
+  async function openWriter(options: OpenOptions = {}): Promise<SinkWriter> {
+    const writer = bindWriter(await open({ ...options, onWarning: options.onWarning ?? warn }));
+    return { ...writer, close: lazy(writer.close) };
+  }
+  return Object.assign(writerToStream(openWriter, warn), { uri, saved, open: openWriter });
+}
+
+/** Checks that a value is a record. */
+export function checkRecord(record: RolloutRecord): void {
+  checkArgument("save a video", "rowId", record?.rowId, is.text);
+  checkArgument("save a video", "mp4Bytes", record.mp4Bytes, is.bytes);
 }
 
 /**
- * Makes a stream over a destination. It opens at the first record and overlaps a few saves. It
- * finishes the destination however it ends, so an aborted pipe keeps what was written.
+ * The one adapter from a writer to a stream. It opens the writer at the first record, and lets a
+ * few saves overlap. It closes the writer however the stream ends, so an aborted pipe keeps what it
+ * wrote. A conflict does not stop the stream, but makes it reject when it closes.
  */
-export function createSink(destination: Destination): Sink {
-  const open = shareWriter(destination);
+export function writerToStream(
+  open: () => Promise<SinkWriter>,
+  onWarning: (message: string) => void,
+): WritableStream<RolloutRecord> {
   const saves = new Set<Promise<void>>();
-  const conflicts: DreamError[] = [];
+  const conflicts: ConflictError[] = [];
   let opening: Promise<SinkWriter> | undefined;
-  let failure: DreamError | undefined;
+  let failure: Error | undefined;
+  let hasWarned = false;
+
+  async function save(writer: SinkWriter, record: RolloutRecord): Promise<void> {
+    try {
+      checkRecord(record);
+      const saved = hasWarned ? undefined : await writer.saved.get(record.rowId);
+      if (saved && !hasWarned && decideOverwrite(saved, toNewVideo(record)) !== "write") {
+        hasWarned = true;
+        onWarning(
+          `The destination already has the row ${describe(record.rowId)}, so it may have been ` +
+            'paid for twice. To skip saved rows, name this sink in the "resume" option of predictMany',
+        );
+      }
+      await writer.save(record);
+    } catch (error) {
+      if (error instanceof ConflictError) conflicts.push(error);
+      else failure ??= toStorageError("save a video", error);
+    }
+  }
 
   async function finish(): Promise<void> {
     await Promise.all(saves);
-    await (await opening)?.close().catch((error) =>
-      failure ??= toStorageError("write the table", error)
-    );
+    const writer = await opening;
+    await writer?.close().catch((error) => failure ??= toStorageError("write the table", error));
     if (failure) throw failure;
     if (conflicts.length === 0) return;
-    const others = conflicts.length > 1
-      ? `. The same goes for ${count(conflicts.length - 1, "other row")}`
-      : "";
-    throw new ConflictError(conflicts[0].message + others);
+    const others = `. The same goes for ${count(conflicts.length - 1, "other row")}`;
+    throw new ConflictError(conflicts[0].message + (conflicts.length > 1 ? others : ""));
   }
 
-  const stream = new WritableStream<RolloutRecord>({
+  return new WritableStream({
     async write(record): Promise<void> {
       const writer = await (opening ??= open());
-      const save = writer.save(record).catch((error) => {
-        if (error instanceof ConflictError) conflicts.push(error);
-        else failure ??= toStorageError("save a video", error);
-      }).then(() => void saves.delete(save));
-      saves.add(save);
+      const saving: Promise<void> = save(writer, record).then(() => void saves.delete(saving));
+      saves.add(saving);
       if (saves.size >= writer.concurrency) await Promise.race(saves);
-      // After a write throws, the stream calls neither `close` nor `abort`.
+      // After a write throws, a stream calls neither `close` nor `abort`.
       if (failure) await finish();
     },
     close(): Promise<void> {
       opening ??= open();
       return finish();
     },
-    // A pipe rejects with this hook's error in place of the one that ended it, so it only warns.
-    abort: () => finish().catch((error) => warn(error.message)),
+    // If this hook threw, a pipe would reject with its error and hide the one that ended the pipe.
+    abort: () => finish().catch((error) => onWarning(messageOf(error))),
   });
-  return Object.assign(stream, { uri: destination.uri, saved: destination.saved, open });
-}
-
-/** Lets a `resume` transform and the stream after it use one writer, which the last one closes. */
-function shareWriter(destination: Destination): Destination["open"] {
-  let shared: Promise<SinkWriter> | undefined;
-  let users = 0;
-  function leave(): boolean {
-    if (--users === 0) shared = undefined;
-    return users === 0;
-  }
-  return async (options: OpenOptions = {}) => {
-    users++;
-    shared ??= destination.open({ ...options, onWarning: options.onWarning ?? warn });
-    const writer = await shared.catch((error) => {
-      leave();
-      throw error;
-    });
-    const save: SinkWriter["save"] = (record) => writer.save(record);
-    let closing: Promise<void> | undefined;
-    return {
-      saved: writer.saved,
-      concurrency: writer.concurrency,
-      leaseLost: writer.leaseLost,
-      save: destination.keepsNoBytes ? markUnshared(save) : save,
-      fail: writer.fail?.bind(writer),
-      close: () => closing ??= leave() ? writer.close() : Promise.resolve(),
-    };
-  };
 }

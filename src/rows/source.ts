@@ -1,9 +1,9 @@
 import type { ModelSpec } from "../api/model_spec.ts";
-import { checkArgument, is, type Rule } from "../base/arguments.ts";
-import { warn } from "../base/log.ts";
-import { toStorageError } from "../base/storage_error.ts";
-import { streamFrom } from "../base/streams.ts";
-import { describe } from "../base/text.ts";
+import { abortable } from "../base/abort.ts";
+import type { Rule } from "../base/arguments.ts";
+import { encodeText } from "../base/bytes.ts";
+import { toStorageError } from "../base/errors.ts";
+import { crc32 } from "../media/deflate.ts";
 
 /** The input of one rollout. */
 export interface SourceRow {
@@ -19,6 +19,11 @@ export interface SourceRow {
   readonly seed?: number;
   /** Why the row could not be read. It then fails alone, and the stream goes on. */
   readonly error?: Error;
+  /**
+   * Set by a source that lists its rows, so that a later run need not read this row again. Pass it
+   * on as it is. It is ignored if a stage has changed the row's id, bytes or seed.
+   */
+  readonly sourceVersion?: string;
   /** Throws if the row is not meant for this model. It is called before the row is bought. */
   checkModel?(model: ModelSpec): void;
 }
@@ -52,10 +57,15 @@ export interface SourceExtras {
   /** How many rows there are, for estimates and progress. */
   readonly rowsHint?: number;
   /**
-   * Lists every row afresh, without touching the stream. Estimates, shards and
-   * `predictMany(source, sink)` then read only the rows that they need.
+   * Lists every row afresh, without touching the stream. Runs and estimates then read only the rows
+   * that they need.
    */
   list?(options?: ListOptions): Promise<readonly ListedRow[]>;
+  /**
+   * Lists the same rows a page at a time. A run prefers this to `list`: it starts buying after the
+   * first page, and asks for the next page only when it needs more rows.
+   */
+  listPages?(options?: ListOptions): AsyncIterable<readonly ListedRow[]>;
 }
 
 /** A stream of rows that can also list them. */
@@ -77,67 +87,55 @@ export const SOURCE_RULE: Rule = {
     (Symbol.asyncIterator in source || Symbol.iterator in source),
 };
 
-const READ_AHEAD = 4;
+/** The rows of a source: all at once, or in pages that arrive one after another. */
+export type Listing = readonly ListedRow[] | AsyncIterable<readonly ListedRow[]>;
 
-/** A row that stands for one that could not be read. */
+/** Makes a row that stands for one that could not be read. */
 export function unreadableRow(rowId: string, cause: unknown): SourceRow {
   const error = toStorageError("read it", cause);
   return { rowId, frameBytes: new Uint8Array(), actionsBytes: new Uint8Array(), error };
 }
 
-/** Reads a row. A failure is given as the row's `error`; only an abort rejects. */
+/** Reads a row. If that fails, it resolves to a row whose `error` says why. */
 export async function readRow(listed: ListedRow, signal?: AbortSignal): Promise<SourceRow> {
   try {
     return await listed.read(signal);
   } catch (error) {
-    signal?.throwIfAborted();
     return unreadableRow(listed.rowId, error);
   }
 }
 
-/** Presents a row that is in hand as a listed one. */
-export function asListed(row: SourceRow): ListedRow {
-  return { rowId: row?.rowId, read: () => Promise.resolve(row) };
+/** Adds the version from the listing to a row that is about to travel through a stream. */
+export function withVersion(row: SourceRow, version: string | undefined): SourceRow {
+  return version && row ? { ...row, sourceVersion: `${checksumOf(row)}:${version}` } : row;
 }
 
-/** Lists a source, or gives `undefined` for one that can only be read through. */
+/** Presents a row that has been read as a listed row. It has a version only if it is unchanged. */
+export function asListed(row: SourceRow): ListedRow {
+  const [, checksum, version] = /^(\w+):(.+)/s.exec(row?.sourceVersion ?? "") ?? [];
+  const isUnchanged = checksum !== undefined && checksum === checksumOf(row);
+  const read = (): Promise<SourceRow> => Promise.resolve(row);
+  return { rowId: row?.rowId, version: isUnchanged ? version : undefined, read };
+}
+
+/** A checksum of everything in a row that its video depends on. */
+function checksumOf({ rowId, seed, frameBytes, actionsBytes }: SourceRow): string {
+  const parts = [encodeText(`${seed} ${rowId}`), frameBytes, actionsBytes];
+  return parts.map((part) => part instanceof Uint8Array ? crc32(part) : 0).join("_");
+}
+
+/** Lists a source, or returns `undefined` for a source that can only be read row by row. */
 export async function listSource(
   source: SourceLike,
   options: ListOptions,
-): Promise<readonly ListedRow[] | undefined> {
+): Promise<Listing | undefined> {
   if (Array.isArray(source)) return source.map(asListed);
+  if (typeof source.listPages === "function") return source.listPages(options);
   if (typeof source.list !== "function") return undefined;
   try {
-    return Array.from(await source.list(options));
+    return Array.from(await abortable(Promise.resolve(source.list(options)), options.signal));
   } catch (error) {
     options.signal?.throwIfAborted();
     throw toStorageError("list the source", error);
   }
-}
-
-/**
- * Makes a source from a function that lists rows. The stream does nothing until it is read, and
- * then reads a few rows ahead, in order.
- */
-export function createSource(
-  list: (options: ListOptions) => Promise<readonly ListedRow[]>,
-): Source {
-  checkArgument("create a source", "list", list, is.callable);
-  const listRows = (options: ListOptions = {}): Promise<readonly ListedRow[]> =>
-    list({ ...options, onWarning: options.onWarning ?? warn });
-
-  const stream = streamFrom(async function* (signal) {
-    const ahead: Promise<SourceRow>[] = [];
-    for (const listed of await listRows({ signal, reading: true })) {
-      ahead.push(readRow(listed, signal).catch((reason) => unreadableRow(listed.rowId, reason)));
-      if (ahead.length === READ_AHEAD) yield await (ahead.shift() as Promise<SourceRow>);
-    }
-    yield* ahead;
-  });
-  return Object.assign(stream, { list: listRows });
-}
-
-/** How a message starts when it is about one row. */
-export function rowLabel(rowId: string): string {
-  return `Row ${describe(rowId)}: `;
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync } from "node:fs";
 import { test } from "node:test";
 import { augment } from "../../io/lerobot.ts";
-import { decodeTable } from "../../io/formats/table.ts";
+import { parquetReadObjects } from "hyparquet";
 import { encodeNpy, encodePng } from "../../mod.ts";
 import { startScript, tempFolder } from "../support/host.ts";
 import { openHub } from "../support/hub.ts";
@@ -43,7 +43,8 @@ test("the evaluation example saves a recorded clip and a score", async () => {
   await using engine = await serve("engine", { model: GR1_MODEL });
   using folder = tempFolder(recording());
   await runExample("evaluate", [folder.path("in"), folder.path("out")], engine);
-  const { rows: [row] } = await decodeTable(readFileSync(folder.path("out/metadata.parquet")));
+  const file = new Uint8Array(readFileSync(folder.path("out/metadata.parquet"))).buffer;
+  const [row] = await parquetReadObjects({ file });
   assert.ok(row.psnr_db > 0 && row.psnr_db < 100);
   assert.ok(existsSync(folder.path("out", row.recorded_file_name)));
 });

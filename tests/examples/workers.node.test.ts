@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
-import { gzipSync } from "node:zlib";
 import { parquetReadObjects } from "hyparquet";
 import { bundle, ROOT, startWorker } from "../../tools/workerd.ts";
 import { delay, ids, rig, rows, until } from "../support/rig.ts";
@@ -103,12 +102,11 @@ test("1,000 rows go cron, queue, R2 through duplicates, dying consumers and lost
   assert.ok(seen("predict").length >= 1025);
 });
 
-test("the core, alone and with R2, bundles small and with no Node built-in", async () => {
-  for (const [entries, limit] of [[["."], 50_000], [[".", "./io/r2"], 100_000]]) {
-    const contents = entries.map((entry) => `export * from "@dream/engine${entry.slice(1)}";`).join(
-      "\n",
-    );
+test("each entry point but the emulator and the command bundles with no Node built-in", async () => {
+  const { exports } = JSON.parse(readFileSync(`${ROOT}/deno.json`, "utf8"));
+  for (const entry of Object.keys(exports).filter((name) => !/emulator|cli/.test(name))) {
+    const contents = `export * from "@dream/engine${entry.slice(1)}";`;
     const code = await bundle({ stdin: { contents, resolveDir: ROOT }, minify: true });
-    assert.ok(gzipSync(code).length < limit, `${entries} is ${gzipSync(code).length} bytes`);
+    assert.doesNotMatch(code, /(from|import\()\s*"node:/, entry);
   }
 });

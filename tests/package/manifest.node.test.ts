@@ -49,30 +49,66 @@ test("the three manifests agree, and no lock file names a registry", () => {
   }
 });
 
-test("imports point one way", () => {
-  const allowed = {
-    "mod.ts": /^src\//,
-    src: /^src\//,
-    io: /^(io|src)\//,
-    // Beside the media, only what knows nothing of the wire, so that it can catch the client's mistakes.
-    emulator: /^(emulator\/|src\/media\/|src\/base\/(abort|arguments|bytes|errors|sync|text)\.ts)/,
-    cli: /^(cli\/|io\/|emulator\/|src\/|mod\.ts)/,
-  };
-  for (const file of sources) {
-    const part = file.split("/")[0];
-    for (const { target, isType } of importsOf(file)) {
-      if (sources.includes(target)) {
-        assert.match(target, allowed[part], `${file} imports ${target}`);
-      }
-      if (target.startsWith("node:")) {
-        assert.ok(isType || part === "cli", `${file} imports ${target}`);
-      }
+// A layer imports only from itself and from those before it, types included.
+const LAYERS = [
+  "src/base/",
+  "src/media/",
+  "src/http/",
+  "src/api/",
+  "src/rows/",
+  "src/bulk/",
+  "src/",
+  "mod.ts",
+  "io/formats/",
+  "io/store/",
+  "io/output/",
+  "io/sources/",
+  "io/sinks/",
+  "io/queue/",
+  "io/",
+  "emulator/",
+  "cli/",
+];
+const layerOf = (file) => LAYERS.findIndex((layer) => file.startsWith(layer));
+const localImports = sources.flatMap((file) =>
+  importsOf(file).filter(({ target }) => sources.includes(target)).map((
+    { target },
+  ) => [file, target])
+);
+
+test("imports point one way, through the layers", () => {
+  assert.deepEqual(localImports.filter(([file, target]) => layerOf(target) > layerOf(file)), []);
+  const loose = sources.filter((file) => /^(src|io)\/$/.test(LAYERS[layerOf(file)]));
+  assert.deepEqual(loose.filter((file) => file.split("/").length > 2), [], "a folder has no layer");
+});
+
+test("no two folders import each other, directly or through others", () => {
+  // Nothing in its own folder imports an entry point, so it stands apart from that folder.
+  const folderOf = (file) => entryPoints.includes(`./${file}`) ? file : posix.dirname(file);
+  const edges = localImports.filter(([file]) => file !== "cli/bin.ts")
+    .map((pair) => pair.map(folderOf)).filter(([from, to]) => from !== to);
+  for (const start of new Set(edges.map(([from]) => from))) {
+    const reached = new Set(edges.filter(([from]) => from === start).map(([, to]) => to));
+    for (const folder of reached) {
+      for (const [from, to] of edges) if (from === folder) reached.add(to);
     }
+    assert.ok(!reached.has(start), `${start} imports itself through ${[...reached]}`);
   }
-  assert.deepEqual(importsOf("src/bulk/concurrent.ts").map(({ target }) => target), [
-    "src/base/abort.ts",
-    "src/base/sync.ts",
-  ]);
+});
+
+test("the emulator shares no code that knows the wire, and only the command imports Node", () => {
+  // If it shared the client's idea of the wire, it could not catch the client's mistakes.
+  for (const [file, target] of localImports.filter(([file]) => file.startsWith("emulator/"))) {
+    assert.match(
+      target,
+      /^(emulator|src\/media|src\/base(?!\/money))\//,
+      `${file} imports ${target}`,
+    );
+  }
+  for (const file of sources.filter((file) => !file.startsWith("cli/"))) {
+    const loaded = importsOf(file).filter(({ isType }) => !isType).map(({ target }) => target);
+    assert.deepEqual(loaded.filter((target) => target.startsWith("node:")), [], file);
+  }
 });
 
 test("importing the core and every backend loads no heavy library", () => {

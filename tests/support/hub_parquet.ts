@@ -1,8 +1,7 @@
 // Writes parquet files in the shapes that datasets have, and reads them from memory.
 import { gzipSync } from "fflate/browser";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { listTableRows } from "../../io/sources/tables/listing.ts";
-import { ParquetTable, RecentGroups } from "../../io/formats/parquet_file.ts";
+import { listTableRows, openTables } from "../../io/sources/tables/listing.ts";
 import { concat } from "../../src/base/bytes.ts";
 import { createSource, decodeNpy } from "../../mod.ts";
 
@@ -97,7 +96,7 @@ export function sourceOf(bytes, options, { size = bytes.length, tail = new Uint8
   const store = { uri: "memory", get };
   const source = createSource(async (listOptions) => {
     const file = { key: "a.parquet", size, version: "1" };
-    const tables = [await ParquetTable.open(store, file, { recent: new RecentGroups() })];
+    const tables = await openTables(store, [file]);
     const dataset = { store, tables, findFile: () => Promise.resolve(undefined) };
     return await listTableRows(dataset, { ...FIELDS, ...options }, listOptions);
   });

@@ -1,5 +1,6 @@
 // A bucket in memory, for what s3rver cannot show: conditional writes, distance, and the faults
 // that S3 look-alikes have had.
+import { Buffer } from "node:buffer";
 import { serveLocally } from "../../emulator/server.ts";
 import { sleep } from "../../src/base/abort.ts";
 
@@ -17,7 +18,9 @@ export function startMemoryS3(
   const refuse = (status, code) => new Response(`<Error><Code>${code}</Code></Error>`, { status });
 
   function list(query) {
-    const keys = [...objects.keys()].filter((key) => key.startsWith(query.get("prefix"))).sort();
+    const compare = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));
+    const keys = [...objects.keys()].filter((key) => key.startsWith(query.get("prefix")))
+      .filter((key) => compare(key, query.get("start-after") ?? "") > 0).sort(compare);
     const page = Number(query.get("continuation-token") ?? 0);
     // The second page is empty.
     const start = Math.max(0, page - 1) * PAGE;

@@ -7,6 +7,8 @@ import { Client, encodeNpy } from "../../mod.ts";
 export const TINY = { resolution: [12, 16], actionDim: 4, chunkSize: 2 };
 /** What a row of four actions costs. */
 export const PRICE_MILS = 25;
+/** What that many such rows cost, in dollars. */
+export const usd = (rowCount) => rowCount * PRICE_MILS / 10_000;
 export const QUICK_RETRY = { baseDelayMs: 1, maxDelayMs: 5 };
 
 /** An emulator of the tiny model, and a client that reaches it in process. */

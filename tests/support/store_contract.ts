@@ -47,3 +47,20 @@ export async function checkReadableStore(store) {
     assert.equal((await store.get(key)).version, version);
   }
 }
+
+// The last two are in the order of their UTF-8 bytes, which is not JavaScript's order.
+const SORTED_KEYS = ["s/a.txt", "s/a/b", "s/a/c", "s/a0", "s/é", "s/\uff5e", "s/\u{1f916}"];
+
+export const SORTED_FILES = Object.fromEntries(
+  SORTED_KEYS.toReversed().map((key) => [key, text(key)]),
+);
+
+/** Checks that a store that holds `SORTED_FILES` lists them in order, from any key on. */
+export async function checkSortedListing(store) {
+  const list = async (after) => (await listAll(store, "s", { after })).map(({ key }) => key);
+  assert.deepEqual(await list(), SORTED_KEYS);
+  for (const [index, key] of SORTED_KEYS.entries()) {
+    assert.deepEqual(await list(key), SORTED_KEYS.slice(index + 1), `after ${key}`);
+  }
+  assert.deepEqual(await list("s/a/bb"), SORTED_KEYS.slice(2));
+}

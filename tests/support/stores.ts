@@ -96,6 +96,18 @@ export async function openSite(backend = NATIVE) {
   });
 }
 
+/** Makes a sink fail to save the video of one row. */
+export function failingToSave(sink, rowId) {
+  const { open } = sink;
+  sink.open = async (options) => {
+    const writer = await open(options);
+    const save = (record) =>
+      record.rowId === rowId ? Promise.reject(new Error("bad sector")) : writer.save(record);
+    return { ...writer, save };
+  };
+  return sink;
+}
+
 /** Declares a test once for each backend. */
 export function testOnEveryStore(name, body, backends = [NATIVE, "S3"]) {
   for (const backend of backends) {

@@ -5,14 +5,14 @@ import type { VideoRow } from "../../output/video_row.ts";
 import type { ReadableStore, StoredFile } from "../../store/store.ts";
 import type { Row } from "../../formats/cell.ts";
 import type { Columns } from "../../formats/column_type.ts";
-import { LAYOUT, type Snapshot } from "../../output/hub_contents.ts";
+import { HUB_LAYOUT, type Snapshot } from "../../output/hub_contents.ts";
 import {
   encodeShard,
   firstColumns,
   isOurs,
   nextShardKey,
   readShard,
-  type Shard,
+  type TableShard,
 } from "../../output/table_shards.ts";
 import type { Content } from "../../store/hub_upload.ts";
 
@@ -25,7 +25,7 @@ export interface TableChange {
 }
 
 /** A shard with only the cells that resuming needs, so that a long table takes little memory. */
-export function trimShard(shard: Shard): Shard {
+export function trimShard(shard: TableShard): TableShard {
   const rows = shard.rows.map((row): VideoRow => {
     const { row_id, file_name, video_bytes, saved_at, input_digest, input_stamp, emulated } = row;
     return { row_id, file_name, video_bytes, saved_at, input_digest, input_stamp, emulated };
@@ -39,7 +39,7 @@ export class Draft implements Snapshot {
   readonly written = new Map<string, Content>();
   readonly deleted: string[] = [];
   readonly files: Map<string, StoredFile>;
-  shards: readonly Shard[];
+  shards: readonly TableShard[];
   failures: readonly FailureLine[];
   readonly #store: ReadableStore;
 
@@ -76,8 +76,8 @@ export class Draft implements Snapshot {
   setFailures(failures: readonly FailureLine[]): void {
     const bytes = encodeFailures(failures);
     if (equalBytes(bytes, encodeFailures(this.failures))) return;
-    if (failures.length === 0) this.delete(LAYOUT.failures);
-    else this.put(LAYOUT.failures, bytes);
+    if (failures.length === 0) this.delete(HUB_LAYOUT.failures);
+    else this.put(HUB_LAYOUT.failures, bytes);
     this.failures = failures;
   }
 
@@ -109,7 +109,7 @@ export class Draft implements Snapshot {
     this.shards = shards.sort((a, b) => a.file.key < b.file.key ? -1 : 1);
   }
 
-  async #putShard(key: string, rows: VideoRow[], columns: Columns): Promise<Shard> {
+  async #putShard(key: string, rows: VideoRow[], columns: Columns): Promise<TableShard> {
     const bytes = await encodeShard(rows, columns);
     this.put(key, bytes);
     // The Hub's version of a large file is its hash, so a later listing knows this shard.

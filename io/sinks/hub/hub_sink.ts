@@ -1,19 +1,19 @@
 import { is } from "../../../src/base/arguments.ts";
-import type { OpenOptions, Sink } from "../../../src/rows/sink.ts";
 import { warn } from "../../../src/base/log.ts";
 import { describe } from "../../../src/base/text.ts";
-import { Inventory } from "../../output/inventory.ts";
+import type { OpenOptions, Sink } from "../../../src/rows/sink.ts";
 import { createSink } from "../../../src/rows/sink_stream.ts";
-import { CARD_KEY, cardFor, type CardOptions } from "./card.ts";
-import { HubConnection } from "../../store/hub_connection.ts";
-import { contentsOf, LAYOUT } from "../../output/hub_contents.ts";
-import { HubWriter } from "./hub_writer.ts";
-import { hubUri } from "../../store/hub_location.ts";
-import { judge } from "./publish.ts";
-import { Repo } from "./repo.ts";
-import { HUB_RULES, type HubOptions, resolveEndpoint } from "../../store/hub_settings.ts";
+import { contentsOf, HUB_LAYOUT } from "../../output/hub_contents.ts";
+import { Inventory } from "../../output/inventory.ts";
 import { SHARDS_GLOB } from "../../output/table_shards.ts";
-import { Spool, type Waiting } from "./spool.ts";
+import { HubConnection } from "../../store/hub_connection.ts";
+import { hubUri } from "../../store/hub_location.ts";
+import { HUB_RULES, type HubOptions, resolveEndpoint } from "../../store/hub_settings.ts";
+import { CARD_KEY, cardFor, type CardOptions } from "./card.ts";
+import { HubWriter } from "./hub_writer.ts";
+import { decideForSpooled } from "./publish.ts";
+import { Repo } from "./repo.ts";
+import { Spool, type SpooledRow } from "./spool.ts";
 
 /** Options for `rolloutsToHf`. */
 export interface HfSinkOptions extends HubOptions, CardOptions {
@@ -50,17 +50,21 @@ export function rolloutsToHub(name: string, options: HfSinkOptions): Sink {
       const repo = new Repo(new HubConnection({ ...options, onWarning, waitSignal: signal }), name);
       const spool = await Spool.of(endpoint, name, options.spoolDir);
       await repo.find(signal);
-      return await takeStock(repo, await spool.waiting(signal));
+      return await takeInventory(repo, await spool.waiting(signal));
     },
     open: (openOptions = {}) => open(name, options, openOptions),
   });
 }
 
 /** The rows on the Hub, and those in the spool that will join them. */
-async function takeStock(repo: Repo, waiting: readonly Waiting[]): Promise<Inventory> {
-  const inventory = new Inventory(repo.store, LAYOUT, contentsOf(repo.snapshot));
+async function takeInventory(repo: Repo, waiting: readonly SpooledRow[]): Promise<Inventory> {
+  const inventory = new Inventory(
+    { store: repo.store, layout: HUB_LAYOUT },
+    contentsOf(repo.snapshot),
+  );
   for (const item of waiting) {
-    if (judge(item, await inventory.get(item.row.row_id)) === "replace") inventory.add(item.row);
+    const saved = await inventory.get(item.row.row_id);
+    if (decideForSpooled(item, saved) === "write") inventory.add(item.row);
   }
   return inventory;
 }
@@ -68,12 +72,12 @@ async function takeStock(repo: Repo, waiting: readonly Waiting[]): Promise<Inven
 async function open(
   name: string,
   options: HfSinkOptions,
-  { signal, onWarning = warn }: OpenOptions,
+  { signal, waitSignal = signal, onWarning = warn }: OpenOptions,
 ): Promise<HubWriter> {
   const opened: { writer?: HubWriter } = {};
   const hub = new HubConnection({
     ...options,
-    waitSignal: signal,
+    waitSignal,
     onWarning(quotaWait): void {
       opened.writer?.pause();
       onWarning(quotaWait);
@@ -91,12 +95,12 @@ async function open(
   for (const warning of surprises(repo, options)) onWarning(warning);
 
   const waiting = await spool.waiting(signal);
-  const stock = {
-    inventory: await takeStock(repo, waiting),
+  const start = {
+    inventory: await takeInventory(repo, waiting),
     waiting,
     shardRows: options.shardRows ?? 500,
   };
-  return opened.writer = new HubWriter({ repo, spool, card, signal, onWarning }, stock);
+  return opened.writer = new HubWriter({ repo, spool, card, waitSignal, onWarning }, start);
 }
 
 /** What is left as it is in a dataset that was there, though the user may not expect it. */

@@ -1,117 +1,124 @@
-import { sleep } from "../../../src/base/abort.ts";
 import { encodeText } from "../../../src/base/bytes.ts";
-import type { DreamError } from "../../../src/base/errors.ts";
-import { backoffMs } from "../../../src/http/retry.ts";
-import { toStorageError } from "../../../src/base/storage_error.ts";
-import { count, describeSome } from "../../../src/base/text.ts";
+import { count } from "../../../src/base/text.ts";
+import { backoffMs, retry, type RetryPolicy } from "../../../src/http/retry.ts";
+import {
+  decideOverwrite,
+  type OverwriteDecision,
+  toSavedRow,
+} from "../../../src/rows/overwrite.ts";
+import type { Row } from "../../formats/cell.ts";
 import type { Contents } from "../../output/contents.ts";
 import type { FailureLine } from "../../output/failures.ts";
-import { type Held, Inventory } from "../../output/inventory.ts";
+import { contentsOf, HUB_LAYOUT } from "../../output/hub_contents.ts";
+import { Inventory, type SavedVideo } from "../../output/inventory.ts";
 import { CONFLICTS_FOLDER, FORMAT_KEY, FORMAT_MARK } from "../../output/layout.ts";
+import { saveConflict } from "../../output/save_row.ts";
+import { isOurs, toShardRow } from "../../output/table_shards.ts";
 import {
-  reconcile,
+  describeLostRows,
   recordedFileName,
   savedAtMs,
-  toSavedRow,
   videoBytesOf,
   type VideoRow,
 } from "../../output/video_row.ts";
-import { setAside } from "../store_writer.ts";
-import type { Row } from "../../formats/cell.ts";
-import { CARD_KEY } from "./card.ts";
 import { HUB_RETRY } from "../../store/hub_connection.ts";
-import { contentsOf, LAYOUT } from "../../output/hub_contents.ts";
+import { CARD_KEY } from "./card.ts";
 import { Draft } from "./draft.ts";
 import type { Repo } from "./repo.ts";
-import { isOurs, toShardRow } from "../../output/table_shards.ts";
-import { mayOverwrite, type Spool, type Waiting } from "./spool.ts";
+import { mayOverwrite, type Spool, type SpooledRow } from "./spool.ts";
 import { FOLDER_ENTRIES, VideoFolders } from "./video_folders.ts";
 
 /** What a run has to tell the Hub. */
 export interface Batch {
   /** No two have one id. */
-  readonly items: readonly Waiting[];
+  readonly items: readonly SpooledRow[];
   /** What reading the videos of the vendor's rows has shown, by id. */
-  readonly findings: ReadonlyMap<string, Row>;
+  readonly measuredCells: ReadonlyMap<string, Row>;
   /** Brings the stored failures up to date. */
   failures(stored: readonly FailureLine[]): FailureLine[];
 }
 
 /** A dataset, and the spool that feeds it. */
-export interface HubSite {
+export interface HubDestination {
   readonly repo: Repo;
   readonly spool: Spool;
   /** For a dataset that has none. */
   readonly card: string;
-  readonly signal?: AbortSignal;
+  /** Ends a wait for the Hub's quota. */
+  readonly waitSignal?: AbortSignal;
   readonly onWarning: (message: string) => void;
 }
 
 const MAX_RACES = 30;
 
-/** What to do with a spooled row, given the one that the Hub has. */
-export function judge(item: Waiting, held: Held | undefined): ReturnType<typeof reconcile> {
-  if (!held) return "replace";
-  const { row } = item;
-  // It is this very row, from a commit whose reply was lost.
-  if (held.savedAtMs === savedAtMs(row) && held.digest === toSavedRow(row).digest) return "keep";
-  const overwrite = mayOverwrite(item) && savedAtMs(row) > held.savedAtMs;
-  return reconcile(held, {
-    rowId: row.row_id,
-    mp4Bytes: new Uint8Array(),
-    metadata: row,
-    overwrite,
-  });
+/** Applies the rule for overwriting to a spooled row and the video that the Hub has for it. */
+export function decideForSpooled(
+  item: SpooledRow,
+  saved: SavedVideo | undefined,
+): OverwriteDecision {
+  const [video, spooledAtMs] = [toSavedRow(item.row), savedAtMs(item.row)];
+  // The Hub has this very row, from a commit whose reply was lost.
+  if (saved?.savedAtMs === spooledAtMs && saved.digest === video.digest) return "keep";
+  const overwrite = mayOverwrite(item) && spooledAtMs > (saved?.savedAtMs ?? 0);
+  return decideOverwrite(saved, { ...video, overwrite });
 }
 
-// A 403 may be from the signed URL of an upload, which the next try renews.
-function mayPass({ statusCode }: DreamError): boolean {
+// A 403 may come from the signed URL of an upload, and the next attempt gets a new one.
+function isTransient(error: unknown): boolean {
+  const { statusCode = null } = Object(error);
   return statusCode === null || statusCode >= 500 || [403, 408, 409, 412].includes(statusCode);
 }
 
 /**
- * Makes one commit of a batch, and takes it out of the spool. Each try starts from what
- * the Hub has now, since another run may have committed, and a commit that failed may have landed.
+ * Makes one commit of a batch, and removes the batch from the spool. Each attempt starts from what
+ * the Hub has now, because another run may have committed, and a commit that failed may have landed.
  */
-export async function publish(site: HubSite, batch: Batch): Promise<void> {
-  const { repo, signal } = site;
-  let failure: DreamError | undefined;
-  for (let tries = 1, stalls = 0;; tries++) {
-    const hasMoved = await repo.refresh();
-    if (failure && !hasMoved && (!mayPass(failure) || ++stalls >= HUB_RETRY.maxAttempts)) {
-      throw failure;
-    }
+export async function publish(destination: HubDestination, batch: Batch): Promise<void> {
+  const { repo, waitSignal } = destination;
+  let hasMoved = false;
+  let stalls = 0;
+
+  async function commit(): Promise<void> {
     try {
-      return await new Commit(site).make(batch);
+      await repo.refresh();
+      await new Commit(destination).make(batch);
     } catch (error) {
-      if (signal?.aborted && error === signal.reason) throw error;
-      failure = toStorageError("commit to the Hub", error);
-      if (tries >= MAX_RACES) throw failure;
+      hasMoved = error !== waitSignal?.reason && await repo.refresh().catch(() => false);
+      throw error;
     }
-    await sleep(backoffMs(HUB_RETRY, stalls + 1));
   }
+
+  // If the dataset has a new commit, we lost a race or our own commit landed. That is not a stall.
+  const policy: RetryPolicy = (error, attempt) => {
+    const isStuck = !hasMoved && (!isTransient(error) || ++stalls >= HUB_RETRY.maxAttempts);
+    if (isStuck || attempt >= MAX_RACES || error === waitSignal?.reason) return undefined;
+    return { delayMs: backoffMs(HUB_RETRY, stalls + 1) };
+  };
+  await retry(commit, policy);
 }
 
 /** One try at a commit, on top of the repo's snapshot. */
 class Commit {
-  readonly #site: HubSite;
+  readonly #destination: HubDestination;
   readonly #contents: Contents;
   readonly #draft: Draft;
-  /** They are told only once they are true. */
+  /** The warnings to report after the commit succeeds. */
   readonly #warnings: string[] = [];
 
-  constructor(site: HubSite) {
-    this.#site = site;
-    this.#contents = contentsOf(site.repo.snapshot);
-    this.#draft = new Draft(site.repo.store, site.repo.snapshot);
+  constructor(destination: HubDestination) {
+    this.#destination = destination;
+    this.#contents = contentsOf(destination.repo.snapshot);
+    this.#draft = new Draft(destination.repo.store, destination.repo.snapshot);
   }
 
   async make(batch: Batch): Promise<void> {
-    const { repo, spool, card, onWarning } = this.#site;
+    const { repo, spool, card, onWarning } = this.#destination;
     const draft = this.#draft;
     const added = await this.#addVideos(batch.items);
     const conflicts = await this.#addConflicts();
-    if (added.length > 0 || this.#contents.lost.length > 0) await this.#list(added, batch.findings);
+    if (added.length > 0 || this.#contents.lost.length > 0) {
+      await this.#updateTable(added, batch.measuredCells);
+    }
     const failures = batch.failures(draft.failures);
     draft.setFailures([...contentsOf({ ...draft, failures }).failures.values()]);
 
@@ -127,26 +134,26 @@ class Commit {
   }
 
   /** Gives the rows that are new to the Hub, under the names that their videos get there. */
-  async #addVideos(items: readonly Waiting[]): Promise<VideoRow[]> {
-    const { repo, spool } = this.#site;
+  async #addVideos(items: readonly SpooledRow[]): Promise<VideoRow[]> {
+    const { repo, spool } = this.#destination;
     const { rows, videos } = this.#contents;
-    const inventory = new Inventory(repo.store, LAYOUT, this.#contents);
+    const inventory = new Inventory({ store: repo.store, layout: HUB_LAYOUT }, this.#contents);
     const folders = new VideoFolders(repo.snapshot.files.keys(), this.#contents);
     const added: VideoRow[] = [];
     for (const item of items) {
       const { row_id: rowId, file_name: key } = item.row;
-      if (!item.entry) {
+      if (!item.key) {
         if (!rows.has(rowId) && videos.has(key)) added.push(item.row);
         continue;
       }
-      const held = await inventory.get(rowId);
-      const verdict = judge(item, held);
-      if (verdict === "replace") {
-        added.push(await this.#addVideo(item.row, held?.fileName ?? await folders.claim(rowId)));
-      } else if (verdict === "conflict") {
+      const saved = await inventory.get(rowId);
+      const decision = decideForSpooled(item, saved);
+      if (decision === "write") {
+        added.push(await this.#addVideo(item.row, saved?.fileName ?? await folders.claim(rowId)));
+      } else if (decision === "conflict") {
         // If it is gone, another run that shares the spool has seen to it.
         const mp4Bytes = (await spool.store.get(key))?.bytes;
-        const conflict = mp4Bytes && await setAside(spool.store, { rowId, mp4Bytes, metadata: {} });
+        const conflict = mp4Bytes && await saveConflict(spool.store, { rowId, mp4Bytes });
         if (conflict) this.#warnings.push(conflict.message);
       }
     }
@@ -154,7 +161,7 @@ class Commit {
   }
 
   async #addVideo(row: VideoRow, fileName: string): Promise<VideoRow> {
-    const { spool } = this.#site;
+    const { spool } = this.#destination;
     this.#draft.link(fileName, videoBytesOf(row) ?? 0, () => spool.read(row.file_name));
     if (!row.recorded_file_name) return { ...row, file_name: fileName };
     const [from, to] = [row.file_name, fileName].map(recordedFileName);
@@ -164,23 +171,21 @@ class Commit {
 
   /** Gives the keys of those that there is room for. The rest stay in the spool. */
   async #addConflicts(): Promise<string[]> {
-    const { spool } = this.#site;
+    const { spool } = this.#destination;
     const there = [...this.#draft.files.keys()].filter((key) => key.startsWith(CONFLICTS_FOLDER));
     const files = (await spool.conflicts()).slice(0, Math.max(0, FOLDER_ENTRIES - there.length));
     for (const { key, size } of files) this.#draft.link(key, size, () => spool.read(key));
     return files.map(({ key }) => key);
   }
 
-  async #list(added: readonly VideoRow[], findings: Batch["findings"]): Promise<void> {
+  async #updateTable(
+    added: readonly VideoRow[],
+    measuredCells: Batch["measuredCells"],
+  ): Promise<void> {
     const { rows, lost } = this.#contents;
     const addedIds = new Set(added.map(({ row_id }) => row_id));
-    const goneIds = lost.map(({ row_id }) => row_id).filter((rowId) => !addedIds.has(rowId));
-    if (goneIds.length > 0) {
-      this.#warnings.push(
-        `Took ${count(goneIds.length, "row")} out of the table, since their videos are missing ` +
-          `or changed: ${describeSome(goneIds)}`,
-      );
-    }
+    const gone = lost.filter(({ row_id }) => !addedIds.has(row_id));
+    if (gone.length > 0) this.#warnings.push(describeLostRows(gone));
     if (!this.#draft.shards.every(isOurs)) {
       this.#warnings.push("Added our columns to the vendor's shards, so that all have one schema");
     }
@@ -188,7 +193,7 @@ class Commit {
       added,
       amend(row): Row | null | undefined {
         if (addedIds.has(row.row_id) || rows.get(row.row_id) !== row) return null;
-        return videoBytesOf(row) === undefined ? findings.get(row.row_id) : undefined;
+        return videoBytesOf(row) === undefined ? measuredCells.get(row.row_id) : undefined;
       },
     });
   }

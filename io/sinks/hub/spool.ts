@@ -1,50 +1,43 @@
 // Videos wait for their commit in a folder destination whose journal is never folded.
-import type { RolloutRecord } from "../../../src/rows/sink.ts";
 import { randomHex, sha256 } from "../../../src/base/bytes.ts";
 import { StorageError } from "../../../src/base/errors.ts";
 import { hasDisk, toPath } from "../../../src/base/host.ts";
 import { MIB } from "../../../src/base/limits.ts";
-import { mapPooled } from "../../../src/base/sync.ts";
 import { describe, messageOf } from "../../../src/base/text.ts";
-import { checkFormat } from "../../output/contents.ts";
-import { addEntry, decodeEntry, writtenAtMs } from "../../output/journal.ts";
+import type { RolloutRecord } from "../../../src/rows/sink.ts";
+import { checkFormat, type Destination, prepareDestination } from "../../output/destination.ts";
+import { HUB_LAYOUT } from "../../output/hub_contents.ts";
+import type { VideoPlace } from "../../output/inventory.ts";
+import { isAbandoned, readJournal } from "../../output/journal.ts";
 import { CONFLICTS_FOLDER } from "../../output/layout.ts";
-import {
-  recordedFileName,
-  savedAtMs,
-  toRow,
-  videoBytesOf,
-  type VideoRow,
-} from "../../output/video_row.ts";
-import { tryDestination } from "../store_sink.ts";
+import { recordedFileName, savedAtMs, type VideoRow } from "../../output/video_row.ts";
+import { hasExpectedSize } from "../../output/video_verifier.ts";
 import { DirStore } from "../../store/dir_store.ts";
-import { listAll, type Store, type StoredFile } from "../../store/store.ts";
-import { LAYOUT } from "../../output/hub_contents.ts";
-import { MemoryStore } from "../../store/memory_store.ts";
 import { hubHome } from "../../store/hub_settings.ts";
+import { MemoryStore } from "../../store/memory_store.ts";
+import { listAll, listFolders, type Store, type StoredFile } from "../../store/store.ts";
 
 /** A row that is not on the Hub yet. */
-export interface Waiting {
+export interface SpooledRow {
   /** Its `file_name` is its video's in the spool; its name on the Hub is chosen at the commit. */
   readonly row: VideoRow;
-  /** Its entry in the journal. A row whose video is on the Hub already has none. */
-  readonly entry?: string;
+  /** The key of its journal entry. A row whose video is on the Hub already has none. */
+  readonly key?: string;
 }
 
 // A Worker has 128 MB, and an upload holds a few copies beside these.
 const MEMORY_BYTES = 32 * MIB;
 const REPLACING = ".overwrite.mp4";
-// An entry with no video may be another run's, about to be completed; but not after this long.
-const ABANDONED_AFTER_MS = 24 * 60 * 60_000;
 
 /** Whether a row may replace one that was made from other inputs. */
-export function mayOverwrite({ row }: Waiting): boolean {
+export function mayOverwrite({ row }: SpooledRow): boolean {
   return row.file_name.endsWith(REPLACING);
 }
 
 /** Holds what is paid for until it is on the Hub. Runs may share one. */
-export class Spool {
+export class Spool implements Destination {
   readonly store: Store;
+  readonly layout = HUB_LAYOUT;
 
   /** The spool of one dataset on one Hub. It writes nothing yet. */
   static async of(endpoint: string, repo: string, folder?: string | URL): Promise<Spool> {
@@ -71,26 +64,21 @@ export class Spool {
   /** Proves that it can be written, and removes what killed runs left half done. */
   async prepare(signal?: AbortSignal): Promise<void> {
     try {
-      await tryDestination({ store: this.store, layout: LAYOUT }, signal);
-      const { torn } = await this.#read(signal);
-      await this.remove(
-        torn.filter(({ entry = "" }) => Date.now() - writtenAtMs(entry) > ABANDONED_AFTER_MS),
-      );
+      await prepareDestination(this, signal);
+      const { torn } = await this.#readRows(signal);
+      await this.remove(torn.filter(({ key = "" }) => isAbandoned(key)));
     } catch (cause) {
       signal?.throwIfAborted();
-      throw new StorageError(
-        `${
-          messageOf(cause)
-        }. Videos wait there for their commit: set spoolDir (--spool-dir) to use another folder`,
-        { cause },
-      );
+      const cure =
+        "Videos wait there for their commit: set spoolDir (--spool-dir) to use another folder";
+      throw new StorageError(`${messageOf(cause)}. ${cure}`, { cause });
     }
   }
 
   /** The rows whose videos are whole, oldest first. */
-  async waiting(signal?: AbortSignal): Promise<Waiting[]> {
+  async waiting(signal?: AbortSignal): Promise<SpooledRow[]> {
     await checkFormat(this.store, signal);
-    return (await this.#read(signal)).whole.sort((a, b) => savedAtMs(a.row) - savedAtMs(b.row));
+    return (await this.#readRows(signal)).whole.sort((a, b) => savedAtMs(a.row) - savedAtMs(b.row));
   }
 
   /** The videos that were set aside. */
@@ -98,24 +86,17 @@ export class Spool {
     return listAll(this.store, CONFLICTS_FOLDER);
   }
 
-  /** Adds a row. Its video comes last, since that is what makes it count. */
-  async add(record: RolloutRecord, savedAt: Date): Promise<Waiting> {
-    const key = `${LAYOUT.videos}/${randomHex(16)}${record.overwrite ? REPLACING : ".mp4"}`;
-    const row = toRow(record, key, savedAt);
-    const [entry] = await addEntry(this.store, LAYOUT, { row });
-    if (record.recordedMp4Bytes) {
-      await this.store.put(recordedFileName(key), record.recordedMp4Bytes);
-    }
-    await this.store.put(key, record.mp4Bytes);
-    return { row, entry };
+  /** Names a video in the spool. The name also records whether it may replace a saved row. */
+  place({ overwrite }: RolloutRecord): VideoPlace {
+    return { fileName: `${this.layout.videos}/${randomHex(16)}${overwrite ? REPLACING : ".mp4"}` };
   }
 
   /** Removes rows. Their entries go last, so that no file is left that nothing names. */
-  async remove(items: readonly Waiting[]): Promise<void> {
-    const spooled = items.filter(({ entry }) => entry);
+  async remove(items: readonly SpooledRow[]): Promise<void> {
+    const spooled = items.filter(({ key }) => key);
     const videos = spooled.map(({ row }) => row.file_name);
     await this.store.delete([...videos, ...videos.map(recordedFileName)]);
-    await this.store.delete(spooled.flatMap(({ entry }) => entry ?? []));
+    await this.store.delete(spooled.flatMap(({ key }) => key ?? []));
   }
 
   /** Reads a file that must be there. */
@@ -125,19 +106,14 @@ export class Spool {
     throw new StorageError(`Cannot read ${describe(`${this.store.uri}/${key}`)}: it is gone`);
   }
 
-  async #read(signal?: AbortSignal): Promise<{ whole: Waiting[]; torn: Waiting[] }> {
-    const entries = await listAll(this.store, LAYOUT.journal, { signal });
-    const videos = await listAll(this.store, LAYOUT.videos, { signal });
-    const sizes = new Map(videos.map(({ key, size }) => [key, size]));
-    const items = await mapPooled(entries, 8, async ({ key: entry }) => {
-      const { row } = decodeEntry((await this.store.get(entry))?.bytes ?? new Uint8Array());
-      return row ? [{ row, entry }] : [];
-    });
-    const isWhole = ({ row }: Waiting): boolean =>
-      sizes.get(row.file_name) === (videoBytesOf(row) ?? -1);
+  /** Reads the journal, and separates the rows whose videos are whole from the others. */
+  async #readRows(signal?: AbortSignal): Promise<{ whole: SpooledRow[]; torn: SpooledRow[] }> {
+    const entries = await readJournal(this, { signal });
+    const videos = await listFolders(this.store, [this.layout.videos], signal);
+    const items = entries.flatMap(({ row, key }) => row ? [{ row, key }] : []);
     return {
-      whole: items.flat().filter(isWhole),
-      torn: items.flat().filter((item) => !isWhole(item)),
+      whole: items.filter(({ row }) => hasExpectedSize(row, videos)),
+      torn: items.filter(({ row }) => !hasExpectedSize(row, videos)),
     };
   }
 }

@@ -1,11 +1,10 @@
-import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { LIMITS } from "../../../src/base/limits.ts";
 import { decodeNpy, valueBytes } from "../../../src/media/npy.ts";
 import { readNpyHeader } from "../../../src/media/npy_header.ts";
 import { readNpz } from "../../../src/media/npz.ts";
 import { encodePng } from "../../../src/media/png.ts";
-import { markUnshared } from "../../../src/base/memory.ts";
+import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
 import { type ReadableStore, readListed } from "../../store/store.ts";
 import type { Pair } from "./pairing.ts";
 
@@ -73,8 +72,6 @@ export class FileRow implements ListedRow {
     return readNpyHeader((await this.read(signal)).actionsBytes).shape;
   }
 }
-
-markUnshared(FileRow.prototype.read);
 
 async function unpackEpisode(archive: Uint8Array): Promise<[Uint8Array, Uint8Array]> {
   const [frame, actions] = await readNpz(archive, ["start_frame", "actions"]);

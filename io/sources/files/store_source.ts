@@ -1,6 +1,7 @@
-import { createSource, type ListOptions, type Source } from "../../../src/rows/source.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
+import type { ListOptions, Source } from "../../../src/rows/source.ts";
+import { createSource } from "../../../src/rows/source_stream.ts";
 import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { type FileOrigin, FileRow } from "./file_row.ts";
 import {
@@ -17,20 +18,17 @@ export interface StoreSourceOptions extends PairingOptions, Pick<FileOrigin, "me
   readonly topOnly?: boolean;
 }
 
-const origins = new WeakMap<object, FileOrigin>();
-
-/** The store behind a source that was made here. Its listing is of {@linkcode FileRow}s. */
-export function originOf(source: object): FileOrigin | undefined {
-  return origins.get(source);
+/** A source whose listing is of {@linkcode FileRow}s. A queue job reads rows from its origin. */
+export interface StoreSource extends Source {
+  readonly origin: FileOrigin;
 }
 
 /** Makes a source of the frame and action files in a store. */
-export function framesFromStore(store: ReadableStore, options: StoreSourceOptions): Source {
+export function framesFromStore(store: ReadableStore, options: StoreSourceOptions): StoreSource {
   if (options.idPattern) compileIdPattern(options.idPattern);
   const origin = { store, metadataOf: options.metadataOf };
   const source = createSource((listOptions) => listFileRows(origin, options, listOptions));
-  origins.set(source, origin);
-  return source;
+  return Object.assign(source, { origin });
 }
 
 async function listFileRows(

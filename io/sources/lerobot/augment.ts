@@ -1,8 +1,10 @@
-import { onAbort } from "../../../src/base/abort.ts";
 import type { ModelSpec } from "../../../src/api/model_spec.ts";
 import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
+import { Cache } from "../../../src/base/cache.ts";
+import { readUntil, streamFrom, toArray } from "../../../src/base/streams.ts";
+import { checkActionsShape } from "../../../src/media/actions.ts";
+import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
 import {
-  createSource,
   type ListedRow,
   listSource,
   SOURCE_RULE,
@@ -11,13 +13,10 @@ import {
   type SourceRow,
   unreadableRow,
 } from "../../../src/rows/source.ts";
-import { checkActionsShape } from "../../../src/media/actions.ts";
-import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
-import { streamFrom } from "../../../src/base/streams.ts";
+import { createSource } from "../../../src/rows/source_stream.ts";
 import { stateColumns } from "./convert.ts";
 import { ACTION_DIM, checkModelFits, ROBOT_RULE } from "./model_fit.ts";
 import { seededNoise } from "./noise.ts";
-import { Recent } from "../../../src/base/cache.ts";
 import { type Robot, ROBOTS } from "./robots.ts";
 
 /** Options for {@linkcode augment}. */
@@ -71,23 +70,17 @@ export function augment(
   if (Array.isArray(source) || typeof source.list === "function") {
     return createSource(async (listOptions) => {
       if (listOptions.model) checkModelFits(robot, listOptions.model);
-      return listVariants(await listSource(source, listOptions) ?? [], settings);
+      const listing = await listSource(source, listOptions) ?? [];
+      const originals = Symbol.asyncIterator in listing ? (await toArray(listing)).flat() : listing;
+      return listVariants(originals, settings);
     });
   }
   const stream = streamFrom(async function* (signal) {
-    const rows = source instanceof ReadableStream ? readUntil<SourceRow>(source, signal) : source;
-    for await (const row of rows) {
+    for await (const row of readUntil(source, signal)) {
       for (let variant = 0; variant < variants; variant++) yield await vary(row, variant, settings);
     }
   });
   return Object.assign(stream, { rowsHint: source.rowsHint && source.rowsHint * variants });
-}
-
-/** Unlike the stream's own iterator, it can be cancelled while it waits for a row. */
-async function* readUntil<T>(stream: ReadableStream<T>, signal: AbortSignal): AsyncGenerator<T> {
-  const reader = stream.getReader();
-  onAbort(signal, (reason) => void reader.cancel(reason).catch(() => {}));
-  for (let next; !(next = await reader.read()).done;) yield next.value;
 }
 
 function variantId(rowId: string, variant: number): string {
@@ -98,8 +91,8 @@ function variantId(rowId: string, variant: number): string {
 function listVariants(originals: readonly ListedRow[], settings: Settings): ListedRow[] {
   const { robot, variants, noise, seed } = settings;
   // The variants of a row are asked for together, and share one read of it.
-  const rows = new Recent<ListedRow, SourceRow>(ROWS_HELD);
-  const shapes = new Recent<ListedRow, readonly number[]>(ROWS_HELD);
+  const rows = new Cache<ListedRow, Promise<SourceRow>>(ROWS_HELD);
+  const shapes = new Cache<ListedRow, Promise<readonly number[]>>(ROWS_HELD);
   return originals.flatMap((original) => {
     const shapeOf = original.actionsShape?.bind(original);
     const version = original.version && `${original.version}+${[robot, noise, seed]}`;

@@ -1,14 +1,15 @@
+import { Cache } from "../../../src/base/cache.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { mapPooled } from "../../../src/base/sync.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
-import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
+import type { InputTable } from "../../formats/input_table.ts";
+import { byKey, listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { checkLength, type Window } from "./convert.ts";
-import { type Contents, type Episode, readContents } from "./episodes.ts";
+import { type Episode, type EpisodeList, readEpisodeList } from "./episodes.ts";
 import { findCamera, findJoints, type Place } from "./features.ts";
 import { datasetError, type Info, readInfo, readModality } from "./meta.ts";
-import { Recent } from "../../../src/base/cache.ts";
 import { type Group, type Robot, ROBOTS } from "./robots.ts";
-import { TableReader, type TableRow } from "./tables.ts";
+import { type DatasetRow, openDatasetTable } from "./tables.ts";
 import type { Sampling, Shot } from "./video.ts";
 
 /** What to take from a dataset. */
@@ -26,7 +27,7 @@ export interface Excerpt extends Window {
   readonly sampling: Sampling;
 }
 
-interface Parts extends Contents {
+interface Parts extends EpisodeList {
   readonly store: ReadableStore;
   readonly info: Info;
   readonly camera: string;
@@ -36,6 +37,7 @@ interface Parts extends Contents {
 
 const BOOKKEEPING_COLUMNS = ["timestamp", "episode_index", "task_index"];
 const LISTINGS_AT_ONCE = 4;
+const FILES_HELD = 4;
 const EPISODES_HELD = 4;
 
 /** The chosen episodes of a dataset that is known to fit a robot. */
@@ -47,8 +49,9 @@ export class Dataset {
   readonly fps: number;
   readonly #parts: Parts;
   readonly #selection: Selection;
-  readonly #tables: TableReader;
-  readonly #rows = new Recent<Episode, readonly TableRow[]>(EPISODES_HELD);
+  readonly #columns: readonly string[];
+  readonly #tables = new Cache<string, Promise<InputTable>>(FILES_HELD);
+  readonly #rows = new Cache<Episode, Promise<readonly DatasetRow[]>>(EPISODES_HELD);
 
   private constructor(parts: Parts, selection: Selection) {
     this.episodes = parts.episodes;
@@ -57,7 +60,7 @@ export class Dataset {
     this.#parts = parts;
     this.#selection = selection;
     const joints = [...parts.places.values()].map(({ column }) => column);
-    this.#tables = new TableReader(parts.store, [...joints, ...BOOKKEEPING_COLUMNS]);
+    this.#columns = [...joints, ...BOOKKEEPING_COLUMNS];
   }
 
   /** Reads what is under `meta/`, and lists the episodes' files without reading any. */
@@ -70,7 +73,7 @@ export class Dataset {
     const description = { store, info, modality: await readModality(store, signal) };
     const places = findJoints(description, selection.robot);
     const camera = findCamera(description, selection.camera ?? ROBOTS[selection.robot].camera);
-    const { episodes: all, tasks } = await readContents({ store, info, camera, signal });
+    const { episodes: all, tasks } = await readEpisodeList({ store, info, camera, signal });
     const episodes = choose(store, all, selection.episodes);
     const files = await listFiles(store, episodes, signal);
     return new Dataset({ store, info, camera, places, episodes, tasks, files }, selection);
@@ -133,10 +136,16 @@ export class Dataset {
     };
   }
 
-  async #read(episode: Episode, signal?: AbortSignal): Promise<readonly TableRow[]> {
+  async #read(episode: Episode, signal?: AbortSignal): Promise<readonly DatasetRow[]> {
     const { index, dataKey, firstRow, length } = episode;
-    const range = { start: firstRow, end: firstRow + length, signal };
-    const rows = await this.#tables.read(this.#file(dataKey), range);
+    const open = (): Promise<InputTable> =>
+      openDatasetTable(this.#parts.store, this.#file(dataKey), signal);
+    const table = await this.#tables.get(dataKey, open);
+    const rows = await table.readRows(this.#columns, {
+      start: firstRow,
+      end: firstRow + length,
+      signal,
+    });
     // In a file of many episodes, a wrong offset would pair one's joints with another's picture.
     const stray = this.#parts.info.codebase_version.startsWith("v3") &&
       rows.find((row) => Number(row.episode_index) !== index);
@@ -188,5 +197,5 @@ async function listFiles(
     LISTINGS_AT_ONCE,
     (folder) => listAll(store, folder, { shallow: true, signal }),
   );
-  return new Map(listings.flat().map((file) => [file.key, file]));
+  return byKey(listings.flat());
 }

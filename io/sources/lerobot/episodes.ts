@@ -1,9 +1,9 @@
 // The two layouts: v2 has files for each episode, and v3 packs many episodes into each file.
 import * as z from "zod/mini";
 import { decodeText, parseJson } from "../../../src/base/bytes.ts";
-import { listAll, type ReadableStore } from "../../store/store.ts";
+import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { checkerFor, datasetError, fillPath, index, type Info } from "./meta.ts";
-import { TableReader } from "./tables.ts";
+import { type DatasetRow, openDatasetTable } from "./tables.ts";
 
 /** Where one episode is stored. */
 export interface Episode {
@@ -21,7 +21,7 @@ export interface Episode {
 }
 
 /** What a dataset holds. */
-export interface Contents {
+export interface EpisodeList {
   readonly episodes: readonly Episode[];
   /** By `task_index`. */
   readonly tasks: ReadonlyMap<number, string>;
@@ -44,7 +44,7 @@ const episode = z.object({
 const task = z.object({ task_index: index, task: z.catch(z.string(), "") });
 
 /** Reads the lists of episodes and tasks. The episodes come in order. */
-export async function readContents(request: Request): Promise<Contents> {
+export async function readEpisodeList(request: Request): Promise<EpisodeList> {
   const read = request.info.codebase_version.startsWith("v2") ? readV2 : readV3;
   const [episodes, tasks] = await read(request);
   if (episodes.length === 0) {
@@ -92,14 +92,15 @@ async function readV3({ store, info, camera, signal }: Request): Promise<Lists> 
   };
   // The text of a task is the index of a pandas table, which may have no name.
   const columns = [episode.shape, places, task.shape].flatMap(Object.keys);
-  const tables = new TableReader(store, [...columns, UNNAMED_INDEX]);
+  const readRows = async (file: StoredFile): Promise<DatasetRow[]> =>
+    (await openDatasetTable(store, file, signal)).readRows([...columns, UNNAMED_INDEX], { signal });
   const placed = z.object(places);
   const files = await listAll(store, "meta", { signal });
 
   const episodes: Episode[] = [];
   for (const file of files.filter(({ key }) => /^meta\/episodes\/.*\.parquet$/.test(key))) {
     const check = checkerFor(store, file.key);
-    for (const row of await tables.read(file, { signal })) {
+    for (const row of await readRows(file)) {
       const { episode_index, length, tasks } = check(episode, row);
       const place: Record<string, number> = check(placed, row);
       const pathOf = (template: string, prefix: string): string =>
@@ -121,7 +122,7 @@ async function readV3({ store, info, camera, signal }: Request): Promise<Lists> 
   }
 
   const file = files.find(({ key }) => key === "meta/tasks.parquet");
-  const tasks = (file ? await tables.read(file, { signal }) : []).map((row) =>
+  const tasks = (file ? await readRows(file) : []).map((row) =>
     checkerFor(store, "meta/tasks.parquet")(task, { task: row[UNNAMED_INDEX], ...row })
   );
   return [countRowsByFile(episodes), tasks];

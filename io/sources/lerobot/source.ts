@@ -1,7 +1,7 @@
 import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
-import { createSource, type Source } from "../../../src/rows/source.ts";
-import { InputValidationError } from "../../../src/base/errors.ts";
-import { toStorageError } from "../../../src/base/storage_error.ts";
+import { InputValidationError, toStorageError } from "../../../src/base/errors.ts";
+import type { Source } from "../../../src/rows/source.ts";
+import { createSource } from "../../../src/rows/source_stream.ts";
 import { LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
 import { DEFAULT_HORIZON } from "./convert.ts";
 import { Dataset } from "./dataset.ts";

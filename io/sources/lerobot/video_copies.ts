@@ -1,9 +1,9 @@
 import { abortable } from "../../../src/base/abort.ts";
 import { randomHex } from "../../../src/base/bytes.ts";
-import { StorageError } from "../../../src/base/errors.ts";
+import { Cache } from "../../../src/base/cache.ts";
+import { StorageError, toStorageError } from "../../../src/base/errors.ts";
 import { builtin } from "../../../src/base/host.ts";
 import { MIB } from "../../../src/base/limits.ts";
-import { toStorageError } from "../../../src/base/storage_error.ts";
 import { describe } from "../../../src/base/text.ts";
 import type { ReadableStore, StoredFile } from "../../store/store.ts";
 
@@ -27,14 +27,16 @@ const STALE_MS = 60 * 60_000;
  * first, to stay within a size. All go when the process exits or has long had no use for them.
  */
 export class VideoCopies {
-  readonly #maxBytes: number;
-  /** In the order of their last use. */
-  readonly #copies = new Map<string, Copy>();
+  readonly #copies: Cache<string, Copy>;
   #folder: string | undefined;
   #idleTimer: ReturnType<typeof import("node:timers").setTimeout> | undefined;
 
   constructor(maxBytes: number) {
-    this.#maxBytes = maxBytes;
+    this.#copies = new Cache(maxBytes, {
+      sizeOf: ({ size }) => size,
+      isInUse: ({ users }) => users > 0,
+      onDelete: discard,
+    });
   }
 
   /** Runs a task on a local copy of a file. Tasks that want the same file share one download. */
@@ -44,17 +46,14 @@ export class VideoCopies {
     signal?: AbortSignal,
   ): Promise<T> {
     const id = JSON.stringify([store.uri, file.key, file.version]);
-    const copy = this.#copies.get(id) ?? this.#start(store, file);
-    this.#copies.delete(id);
-    this.#copies.set(id, copy);
+    const copy = this.#copies.get(id, () => this.#start(store, file));
     copy.users++;
     builtin("node:timers").clearTimeout(this.#idleTimer);
     try {
-      this.#trim();
       await abortable(copy.ready, signal);
       return await task(copy.path);
     } finally {
-      if (--copy.users === 0 && !copy.isWhole) this.#drop(id, copy);
+      if (--copy.users === 0 && !copy.isWhole) this.#copies.delete(id);
       this.#rest();
     }
   }
@@ -92,30 +91,19 @@ export class VideoCopies {
     return folder;
   }
 
-  #trim(): void {
-    let bytes = [...this.#copies.values()].reduce((sum, { size }) => sum + size, 0);
-    for (const [id, copy] of this.#copies) {
-      if (bytes <= this.#maxBytes) break;
-      if (copy.users > 0) continue;
-      this.#drop(id, copy);
-      bytes -= copy.size;
-    }
-  }
-
-  #drop(id: string, copy: Copy): void {
-    this.#copies.delete(id);
-    copy.download.abort();
-    if (copy.isWhole) remove(copy.path);
-    else copy.ready.catch(() => {}).then(() => remove(copy.path));
-  }
-
   /** Marks the folder as alive, and starts the wait for the next use. */
   #rest(): void {
     builtin("node:fs").utimes(this.#folder ?? "", new Date(), new Date(), () => {});
-    if ([...this.#copies.values()].some(({ users }) => users > 0)) return;
+    if (this.#copies.values.some(({ users }) => users > 0)) return;
     // It must not keep the process alive.
     this.#idleTimer = builtin("node:timers").setTimeout(this.clear, IDLE_MS).unref();
   }
+}
+
+function discard(copy: Copy): void {
+  copy.download.abort();
+  if (copy.isWhole) remove(copy.path);
+  else copy.ready.catch(() => {}).then(() => remove(copy.path));
 }
 
 function remove(path: string): void {

@@ -1,14 +1,19 @@
 import { is } from "../../../src/base/arguments.ts";
 import type { ListedRow, ListOptions } from "../../../src/rows/source.ts";
-import { mapPooled } from "../../../src/base/sync.ts";
-import { FIELD_RULES, type FieldOptions, folderOf, keyWithin, listTableRows } from "./listing.ts";
-import { HubStore } from "../../store/hub_store.ts";
-import { listAll, type StoredFile } from "../../store/store.ts";
 import { HubConnection } from "../../store/hub_connection.ts";
 import { type HubLocation, hubUri, matchHubLocation } from "../../store/hub_location.ts";
 import { HUB_RULES, type HubOptions } from "../../store/hub_settings.ts";
+import { HubStore } from "../../store/hub_store.ts";
+import { byKey, listAll, type StoredFile } from "../../store/store.ts";
+import {
+  FIELD_RULES,
+  type FieldOptions,
+  folderOf,
+  keyWithin,
+  listTableRows,
+  openTables,
+} from "./listing.ts";
 import { findSplit, isMetadataFile, type SplitOptions } from "./splits.ts";
-import { openTextTable } from "../../formats/text_table.ts";
 
 /** Options for `framesFromHf`. */
 export interface HfSourceOptions extends HubOptions, FieldOptions, SplitOptions {
@@ -25,8 +30,6 @@ export const HF_SOURCE_RULES = {
   ...HUB_RULES,
 } as const;
 
-const FOOTERS_AT_ONCE = 6;
-
 /** Lists the rows of a split. They are all read from the commit that is the latest now. */
 export async function listHubRows(
   location: HubLocation,
@@ -39,7 +42,7 @@ export async function listHubRows(
     path: "",
   });
   const { cardData } = await store.pin(signal);
-  const files = new Map((await listAll(store, "", { signal })).map((file) => [file.key, file]));
+  const files = byKey(await listAll(store, "", { signal }));
   if (files.has(".huggingface.yaml")) {
     onWarning?.('The dataset has a ".huggingface.yaml", which is not read: splits follow its card');
   }
@@ -51,16 +54,7 @@ export async function listHubRows(
   };
   const keys = files.has(location.path) ? [location.path] : findSplit(catalogue, options);
 
-  const { ParquetTable, RecentGroups } = await import("../../formats/parquet_file.ts");
-  const recent = new RecentGroups();
-  const tables = await mapPooled(
-    keys.flatMap((key) => files.get(key) ?? []),
-    FOOTERS_AT_ONCE,
-    (file) =>
-      /\.(jsonl|csv)$/i.test(file.key)
-        ? openTextTable(store, file, signal)
-        : ParquetTable.open(store, file, { recent, signal }),
-  );
+  const tables = await openTables(store, keys.flatMap((key) => files.get(key) ?? []), signal);
 
   function findFile(path: string, table: StoredFile): Promise<StoredFile | undefined> {
     // `datasets` leaves such addresses in the Image cells of a dataset that it has streamed.

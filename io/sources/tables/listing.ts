@@ -1,11 +1,14 @@
 // Lists the rows of some tables, reading their footers, their ids and nothing heavy.
 import { is } from "../../../src/base/arguments.ts";
-import type { ListedRow, ListOptions } from "../../../src/rows/source.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
+import { LIMITS } from "../../../src/base/limits.ts";
 import { mapPooled } from "../../../src/base/sync.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
-import { isContained, type ReadableStore, type StoredFile } from "../../store/store.ts";
+import type { ListedRow, ListOptions } from "../../../src/rows/source.ts";
 import type { InputTable } from "../../formats/input_table.ts";
+import { decodeTextTable } from "../../formats/text_table.ts";
+import { RangeReader } from "../../store/range_reader.ts";
+import { isContained, type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
 import { type RowFacts, TableRow } from "./table_row.ts";
 
 /** Which columns of a table make a row. The others become its metadata, unless they are heavy. */
@@ -33,6 +36,7 @@ export interface Dataset {
   findFile(path: string, table: StoredFile): Promise<StoredFile | undefined>;
 }
 
+const FOOTERS_AT_ONCE = 6;
 const TABLES_AT_ONCE = 4;
 // A listing is held in memory, and a damaged footer can claim any number.
 const MAX_ROWS = 10_000_000;
@@ -108,14 +112,10 @@ export async function listTableRows(
 
     const findFile = (path: string): Promise<StoredFile | undefined> =>
       dataset.findFile(path, table.file);
-    const origin = {
-      store,
-      table,
-      frameColumn,
-      actionsColumn,
-      except: [...inputs, ...heavy],
-      findFile,
-    };
+    const metadataColumns = table.columns.filter((name) =>
+      !heavy.has(name) && !inputs.includes(name)
+    );
+    const origin = { store, table, frameColumn, actionsColumn, metadataColumns, findFile };
     const ids = idColumn ? await table.scan(idColumn, signal) : [];
     const paths = await Promise.all(inputs.map((column) => table.scanPaths(column, signal)));
     const rows: TableRow[] = [];
@@ -140,4 +140,21 @@ export async function listTableRows(
     );
   }
   return listings.flat();
+}
+
+/** Opens tables of any format. Of a parquet file, only the footer is read. */
+export async function openTables(
+  store: ReadableStore,
+  files: readonly StoredFile[],
+  signal?: AbortSignal,
+): Promise<InputTable[]> {
+  const { createGroupCache, ParquetFile } = await import("../../formats/parquet_file.ts");
+  const cache = createGroupCache();
+  return await mapPooled(files, FOOTERS_AT_ONCE, async (file): Promise<InputTable> => {
+    if (!/\.(jsonl|csv)$/i.test(file.key)) {
+      return await ParquetFile.open(new RangeReader(store, file), { cache, signal });
+    }
+    const maxBytes = LIMITS.parquetChunkBytes;
+    return decodeTextTable(file, await readListed(store, file, { maxBytes, signal }));
+  });
 }

@@ -1,11 +1,19 @@
 import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
-import { createSource, type Source } from "../../../src/rows/source.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { builtin, requireDisk, toPath } from "../../../src/base/host.ts";
 import { describe, describeSome } from "../../../src/base/text.ts";
+import type { Source } from "../../../src/rows/source.ts";
+import { createSource } from "../../../src/rows/source_stream.ts";
 import { backendOf, LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
-import { listAll, type StoredFile } from "../../store/store.ts";
-import { FIELD_RULES, type FieldOptions, folderOf, keyWithin, listTableRows } from "./listing.ts";
+import { byKey, listAll, type StoredFile } from "../../store/store.ts";
+import {
+  FIELD_RULES,
+  type FieldOptions,
+  folderOf,
+  keyWithin,
+  listTableRows,
+  openTables,
+} from "./listing.ts";
 
 /** Options for {@linkcode framesFromParquet}. */
 export interface ParquetSourceOptions extends FieldOptions, LocationOptions {}
@@ -43,8 +51,8 @@ export function framesFromParquet(location: string | URL, options: ParquetSource
     const { signal } = listOptions;
     const folders = new Map<string, Promise<Map<string, StoredFile>>>();
     function filesIn(folder: string): Promise<Map<string, StoredFile>> {
-      const files = folders.get(folder) ?? listAll(store, folder, { shallow: true, signal })
-        .then((listing) => new Map(listing.map((file) => [file.key, file])));
+      const files = folders.get(folder) ??
+        listAll(store, folder, { shallow: true, signal }).then(byKey);
       folders.set(folder, files);
       return files;
     }
@@ -62,8 +70,7 @@ export function framesFromParquet(location: string | URL, options: ParquetSource
           `${others.length > 0 ? describeSome(others) : "no parquet files"}. Check the path`,
       );
     }
-    const { ParquetTable, RecentGroups } = await import("../../formats/parquet_file.ts");
-    const table = await ParquetTable.open(store, file, { recent: new RecentGroups(), signal });
-    return await listTableRows({ store, tables: [table], findFile }, options, listOptions);
+    const tables = await openTables(store, [file], signal);
+    return await listTableRows({ store, tables, findFile }, options, listOptions);
   });
 }

@@ -15,8 +15,7 @@ export interface TableOrigin {
   readonly table: InputTable;
   readonly frameColumn: string;
   readonly actionsColumn: string;
-  /** The columns that do not become metadata. */
-  readonly except: readonly string[];
+  readonly metadataColumns: readonly string[];
   /** The file of the dataset that a cell names, if it names one. */
   findFile(path: string): Promise<StoredFile | undefined>;
 }
@@ -58,13 +57,13 @@ export class TableRow implements ListedRow {
   }
 
   async read(signal?: AbortSignal): Promise<SourceRow> {
-    const { table, frameColumn, actionsColumn, except } = this.#origin;
+    const { table, frameColumn, actionsColumn, metadataColumns } = this.#origin;
     const { rowId, index } = this.#facts;
     this.#check();
-    const [frame, actions, metadata] = await Promise.all([
+    const [frame, actions, [metadata]] = await Promise.all([
       this.#input(frameColumn, signal),
       this.#input(actionsColumn, signal),
-      table.others(index, except, signal),
+      table.readRows(metadataColumns, { start: index, end: index + 1, signal }),
     ]);
     return {
       rowId,
@@ -91,7 +90,7 @@ export class TableRow implements ListedRow {
   /** A cell as the bytes of a file, or as numbers. */
   async #input(column: string, signal?: AbortSignal): Promise<Uint8Array | Tensor> {
     const { store, table, findFile } = this.#origin;
-    const cell = await table.input(this.#facts.index, column, signal);
+    const cell = await table.readInput(this.#facts.index, column, signal);
     const { bytes, path } = Object(cell);
     const value = bytes === undefined && path === undefined ? cell : bytes ?? path;
     if (value instanceof Uint8Array || value instanceof Tensor) return value;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { parquetMetadata } from "hyparquet";
 import { framesFromHf, rolloutsToHf } from "../../../io/hf.ts";
-import { readHubContents } from "../../../io/output/hub_contents.ts";
+import { contentsOf, readSnapshot } from "../../../io/output/hub_contents.ts";
 import { storeAt } from "../../../io/store/locate.ts";
 import { ConflictError, InputValidationError, StorageError } from "../../../mod.ts";
 import { READ_TOKEN } from "../../support/hub.ts";
@@ -11,7 +11,8 @@ import { counts, openHubRig, OUT, recordsFor } from "../../support/hub_run.ts";
 import { ids, rejection, row, rows, streamOf, text } from "../../support/rig.ts";
 
 const NO_KEYS = { engine: { idempotency: false } };
-const contentsAt = (hub) => readHubContents(storeAt(`hf://datasets/${OUT}`, hub.options));
+const contentsAt = async (hub) =>
+  contentsOf(await readSnapshot(storeAt(`hf://datasets/${OUT}`, hub.options)));
 
 test("Hub to Hub takes one commit a shard, and a rerun reads and buys only what is new", async () => {
   await using site = await openHubRig(NO_KEYS);

@@ -87,14 +87,14 @@ test("a range reader joins pieces, and refuses a file that has changed", async (
   const get = (_, { range }) =>
     Promise.resolve({ bytes: bytes.subarray(range.start, range.end), version });
   const reader = new RangeReader({ get }, { key: "a", size: bytes.length, version });
-  const whole = new Uint8Array(await reader.asyncBuffer().slice(1));
+  const whole = await reader.read(1, Infinity);
   assert.deepEqual([2 ** 23 - 2, 2 ** 23 - 1, 2 ** 24 - 2, -1].map((at) => whole.at(at)), [
     0,
     1,
     1,
     2,
   ]);
-  assert.equal((await reader.asyncBuffer().slice(3, 5)).byteLength, text("ab").length);
+  assert.equal((await reader.read(3, 5)).length, text("ab").length);
   version = "2";
   await rejection(reader.read(0, 4), StorageError, /has changed/);
 });

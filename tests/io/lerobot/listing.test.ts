@@ -91,7 +91,7 @@ test("framesFromLeRobot refuses a dataset that cannot be used, before any charge
           "in/meta/tasks.parquet": "version https://git-lfs",
         },
         {},
-        /tasks.parquet": expected a whole parquet file/,
+        /tasks.parquet" as parquet: it is a Git LFS pointer/,
       ],
     ]
   ) {

@@ -83,16 +83,18 @@ test("a record has the vendor's columns and ours, and keeps a source's of the sa
   });
 });
 
-test("a stalled reader stops the buying at twice the concurrency", async () => {
-  const { client, ledger } = rig();
-  const reader = streamOf(rows(40)).pipeThrough(client.predictMany({ concurrency: 3 })).getReader();
-  await until(() => ledger.debits === 6);
+test("nothing is bought before the first read, and a stalled reader stops the buying", async () => {
+  const { client, emulator, ledger } = rig();
+  const stage = client.predictMany({ concurrency: 3, onWarning() {} });
+  const reader = streamOf(rows(40)).pipeThrough(stage).getReader();
   await delay(50);
-  assert.equal(ledger.debits, 6);
-  await reader.read();
-  await until(() => ledger.debits === 7);
-  await delay(50);
-  assert.equal(ledger.debits, 7);
+  assert.equal(emulator.requests.length, 0);
+  for (const expected of [7, 8]) {
+    await reader.read();
+    await until(() => ledger.debits === expected);
+    await delay(50);
+    assert.equal(ledger.debits, expected);
+  }
   await reader.cancel();
 });
 
@@ -131,8 +133,9 @@ test("cancelling is prompt, reaches the source, and counts what was in flight as
     pull: (c) => c.enqueue(row(next++)),
     cancel: () => isCancelled = true,
   });
-  const transform = client.predictMany({ concurrency: 2 });
-  const records = source.pipeThrough(transform);
+  const transform = client.predictMany({ concurrency: 2, onWarning() {} });
+  const records = source.pipeThrough(transform).getReader();
+  records.read();
   await until(() => ledger.debits === 2);
   await records.cancel();
   const { stoppedBy, unconfirmedUsd } = await transform.result;

@@ -1,2 +1,0 @@
-// Import this lazily, never the library itself: a bundler cannot shake a dynamic import.
-export { createTarDecoder } from "modern-tar";

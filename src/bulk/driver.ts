@@ -1,0 +1,221 @@
+// The one driver. Both forms of `predictMany` give it a source and an output.
+import { isOlderServer } from "../api/order.ts";
+import { abortable } from "../base/abort.ts";
+import {
+  DreamError,
+  InputValidationError,
+  isProgrammingError,
+  SpendCapError,
+  toStorageError,
+} from "../base/errors.ts";
+import type { PredictManyResult } from "../base/run_result.ts";
+import { readUntil } from "../base/streams.ts";
+import { Semaphore } from "../base/sync.ts";
+import { count } from "../base/text.ts";
+import { rowError } from "../rows/row_error.ts";
+import type { RolloutRecord } from "../rows/sink.ts";
+import { listSource, type SourceLike } from "../rows/source.ts";
+import { Breaker } from "./breaker.ts";
+import { checkRow } from "./check_row.ts";
+import { type Engine, findEngine } from "./engine.ts";
+import { EngineQueue, type Place } from "./engine_queue.ts";
+import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
+import { Purchase } from "./purchase.ts";
+import type { RunContext } from "./run_context.ts";
+import type { Saver } from "./saver.ts";
+import type { StreamOutput } from "./stream_output.ts";
+
+/** Where a run's records go. */
+export interface Output {
+  /** Reads and writes the destination. It saves each record, unless there is a `stream`. */
+  readonly saver: Saver;
+  /** Passes each record to a plain sink, to the next stage or to a reader. */
+  readonly stream?: StreamOutput;
+}
+
+/** Takes each row of a source through its steps: plan, check, buy, download, deliver. */
+export class Driver {
+  readonly #run: RunContext;
+  readonly #output: Output;
+  readonly #queue: EngineQueue;
+  readonly #breaker: Breaker;
+  /** With `ordered`, rows hold this one after another while they are delivered. */
+  readonly #deliveryTurn = new Semaphore(1);
+  #engine!: Engine;
+  #planner: Planner | undefined;
+  #rowsStarted = 0;
+
+  constructor(run: RunContext, output: Output) {
+    this.#run = run;
+    this.#output = output;
+    this.#queue = new EngineQueue(run.concurrency);
+    this.#breaker = new Breaker(run.concurrency);
+  }
+
+  /** Runs the source to its end, and closes the output. It never rejects: see `finishRun`. */
+  drive(source: SourceLike | Promise<SourceLike>): Promise<void> {
+    const { transport, options, control } = this.#run;
+    control.watch(options.signal, (reason) => control.abort(reason));
+    control.watch(options.stopSignal, () => control.stop("stopSignal"));
+    control.watch(transport.closeSignal, () => {
+      const message = "Cannot go on: the client is closed. Await the run before closing it";
+      control.halt(new InputValidationError(message));
+      control.endWaits();
+    });
+    const driving = this.#drive(source);
+    // A closing client waits for saves in a destination, but never for a stream.
+    if (this.#output.saver.canSave) driving.then(transport.beforeClose(() => driving));
+    return driving;
+  }
+
+  async #drive(source: SourceLike | Promise<SourceLike>): Promise<void> {
+    const { control } = this.#run;
+    const { saver, stream } = this.#output;
+    try {
+      await this.#processAll(await this.#open(await source));
+    } catch (error) {
+      if (!control.isInterruption(error)) control.halt(toStorageError("start the run", error));
+    }
+    await stream?.close({ hasStarted: this.#planner !== undefined });
+    await saver.close();
+    this.#warnAtEnd();
+  }
+
+  /** Does everything that can refuse a run before it pays: the model, the listing, the destination. */
+  async #open(source: SourceLike): Promise<AsyncIterable<PlannedPage>> {
+    const { transport, options, control, budget, tally } = this.#run;
+    const { waitSignal: signal, intakeSignal } = control;
+    const engine = this.#engine = await findEngine(transport, { ...options, signal });
+    budget.pricePerFrameUsd = engine.pricePerFrameUsd;
+    const listOptions = { signal, reading: true, model: engine.model, onWarning: tally.warn };
+    const listing = await listSource(source, listOptions);
+    const saved = await this.#output.saver.open();
+
+    const planner = this.#planner = new Planner(engine, saved, { ...options, signal });
+    if (!options.shard) tally.totalHint = source.rowsHint ?? null;
+    if (!listing) return planner.planStream(readUntil(source, intakeSignal));
+    const isPaged = Symbol.asyncIterator in listing;
+    return planner.planListing(isPaged ? readUntil(listing, intakeSignal) : listing);
+  }
+
+  /**
+   * Works on twice as many rows as the engine is sent at once, so that reads, downloads and saves
+   * go on beside the requests. A row counts until it is delivered, so a slow sink slows the buying.
+   */
+  async #processAll(pages: AsyncIterable<PlannedPage>): Promise<void> {
+    const { control, tally, concurrency } = this.#run;
+    const active = new Set<Promise<void>>();
+    try {
+      for await (const { rows, reused } of pages) {
+        tally.total = this.#planner?.total ?? null;
+        tally.reuse(reused);
+        for (const row of rows) {
+          control.intakeSignal.throwIfAborted();
+          const job: Promise<void> = this.#processRow(row).then(() => void active.delete(job));
+          active.add(job);
+          if (active.size >= 2 * concurrency) await Promise.race(active);
+        }
+      }
+    } catch (error) {
+      // The rows that a source gave before it failed are still bought.
+      if (!control.isInterruption(error)) {
+        control.rejectWith(toStorageError("read the source", error));
+      }
+    }
+    await Promise.all(active);
+  }
+
+  async #processRow(row: PlannedRow): Promise<void> {
+    const { saver, stream } = this.#output;
+    const turn = this.#run.options.ordered ? this.#deliveryTurn.acquire() : undefined;
+    const record = await this.#buyOrFail(row);
+    const endTurn = await turn;
+    if (record) await (stream ? stream.send(record) : saver.save(record));
+    endTurn?.();
+  }
+
+  async #buyOrFail(row: PlannedRow): Promise<RolloutRecord | void> {
+    const place = this.#queue.join();
+    try {
+      return await this.#buy(row, place);
+    } catch (error) {
+      // This is not awaited here, so the next row moves up as soon as the run has decided to go on.
+      return this.#handleError(row.listed.rowId, error);
+    } finally {
+      place.leave();
+    }
+  }
+
+  async #buy(row: PlannedRow, place: Place): Promise<RolloutRecord | void> {
+    const { options, control, tally } = this.#run;
+    const checking = checkRow(row, this.#engine, { ...options, signal: control.signal });
+    // Even a row that fails waits for the earlier rows, so that a halt comes after they are sent.
+    await abortable(Promise.allSettled([checking, place.isFirst]), control.intakeSignal);
+    const rowToBuy = await checking;
+    if (!rowToBuy) return tally.reuse(1);
+    if (this.#rowsStarted++ >= (options.limit ?? Infinity)) return control.stop("limit");
+
+    const record = await new Purchase(rowToBuy, this.#run).make(place);
+    this.#breaker.succeed();
+    return record;
+  }
+
+  async #handleError(rowId: string, thrown: unknown): Promise<void> {
+    const { control, tally } = this.#run;
+    if (control.isInterruption(thrown)) return;
+    if (thrown instanceof SpendCapError || isProgrammingError(thrown)) return control.halt(thrown);
+    const error = rowError(rowId, thrown);
+    // If rows that failed before could trip the breaker, no later run would get past them.
+    if (!this.#planner?.isEarlyRetry(rowId) && this.#breaker.trips(error) && !control.failure) {
+      const rows = count(this.#breaker.threshold, "row");
+      tally.warn(`Stopping early: ${rows} in a row have failed in the same way`);
+      control.halt(error);
+    }
+    await this.#output.saver.fail({ rowId, error, attempts: error.attempts });
+  }
+
+  #warnAtEnd(): void {
+    const { transport, tally } = this.#run;
+    if (tally.dropped.rows > 0) {
+      const cure = this.#output.saver.canSave
+        ? ""
+        : ' To have such rows saved, name a sink in "resume".';
+      tally.warn(
+        `The run ended early, and dropped ${tally.dropped} that had been sent to the engine.${cure} ` +
+          "A rerun gets them for free only while the server remembers their idempotency keys",
+      );
+    }
+    if (this.#rowsStarted > 0 && isOlderServer(transport)) {
+      tally.warn(
+        "This server has no idempotency keys, so a lost reply or a killed run can cost a row again",
+      );
+    }
+    if (this.#planner?.reusedById) {
+      tally.warn(
+        `Reused ${count(this.#planner.reusedById, "row")} by id alone: they were saved with no ` +
+          "digest, as the vendor's SDK saves them, so a change in their inputs cannot be seen",
+      );
+    }
+  }
+}
+
+/** Returns the result of a run that the driver has finished, or throws the error that halted it. */
+export function finishRun(
+  { control, tally }: RunContext,
+  outputUri: string = "",
+): PredictManyResult {
+  control.unwatch();
+  const result = tally.close(control.stoppedBy, outputUri);
+  if (!control.failure) return result.remaining === 0 ? { ...result, stoppedBy: null } : result;
+  const { error } = control.failure;
+  if (error instanceof SpendCapError) {
+    const left = result.remaining === null ? "More rows" : count(result.remaining, "row");
+    error.message += `. ${left} left to do: run it again, or raise maxCostUsd (--max-cost)`;
+  }
+  // The property is not enumerable, because the result's failures may hold this error in turn.
+  const property = { value: result, configurable: true };
+  if (error instanceof DreamError || isProgrammingError(error)) {
+    Reflect.defineProperty(error, "result", property);
+  }
+  throw error;
+}

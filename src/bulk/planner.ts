@@ -1,0 +1,130 @@
+import { is } from "../base/arguments.ts";
+import { InputValidationError } from "../base/errors.ts";
+import { mapPooled } from "../base/sync.ts";
+import { describe } from "../base/text.ts";
+import { decideOverwrite } from "../rows/overwrite.ts";
+import { isInShard } from "../rows/shard.ts";
+import type { SavedRow, SavedRows } from "../rows/sink.ts";
+import { asListed, type ListedRow, type Listing, type SourceRow } from "../rows/source.ts";
+import type { Engine } from "./engine.ts";
+import { IdSet } from "./id_set.ts";
+import type { PredictManyOptions } from "./options.ts";
+
+/** A listed row that must be read before it can be bought, reused or failed. */
+export interface PlannedRow {
+  readonly listed: ListedRow;
+  /** What the destination holds under the row's id. */
+  readonly saved?: SavedRow;
+  /** The row has a usable id and no video, so it will be bought if its inputs are valid. */
+  readonly isNew: boolean;
+}
+
+/** What one page of a listing needs. */
+export interface PlannedPage {
+  readonly rows: readonly PlannedRow[];
+  /** How many rows of the page are saved and unchanged. They are not among `rows`. */
+  readonly reused: number;
+}
+
+const LOOKUPS_AT_ONCE = 8;
+
+/**
+ * Compares a listing with the destination, a page at a time and without reading any row. It leaves
+ * out the rows of other shards and the rows that are saved. Runs, estimates and queue jobs share it.
+ */
+export class Planner {
+  /** The number of rows in this shard, or `null` until the whole listing has been seen. */
+  total: number | null = null;
+  /** The number of rows that were reused although they have no digest to compare. */
+  reusedById = 0;
+  readonly #engine: Engine;
+  readonly #saved: SavedRows;
+  readonly #options: PredictManyOptions;
+  readonly #seenIds = new IdSet();
+  #listed = 0;
+  #putsFailuresLast = false;
+
+  constructor(engine: Engine, saved: SavedRows, options: PredictManyOptions) {
+    this.#engine = engine;
+    this.#saved = saved;
+    this.#options = options;
+  }
+
+  /** Plans a listing. Unless `ordered` is set, rows that failed in an earlier run come last. */
+  async *planListing(listing: Listing): AsyncGenerator<PlannedPage> {
+    const isOnePage = !(Symbol.asyncIterator in listing);
+    const failedBefore: PlannedRow[] = [];
+    this.#putsFailuresLast = !this.#options.ordered;
+    for await (const page of isOnePage ? [listing] : listing) {
+      const { rows, reused } = await this.#planPage(page);
+      const now: PlannedRow[] = [];
+      for (const row of rows) {
+        const goesLast = this.#putsFailuresLast && this.#saved.hasFailed?.(row.listed.rowId);
+        (goesLast ? failedBefore : now).push(row);
+      }
+      if (isOnePage) this.total = this.#listed;
+      yield { rows: now, reused };
+    }
+    this.total = this.#listed;
+    yield { rows: failedBefore, reused: 0 };
+  }
+
+  /** Plans rows that have been read already. They take memory, so they are never held back. */
+  async *planStream(rows: AsyncIterable<SourceRow>): AsyncGenerator<PlannedPage> {
+    for await (const row of rows) yield await this.#planPage([asListed(row)]);
+  }
+
+  /** Whether a row failed in an earlier run and still comes before rows that have not been tried. */
+  isEarlyRetry(rowId: string): boolean {
+    return !this.#putsFailuresLast && (this.#saved.hasFailed?.(rowId) ?? false);
+  }
+
+  async #planPage(page: readonly ListedRow[]): Promise<PlannedPage> {
+    const ours = page.filter(({ rowId }) => isInShard(rowId, this.#options.shard));
+    const planned = await mapPooled(ours, LOOKUPS_AT_ONCE, (listed) => this.#planRow(listed));
+    const rows = planned.filter((row) => row !== undefined);
+    this.#listed += ours.length;
+    return { rows, reused: ours.length - rows.length };
+  }
+
+  /** Resolves to `undefined` for a row that can be reused without reading it. */
+  async #planRow(listed: ListedRow): Promise<PlannedRow | undefined> {
+    const { rowId } = listed;
+    const { signal, overwrite } = this.#options;
+    signal?.throwIfAborted();
+    if (!is.text.accepts(rowId) || !rowId.isWellFormed()) {
+      const problem = `"rowId" must be Unicode text that is not empty, received ${describe(rowId)}`;
+      return refusedRow(String(rowId).toWellFormed(), problem);
+    }
+    if (!this.#seenIds.add(rowId)) {
+      return refusedRow(rowId, "an earlier row has the same id. Give each row its own");
+    }
+    const saved = await this.#saved.get(rowId);
+    if (!saved || decideOverwrite(saved, { emulated: this.#engine.emulated }) === "write") {
+      return { listed, isNew: true };
+    }
+    if (saved.digest) {
+      const stamp = stampOf(listed, this.#engine, this.#options);
+      return stamp !== null && stamp === saved.stamp ? undefined : { listed, saved, isNew: false };
+    }
+    if (!overwrite) this.reusedById++;
+    // A video that the table lacks is adopted with the row's metadata, so the row must be read.
+    return overwrite || saved.adopt ? { listed, saved, isNew: false } : undefined;
+  }
+}
+
+/** Plans a row that fails whatever the destination holds. */
+function refusedRow(rowId: string, problem: string): PlannedRow {
+  const read = (): Promise<never> =>
+    Promise.reject(new InputValidationError(`Cannot run it: ${problem}`));
+  return { listed: { rowId, read }, isNew: false };
+}
+
+/** A row's version and the run's settings. While both stay the same, so does the row's video. */
+export function stampOf(
+  { version }: ListedRow,
+  { model }: Engine,
+  { seed = 0, numSteps, guidance, fit }: PredictManyOptions,
+): string | null {
+  return version ? `${version};${[model.slug, seed, numSteps, guidance, fit].join()}` : null;
+}

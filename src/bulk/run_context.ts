@@ -1,0 +1,24 @@
+import type { Transport } from "../http/transport.ts";
+import { Budget } from "./budget.ts";
+import type { PredictManyOptions } from "./options.ts";
+import { RunControl } from "./run_control.ts";
+import { Tally } from "./tally.ts";
+
+/** What the parts of one run share. */
+export interface RunContext {
+  readonly transport: Transport;
+  readonly options: PredictManyOptions;
+  /** How many requests may be at the engine at once. */
+  readonly concurrency: number;
+  readonly control: RunControl;
+  readonly budget: Budget;
+  readonly tally: Tally;
+}
+
+/** Sets up a run. This sends nothing and adds no listener. */
+export function createRunContext(transport: Transport, options: PredictManyOptions): RunContext {
+  const budget = new Budget(options.maxCostUsd);
+  const tally = new Tally(options, budget, transport);
+  const { concurrency = 4 } = options;
+  return { transport, options, concurrency, control: new RunControl(), budget, tally };
+}

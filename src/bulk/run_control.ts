@@ -1,0 +1,84 @@
+import { onAbort } from "../base/abort.ts";
+import { SpendCapError } from "../base/errors.ts";
+import type { StopCause } from "../base/run_result.ts";
+
+/**
+ * Records why a run must end, and holds the signals that end its work. Each signal ends more than
+ * the one before it: `intakeSignal`, `buyingSignal`, `waitSignal`, `signal`.
+ */
+export class RunControl {
+  /** Why the run ended before its source did, if it did. */
+  stoppedBy: StopCause | null = null;
+  /** What the run rejects with, if it rejects. A signal's reason can be any value. */
+  failure: { readonly error: unknown } | undefined;
+  readonly #intake = new AbortController();
+  readonly #buying = new AbortController();
+  readonly #waits = new AbortController();
+  readonly #requests = new AbortController();
+  readonly #stopReason = new DOMException("The run has stopped", "AbortError");
+  readonly #cleanups: (() => void)[] = [];
+
+  /** Aborts when no more rows may start. */
+  readonly intakeSignal = this.#intake.signal;
+  /** Aborts when rows that have started, but are not sent yet, must not be sent. */
+  readonly buyingSignal = this.#buying.signal;
+  /** Aborts when the run must not wait any longer for a listing, a quota or a reader. */
+  readonly waitSignal = this.#waits.signal;
+  /** Aborts when even the requests in flight must be dropped. */
+  readonly signal = this.#requests.signal;
+
+  /** Calls back when a signal from outside the run aborts, until `unwatch()` is called. */
+  watch(signal: AbortSignal | undefined, callback: (reason: unknown) => void): void {
+    this.#cleanups.push(onAbort(signal, callback));
+  }
+
+  /** Removes every listener that `watch()` added. */
+  unwatch(): void {
+    for (const cleanUp of this.#cleanups.splice(0)) cleanUp();
+  }
+
+  /** Starts no more rows. The rows that were sent are finished and saved. */
+  stop(cause: StopCause): void {
+    this.stoppedBy ??= cause;
+    this.#intake.abort(this.#stopReason);
+    // The rows within a limit are all still wanted, even one that is waiting to be retried.
+    if (cause !== "limit") this.#buying.abort(this.#stopReason);
+  }
+
+  /** Makes the run reject when it ends, without stopping it. The first error wins. */
+  rejectWith(error: unknown): void {
+    // Reaching the cap is not a fault, so it must not hide one.
+    if (this.failure && !(this.failure.error instanceof SpendCapError)) return;
+    this.failure = { error };
+    this.stoppedBy = error instanceof SpendCapError ? "maxCostUsd" : "error";
+  }
+
+  /** Stops the run, and makes it reject. */
+  halt(error: unknown): void {
+    this.rejectWith(error);
+    this.stop("error");
+  }
+
+  /** Ends every wait that could be long. The requests in flight still finish. */
+  endWaits(): void {
+    this.#waits.abort(this.#stopReason);
+  }
+
+  /** Stops the run and drops the requests in flight, although they may be paid for. */
+  drop(reason: unknown = this.#stopReason): void {
+    this.stop("cancel");
+    this.#requests.abort(reason);
+    this.endWaits();
+  }
+
+  /** Drops everything, and makes the run reject with a signal's reason whatever else has failed. */
+  abort(reason: unknown): void {
+    this.failure = { error: reason };
+    this.drop(reason);
+  }
+
+  /** Whether an error only shows that one of this run's signals has ended some work. */
+  isInterruption(error: unknown): boolean {
+    return this.signal.aborted || error === this.#stopReason;
+  }
+}

@@ -1,0 +1,150 @@
+// The pipe form of `predictMany`. It finds out what the stage is piped from and to, and gives both
+// to the driver.
+import { sleep } from "../base/abort.ts";
+import { checkOptions } from "../base/arguments.ts";
+import { warn } from "../base/log.ts";
+import type { PredictManyResult } from "../base/run_result.ts";
+import { deferred } from "../base/sync.ts";
+import { count } from "../base/text.ts";
+import type { Transport } from "../http/transport.ts";
+import { aboutRow } from "../rows/row_error.ts";
+import type { RolloutRecord, Sink, SinkLike } from "../rows/sink.ts";
+import type { SourceRow } from "../rows/source.ts";
+import { Driver, finishRun, type Output } from "./driver.ts";
+import { type HaltingRun, HaltingStream } from "./halting_stream.ts";
+import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
+import { createRunContext, type RunContext } from "./run_context.ts";
+import { Saver } from "./saver.ts";
+import { createStageInput, type StageInput } from "./stage_input.ts";
+import { type StreamEnd, StreamOutput } from "./stream_output.ts";
+
+/** `predictMany` as a stage for `pipeThrough`. */
+export interface PredictManyTransform {
+  /** Takes the rows. */
+  readonly writable: WritableStream<SourceRow>;
+  /** Gives a record for each row that was bought. After a halt, it errors once they are all read. */
+  readonly readable: ReadableStream<RolloutRecord>;
+  /** Settles when the records have been read or, if they are piped into a destination, saved. */
+  readonly result: Promise<PredictManyResult>;
+}
+
+/** Makes the stage. It does nothing until it is read or piped. */
+export function createStage(transport: Transport, options: TransformOptions): PredictManyTransform {
+  checkOptions("start rollouts", options, TRANSFORM_RULES);
+  const stage = new Stage(transport, options);
+  return {
+    writable: stage.input.writable,
+    readable: new StageReadable(stage),
+    get result(): Promise<PredictManyResult> {
+      stage.isResultWanted = true;
+      return stage.result.promise;
+    },
+  };
+}
+
+/** The run behind a stage. It starts once the readable side knows where the records go. */
+class Stage implements HaltingRun {
+  readonly run: RunContext;
+  readonly input: StageInput;
+  readonly result = deferred<PredictManyResult>();
+  /** The sink that the run resumes from. */
+  destination: SinkLike | undefined;
+  output: Output | undefined;
+  isResultWanted = false;
+  #records: ReadableStream<RolloutRecord> | undefined;
+
+  constructor(transport: Transport, options: TransformOptions) {
+    this.run = createRunContext(transport, options);
+    this.input = createStageInput(this.run);
+    this.destination = options.resume;
+  }
+
+  /** Starts the run. Without a stream, the records are saved in the destination. */
+  start(stream?: StreamEnd): void {
+    const saver = new Saver(this.run, this.destination);
+    this.output = { saver, stream: stream && new StreamOutput(this.run, saver, stream) };
+    new Driver(this.run, this.output).drive(this.input.source)
+      .then(() => this.#warnOfFailures(finishRun(this.run, this.destination?.uri)))
+      .then(this.result.resolve, this.result.reject);
+  }
+
+  /** Starts the run for a reader, unless that has been done, and returns the records. */
+  startReading(): ReadableStream<RolloutRecord> {
+    if (this.#records) return this.#records;
+    const { writable, readable } = new TransformStream<RolloutRecord, RolloutRecord>();
+    this.start({ writer: writable.getWriter(), consumer: "reader" });
+    return this.#records = readable;
+  }
+
+  readonly ended = async (): Promise<void> => {
+    // A later stage that has ended early needs a moment to cancel the streams before it.
+    if (!this.output?.stream?.isFinished) await sleep(0);
+    // If the run still goes on, it feeds the other branch of a `tee()`, which may be read later.
+    if (this.output?.stream?.isFinished) await this.result.promise;
+  };
+
+  pipeInto(sink: SinkLike, pipeTo: (target: WritableStream) => Promise<void>): Promise<void> {
+    const stream = this.output?.stream;
+    return stream && sink.open && !sink.locked
+      ? stream.pipeInto(sink as Sink, pipeTo)
+      : pipeTo(sink);
+  }
+
+  /** Without this warning, a pipe with failed rows would end as if every row had gone well. */
+  #warnOfFailures(result: PredictManyResult): PredictManyResult {
+    const { onFailure, onWarning = warn } = this.run.options;
+    const [first] = result.failures;
+    if (!first || onFailure || this.isResultWanted) return result;
+    onWarning(
+      `${count(result.failed, "row")} failed. ${aboutRow(first.rowId, first.error.message)}. ` +
+        'To see them all, pass "onFailure" or await the stage\'s "result"',
+    );
+    return result;
+  }
+}
+
+/** The readable side of the stage. If it is piped before it is read, the run writes to the target. */
+class StageReadable extends HaltingStream<RolloutRecord> {
+  readonly #stage: Stage;
+
+  constructor(stage: Stage) {
+    super(() => stage.startReading(), stage);
+    this.#stage = stage;
+  }
+
+  override pipeThrough<T>(
+    next: ReadableWritablePair<T, RolloutRecord>,
+    options?: StreamPipeOptions,
+  ): ReadableStream<T> {
+    if (!this.#isUnused(next.writable) || options) {
+      if (!this.locked) this.#stage.startReading();
+      return super.pipeThrough(next, options);
+    }
+    this.getReader();
+    this.#stage.start({ writer: next.writable.getWriter(), consumer: "reader" });
+    return new HaltingStream(() => next.readable, this.#stage);
+  }
+
+  override async pipeTo(sink: SinkLike, options: StreamPipeOptions = {}): Promise<void> {
+    const stage = this.#stage;
+    if (!this.#isUnused(sink)) return await super.pipeTo(sink, options);
+    stage.destination ??= sink;
+    const { signal, preventClose, preventAbort, preventCancel } = options;
+    const isSecondDestination = sink.open && sink !== stage.destination;
+    if (isSecondDestination || preventClose || preventAbort || preventCancel) {
+      stage.startReading();
+      return await super.pipeTo(sink, options);
+    }
+    this.getReader();
+    const { control } = stage.run;
+    control.watch(signal, (reason) => control.abort(reason));
+    const writer = sink.open ? undefined : sink.getWriter();
+    stage.start(writer && { writer, consumer: "sink" });
+    // As in any pipe, the error of a plain sink is passed on as it is.
+    await stage.result.promise.finally(() => writer?.closed.finally(() => writer.releaseLock()));
+  }
+
+  #isUnused(target: WritableStream): boolean {
+    return !this.#stage.output && !this.locked && !target.locked;
+  }
+}
