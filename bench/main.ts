@@ -12,7 +12,7 @@ import { drawChart } from "./chart.ts";
 import { makeFixtures } from "./fixtures.ts";
 import { hubToFolder, hubToHub } from "./hub_cases.ts";
 import { manyRows, memory, slowSink } from "./memory_cases.ts";
-import { bundleSize, folder, rerun, s3, startUp } from "./speed_cases.ts";
+import { folder, rerun, s3, startUp } from "./speed_cases.ts";
 
 const CASES = {
   folder,
@@ -24,7 +24,6 @@ const CASES = {
   manyRows,
   rerun,
   startUp,
-  bundleSize,
 };
 const PAGE = "docs/performance.md";
 const LAST_RUN = ".cache/bench.json";

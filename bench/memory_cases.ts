@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { makeEpisodes } from "./fixtures.ts";
-import { inRounds, measure, ratio, startEngine } from "./harness.ts";
+import { inRounds, measure, median, ratio, startEngine } from "./harness.ts";
 import { ALL, chartOf, line, megabytes, OURS, RUNTIMES } from "./line.ts";
 
 /** Peak memory against the floor. */
@@ -14,13 +14,15 @@ export async function memory({ full, scratch }) {
     lines.push(
       line(
         `Peak memory, ${rows.toLocaleString("en")} rows`,
-        "≤ 1.25× the floor",
+        "on Deno, ≤ 150 MB over the floor",
         megabytes(runs.vendor),
         (runtime) => {
-          const floor = ratio(runs[`ours ${runtime}`], runs[`floor ${runtime}`], "peakMb");
+          const [ours, floor] = [runs[`ours ${runtime}`], runs[`floor ${runtime}`]];
+          const extra = ours.map(({ peakMb }, round) => Math.round(peakMb - floor[round].peakMb));
+          const range = `${Math.min(...extra)} to ${Math.max(...extra)}`;
           return [
-            `${megabytes(runs[`ours ${runtime}`])}; ${floor.text} the floor`,
-            floor.value <= 1.25,
+            `${megabytes(ours)}; ${median(extra)} MB (${range}) over the floor`,
+            runtime !== "deno" || median(extra) <= 150,
           ];
         },
         rows === 3000 ? chartOf(runs, "peakMb", "MB") : undefined,

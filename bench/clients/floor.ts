@@ -1,6 +1,5 @@
 // The least that a client can do: read, post, download and write, with no checks.
 import { mkdir, readdir, readFile, writeFile } from "node:fs/promises";
-import process from "node:process";
 import { job, report } from "./report.ts";
 
 const ids = (await readdir(job.from)).filter((name) => name.endsWith(".png")).map((name) =>
@@ -9,14 +8,7 @@ const ids = (await readdir(job.from)).filter((name) => name.endsWith(".png")).ma
 const ok = ids.length;
 await mkdir(job.to, { recursive: true });
 
-// To show what the idempotency keys alone must cost, it can hash what it reads.
-async function read(name) {
-  const bytes = await readFile(`${job.from}/${name}`);
-  if (job.hashes) {
-    process.getBuiltinModule("node:crypto").createHash("sha256").update(bytes).digest();
-  }
-  return new Blob([bytes]);
-}
+const read = async (name) => new Blob([await readFile(`${job.from}/${name}`)]);
 
 async function work() {
   for (let id; (id = ids.pop());) {

@@ -29,5 +29,7 @@ async function* rows() {
 
 const { signal } = new AbortController();
 const client = new Client({ baseUrl: "http://engine.invalid", fetch });
-const { ok } = await client.predictMany(rows(), new WritableStream(), { concurrency: 8, signal });
+const rollouts = client.predictMany({ concurrency: 8, signal });
+await ReadableStream.from(rows()).pipeThrough(rollouts).pipeTo(new WritableStream());
+const { ok } = await rollouts.result;
 report({ ok, heapsMb, listeners: getEventListeners(signal, "abort").length, endedAt: Date.now() });

@@ -32,10 +32,9 @@ async function open(location, end) {
 }
 
 const client = new Client({ baseUrl: job.baseUrl });
-const { ok, reused, failures } = await client.predictMany(
-  await open(job.from, "source"),
-  await open(job.to, "sink"),
-  { concurrency: 8 },
-);
+const rollouts = client.predictMany({ concurrency: 8 });
+const [source, sink] = [await open(job.from, "source"), await open(job.to, "sink")];
+await source.pipeThrough(rollouts).pipeTo(sink);
+const { ok, reused, failures } = await rollouts.result;
 if (failures.length > 0) throw failures[0].error;
 report({ ok: ok + reused, earlyPeakMb });
