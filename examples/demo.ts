@@ -27,7 +27,9 @@ console.log(
   } on the real engine`,
 );
 
-const result = await client.predictMany(source, rolloutsToDir(ROLLOUTS), { maxCostUsd: 1 });
+const rollouts = client.predictMany({ maxCostUsd: 1, progress: true });
+await source.pipeThrough(rollouts).pipeTo(rolloutsToDir(ROLLOUTS));
+const result = await rollouts.result;
 if (result.failed > 0) throw result.failures[0].error;
 console.log(`${result.ok} videos in ${result.outputUri}/videos, listed in metadata.parquet`);
 console.log("They come from the emulator, which only pans the start frame. Nothing was charged.");

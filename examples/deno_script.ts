@@ -8,9 +8,9 @@ import { Client } from "@dream/engine";
 import { framesFromDir, rolloutsToDir } from "@dream/engine/io/dir";
 
 await using client = new Client();
-const result = await client.predictMany(framesFromDir("episodes"), rolloutsToDir("out"), {
-  maxCostUsd: 5,
-});
+const rollouts = client.predictMany({ maxCostUsd: 5 });
+await framesFromDir("episodes").pipeThrough(rollouts).pipeTo(rolloutsToDir("out"));
+const result = await rollouts.result;
 console.log(
   `${result.ok} new, ${result.reused} reused, ${result.failed} failed: $${result.costUsd}`,
 );

@@ -24,7 +24,7 @@ import * as wire from "./api/wire.ts";
 export class Client implements AsyncDisposable {
   /** The server's address, with no trailing slash. */
   readonly baseUrl: string;
-  /** Whether a key was found. The key itself is not shown. */
+  /** Whether an API key was found. The key itself is never exposed. */
   readonly hasApiKey: boolean;
   /** How long one request may take. */
   readonly timeoutMs: number;
@@ -49,7 +49,7 @@ export class Client implements AsyncDisposable {
     return client.#transport;
   }
 
-  /** Takes what the options leave out from the environment. */
+  /** Makes a client. Settings that the options leave out come from environment variables. */
   constructor(options: ClientOptions = {}) {
     const config = resolveConfig(options);
     this.#transport = new Transport(config);
@@ -112,12 +112,12 @@ export class Client implements AsyncDisposable {
     return wire.predictBatch(this.#transport, request);
   }
 
-  /** The reply of `/healthz`, as the server spells it. */
+  /** Returns the reply of `/healthz` unchanged. */
   async healthz(options: CallOptions = {}): Promise<Record<string, unknown>> {
     return await getReport(this.#transport, "/healthz", checkCallOptions("get /healthz", options));
   }
 
-  /** The reply of `/v1/status`, as the server spells it. */
+  /** Returns the reply of `/v1/status` unchanged. */
   async status(options: CallOptions = {}): Promise<Record<string, unknown>> {
     return await getReport(
       this.#transport,
@@ -126,7 +126,7 @@ export class Client implements AsyncDisposable {
     );
   }
 
-  /** The price list, in one form whatever the server's age. */
+  /** Returns the price list, in the same form for old and new servers. */
   async specs(options: CallOptions = {}): Promise<Specs> {
     return await getSpecs(this.#transport, checkCallOptions("get the prices", options));
   }

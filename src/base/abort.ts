@@ -1,4 +1,4 @@
-// Timers overflow past this, and fire at once.
+// A timer with a longer delay than this overflows, and fires at once.
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 interface Watch {
@@ -6,11 +6,11 @@ interface Watch {
   readonly listener: () => void;
 }
 
-// One listener per signal, however many wait on it: Node warns past ten, and
-// `AbortSignal.any` has leaked on long-lived signals.
+// Each signal gets one listener, however many callbacks wait for it. Node warns when a signal has
+// more than ten listeners, and `AbortSignal.any` has leaked memory on signals that live long.
 const watches = new WeakMap<AbortSignal, Watch>();
 
-/** Calls back when the signal aborts, at once if it has. Returns a function that stops watching. */
+/** Calls back when the signal aborts, or now if it has. Returns a function that stops watching. */
 export function onAbort(
   signal: AbortSignal | undefined,
   callback: (reason: unknown) => void,
@@ -50,13 +50,13 @@ export async function abortable<T>(
   }
 }
 
-/** Starts a timer that copes with any delay, `Infinity` included. Returns its canceller. */
+/** Starts a timer with any delay, even `Infinity`. Returns a function that cancels it. */
 export function startTimer(delayMs: number, callback: () => void): () => void {
   const timer = setTimeout(callback, Math.min(delayMs, LONGEST_TIMER_MS));
   return () => clearTimeout(timer);
 }
 
-/** Waits, unless one of the signals aborts first. */
+/** Waits for a time. If one of the signals aborts first, it rejects with that signal's reason. */
 export async function sleep(
   delayMs: number,
   ...signals: readonly (AbortSignal | undefined)[]

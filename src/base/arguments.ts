@@ -1,7 +1,7 @@
 import { InputValidationError } from "./errors.ts";
 import { describe } from "./text.ts";
 
-/** What an argument must be: a test, and the same in words. */
+/** What an argument must be. `accepts` tests it, and `expected` says the same in a message. */
 export interface Rule {
   readonly expected: string;
   readonly accepts: (value: unknown) => boolean;
@@ -39,7 +39,7 @@ export const is = {
     expected: "an AbortSignal",
     accepts: (v: unknown): boolean => typeof (v as AbortSignal)?.throwIfAborted === "function",
   },
-  /** For a value that is checked where it is used. */
+  /** Accepts any value. It is for an option that is checked later, where it is used. */
   anything: { expected: "anything", accepts: (): boolean => true },
   oneOf: (...choices: readonly string[]): Rule => ({
     expected: choices.map(describe).join(" or "),

@@ -1,6 +1,6 @@
 import { builtin, hasDisk } from "./host.ts";
 
-/** Bytes that Web APIs take as they are. */
+/** Bytes in an ordinary buffer. Web APIs refuse shared memory. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
 const encoder = new TextEncoder();
@@ -16,7 +16,7 @@ export function decodeText(bytes: Uint8Array): string {
   return decoder.decode(bytes);
 }
 
-/** Parses UTF-8 JSON, or gives `undefined` for anything else. */
+/** Parses UTF-8 JSON, or returns `undefined` if the input is not JSON. */
 export function parseJson(input: Uint8Array | string): unknown {
   try {
     return JSON.parse(typeof input === "string" ? input : decodeText(input));
@@ -25,7 +25,7 @@ export function parseJson(input: Uint8Array | string): unknown {
   }
 }
 
-/** Views any buffer as plain bytes. Only shared memory, which Web APIs refuse, is copied. */
+/** Views any buffer as plain bytes. It copies only shared memory. */
 export function asBytes(source: ArrayBufferView | ArrayBuffer): Bytes {
   if (!ArrayBuffer.isView(source)) return new Uint8Array(source);
   const view = new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
@@ -37,7 +37,7 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
-/** Whether the bytes at an offset spell a signature, one byte per character. */
+/** Whether the bytes at an offset match a signature, in which each character is one byte. */
 export function hasSignature(bytes: Uint8Array, signature: string, offset: number = 0): boolean {
   for (let i = 0; i < signature.length; i++) {
     if (bytes[offset + i] !== signature.charCodeAt(i)) return false;
@@ -85,13 +85,13 @@ export function fromBase64(text: string): Bytes {
 
 /** The SHA-256 of bytes or text, in hex. */
 export async function sha256(input: Uint8Array | string): Promise<string> {
-  // Web Crypto copies its input and hands it to another thread, which costs as much as the hash.
+  // Web Crypto copies its input to another thread, which doubles the cost, so it is the fallback.
   if (hasDisk()) return builtin("node:crypto").createHash("sha256").update(input).digest("hex");
   const bytes = typeof input === "string" ? encodeText(input) : asBytes(input);
   return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
 }
 
-/** Random hex of an even length. */
+/** Makes a random hex string. Its length must be even. */
 export function randomHex(length: number): string {
   return toHex(crypto.getRandomValues(new Uint8Array(length / 2)));
 }

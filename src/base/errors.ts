@@ -24,7 +24,7 @@ export class DreamError extends Error {
   readonly statusCode: number | null;
   /** The engine's id for the request, to quote to its support. */
   readonly requestId: string | null;
-  /** The start of the reply's body, without keys or signed URLs. */
+  /** The start of the reply's body, with API keys and signed URLs removed. */
   readonly body: string | null;
   /** How many times the request was tried; 0 if it was never sent. */
   attempts: number = 0;
@@ -39,14 +39,14 @@ export class DreamError extends Error {
     this.body = options.body ?? null;
   }
 
-  /** The fields that are worth storing, with the message that `Error` would leave out. */
+  /** Returns the fields that are worth storing. Unlike a plain `Error`, it includes the message. */
   toJSON(): Pick<DreamError, "name" | "code" | "message" | "statusCode" | "requestId"> {
     const { name, code, message, statusCode, requestId } = this;
     return { name, code, message, statusCode, requestId };
   }
 }
 
-/** The key is missing, wrong or not allowed to do this (401, 403). */
+/** The API key is missing, wrong or not allowed to do this (401, 403). */
 export class AuthError extends DreamError {
   /** `"AuthError"` */
   override readonly name: string = "AuthError";
@@ -131,7 +131,7 @@ export class ValidationError extends DreamError {
   override readonly code: string = "validation";
 }
 
-/** The server failed (5xx), could not be reached, timed out or answered nonsense. */
+/** The server failed (5xx), could not be reached, timed out or sent an unreadable reply. */
 export class ServerError extends DreamError {
   /** `"ServerError"` */
   override readonly name: string = "ServerError";

@@ -33,7 +33,7 @@ export async function readInput(
   }
 }
 
-/** Writes a file whole or not at all, making its folder. Resolves to its absolute path. */
+/** Writes a file whole or not at all, and creates its folder. Resolves to its absolute path. */
 export async function saveFile(location: string | URL, bytes: Uint8Array): Promise<string> {
   const action = `save ${describe(String(location))}`;
   requireDisk(action);

@@ -1,5 +1,5 @@
-// The core's one door to the environment, files and subprocesses. Nothing is imported
-// statically, so a bundle for Workers needs no Node built-ins.
+// All access to environment variables, files and subprocesses goes through this file. It imports
+// nothing from Node statically, so a bundle for Workers needs no Node built-ins.
 import { InputValidationError } from "./errors.ts";
 
 interface Builtins {
@@ -53,14 +53,14 @@ export function hasDisk(): boolean {
   return !isWorkers() && globals.process?.getBuiltinModule !== undefined;
 }
 
-/** Reads an environment variable. One that Deno has not granted is unset, with no prompt. */
+/** Reads an environment variable. If Deno has not allowed that, it counts as unset. */
 export function env(variable: string): string | undefined {
   const permission = globals.Deno?.permissions.querySync?.({ name: "env", variable });
   if (permission && permission.state !== "granted") return undefined;
   return globals.process?.env?.[variable];
 }
 
-/** Standard error, if a person is watching it. */
+/** Returns standard error if it is a terminal. */
 export function terminal(): Terminal | undefined {
   const stderr = isWorkers() ? undefined : globals.process?.stderr;
   return stderr?.isTTY && env("TERM") !== "dumb" ? stderr : undefined;

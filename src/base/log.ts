@@ -7,7 +7,7 @@ export function debug(message: string): void {
   console.error(`[dream ${new Date().toISOString().slice(11, 23)}] ${printable(redact(message))}`);
 }
 
-/** Where a warning goes when the caller has not asked for it. */
+/** Prints a warning. It is the default wherever the caller can pass `onWarning`. */
 export function warn(message: string): void {
   console.warn(`dream: ${message}`);
 }

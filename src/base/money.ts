@@ -1,7 +1,7 @@
 // Money is counted in whole mils, the engine's own unit, so that sums are exact.
 const MILS_PER_USD = 10_000;
 
-// Absorbs the float error in a product such as 49 * 0.0005 * 10,000.
+// This allows for the rounding error in a product such as 49 * 0.0005 * 10,000.
 const SLACK_MILS = 1e-6;
 
 /** Converts mils to dollars. */

@@ -1,8 +1,8 @@
 import type { DreamError } from "./errors.ts";
 
-/** A row that gave no saved video. */
+/** A row that failed, and so has no saved video. */
 export interface FailedRow {
-  /** The row. */
+  /** The row's id. */
   readonly rowId: string;
   /** Why it failed. */
   readonly error: DreamError;
@@ -15,7 +15,7 @@ export type StopCause = "stopSignal" | "limit" | "maxCostUsd" | "lease" | "error
 
 /** What a run did. */
 export interface PredictManyResult {
-  /** Rows bought and saved; in the transform form, bought and handed on. */
+  /** Rows that were bought and saved, or bought and passed on to a later stage or a reader. */
   readonly ok: number;
   /** Rows that the destination held already. */
   readonly reused: number;
@@ -23,11 +23,11 @@ export interface PredictManyResult {
   readonly failed: number;
   /** `ok + reused + failed`. */
   readonly total: number;
-  /** Rows that the run did not get to, or `null` if the source cannot tell. */
+  /** Rows that the run did not get to, or `null` if the source cannot list its rows. */
   readonly remaining: number | null;
   /** Why the run ended early, if it did. */
   readonly stoppedBy: StopCause | null;
-  /** What the replies said. It is an upper bound, since a free replay looks like a purchase. */
+  /** The sum of the charges in the replies. It is an upper bound: a free replay shows one too. */
   readonly costUsd: number;
   /** The price of every attempt whose outcome is unknown, such as a lost reply. */
   readonly unconfirmedUsd: number;
@@ -35,6 +35,6 @@ export interface PredictManyResult {
   readonly outputUri: string;
   /** One entry for each failed row. */
   readonly failures: readonly FailedRow[];
-  /** What the run had to say besides. */
+  /** Every warning of the run. */
   readonly warnings: readonly string[];
 }

@@ -5,7 +5,7 @@ export interface Deferred<T> {
   readonly reject: (reason: unknown) => void;
 }
 
-/** Makes a {@linkcode Deferred}. It may be rejected with nobody waiting. */
+/** Makes a {@linkcode Deferred}. Rejecting it while nobody awaits it is not an error. */
 export function deferred<T = void>(): Deferred<T> {
   let settlers!: Omit<Deferred<T>, "promise">;
   const promise = new Promise<T>((resolve, reject) => settlers = { resolve, reject });
@@ -13,7 +13,7 @@ export function deferred<T = void>(): Deferred<T> {
   return { promise, ...settlers };
 }
 
-/** Lets tasks wait for some state to change, and then look at it again. */
+/** Lets tasks wait until some state changes, so that they can check it again. */
 export class Condition {
   #next: Deferred<void> | undefined;
 
@@ -29,7 +29,7 @@ export class Condition {
   }
 }
 
-/** Admits a limited number of holders, first come first served. */
+/** Lets a limited number of tasks run at once, in the order in which they asked. */
 export class Semaphore {
   readonly #waiting: (() => void)[] = [];
   #free: number;
@@ -38,7 +38,7 @@ export class Semaphore {
     this.#free = size;
   }
 
-  /** Waits for a place. Resolves to the function that gives it up, which is safe to repeat. */
+  /** Waits for a place. Resolves to a function that frees it, and is safe to call twice. */
   async acquire(): Promise<() => void> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((admit) => this.#waiting.push(admit));

@@ -1,8 +1,8 @@
-// Control codes, line separators and the marks that reorder text on a screen.
+// These are control codes, line separators and the marks that reorder text on a screen.
 const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const URL_SECRETS = /\b((?:https?|wss?):\/\/)(?:[^\s/@"'<>]*@)?([^\s?"'<>]*)(\?[^\s"'<>)]*)?/gi;
 
-/** Spells out the characters that a terminal would obey rather than show. */
+/** Escapes the characters that a terminal would obey and not show. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
@@ -12,7 +12,7 @@ export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1)}…` : text;
 }
 
-/** Shows any value in a message: briefly, and safe to print. */
+/** Describes any value for a message. The text is short and safe to print. */
 export function describe(value: unknown): string {
   if (typeof value === "string") return printable(JSON.stringify(shorten(value, 200)));
   if (typeof value === "function") return "a function";
@@ -43,13 +43,13 @@ export function formatBytes(size: number): string {
 /** Removes the given secrets, and the password and query (the signature) of every URL. */
 export function redact(text: string, secrets: readonly (string | undefined)[] = []): string {
   for (const secret of secrets) {
-    // A very short one is a placeholder, and blanking it would garble ordinary words.
+    // A very short secret is only a placeholder, and hiding it would damage ordinary words.
     if (secret && secret.length >= 6) text = text.replaceAll(secret, "[hidden]");
   }
   return text.replace(URL_SECRETS, "$1$2");
 }
 
-/** The message of anything thrown, with that of its cause, safe to print. */
+/** Returns the message of anything thrown, and of its cause, as text that is safe to print. */
 export function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return describe(error);
   const { message, cause } = error;
@@ -57,7 +57,7 @@ export function messageOf(error: unknown): string {
   return printable(redact(adds ? `${message} (${cause.message})` : message || error.name));
 }
 
-/** Strips the spaces and quotes that come along with a pasted value. Empty means none. */
+/** Removes the spaces and quotes around a pasted value. Returns `undefined` if nothing is left. */
 export function unpaste(value: string | null | undefined): string | undefined {
   return value?.replace(/^[\s\u200b"'`“”‘’]+|[\s\u200b"'`“”‘’]+$/g, "") || undefined;
 }

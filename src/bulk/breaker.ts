@@ -1,7 +1,7 @@
 import { type DreamError, ValidationError } from "../base/errors.ts";
 import { LOCAL_ERRORS } from "../rows/row_error.ts";
 
-/** Notices when the server fails row after row in the same way, so that a run need not try them all. */
+/** A circuit breaker: it notices when the server fails row after row in the same way. */
 export class Breaker {
   /** How many equal failures in a row trip it. */
   readonly threshold: number;
@@ -10,7 +10,7 @@ export class Breaker {
   #hasSucceeded = false;
 
   constructor(concurrency: number) {
-    // More than are in flight together, so that one bad moment does not trip it.
+    // The threshold is above the number of rows in flight, so one short failure does not trip it.
     this.threshold = Math.max(10, 2 * concurrency);
   }
 
@@ -20,10 +20,10 @@ export class Breaker {
     this.#streak = 0;
   }
 
-  /** Notes a failed row, and tells whether the run should stop. */
+  /** Notes a failed row, and returns whether the run should stop. */
   trips(error: DreamError): boolean {
     if (LOCAL_ERRORS.some((Class) => error instanceof Class)) return false;
-    // Once the server has taken a row, its refusals are about the rows and not about the run.
+    // Once the server has accepted one row, a refusal is about that row and not the whole run.
     if (error instanceof ValidationError && this.#hasSucceeded) return false;
     const kind = `${error.name} ${error.statusCode}`;
     this.#streak = kind === this.#kind ? this.#streak + 1 : 1;

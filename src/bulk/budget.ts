@@ -4,9 +4,9 @@ import type { Outcome } from "../http/request.ts";
 import { capInMils, formatUsd, priceInMils, toUsd } from "../base/money.ts";
 import { Condition } from "../base/sync.ts";
 
-/** The money of one run, in mils. Each attempt sets its price aside before it is sent. */
+/** The money of one run, in mils. Each attempt reserves its price before it is sent. */
 export class Budget {
-  /** The price that reservations go by. The run sets it once it has the catalog. */
+  /** The price that reservations use. The run sets it once it has read the catalog. */
   pricePerFrameUsd = 0;
   spentMils = 0;
   inFlightMils = 0;
@@ -24,11 +24,11 @@ export class Budget {
     return priceInMils(frames * this.pricePerFrameUsd);
   }
 
-  /** Sets a price aside, or throws a `SpendCapError` once it is clear that it cannot fit. */
+  /** Reserves a price and returns the function that settles it, or throws a `SpendCapError`. */
   async reserve(mils: number, stopSignal?: AbortSignal): Promise<(outcome: Outcome) => void> {
     while (this.spentMils + this.inFlightMils + this.unconfirmedMils + mils > this.#capMils) {
       if (this.inFlightMils === 0) throw this.#capError(mils);
-      // An attempt in flight may yet be refused, and leave room.
+      // An attempt in flight may still be refused, which would leave room for this one.
       await abortable(this.#settlements.changed(), stopSignal);
     }
     this.inFlightMils += mils;
@@ -40,7 +40,9 @@ export class Budget {
     };
   }
 
-  /** Replaces a reserved price with the charge. A higher one is reserved from then on. */
+  /**
+   * Replaces a reserved price with the real charge. If that is higher, later attempts reserve it.
+   */
   correct(reservedMils: number, chargedUsd: number, frames: number): void {
     const chargedMils = priceInMils(chargedUsd);
     this.spentMils += chargedMils - reservedMils;

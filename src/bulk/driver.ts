@@ -6,14 +6,13 @@ import {
   InputValidationError,
   isProgrammingError,
   SpendCapError,
-  toStorageError,
 } from "../base/errors.ts";
 import type { PredictManyResult } from "../base/run_result.ts";
 import { readUntil } from "../base/streams.ts";
 import { Semaphore } from "../base/sync.ts";
 import { count } from "../base/text.ts";
 import { rowError } from "../rows/row_error.ts";
-import type { RolloutRecord } from "../rows/sink.ts";
+import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
 import { listSource, type SourceLike } from "../rows/source.ts";
 import { Breaker } from "./breaker.ts";
 import { checkRow } from "./check_row.ts";
@@ -22,21 +21,25 @@ import { EngineQueue, type Place } from "./engine_queue.ts";
 import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
 import { Purchase } from "./purchase.ts";
 import type { RunContext } from "./run_context.ts";
-import type { Saver } from "./saver.ts";
-import type { StreamOutput } from "./stream_output.ts";
+import { Saver } from "./saver.ts";
+import { type StreamEnd, StreamOutput } from "./stream_output.ts";
 
 /** Where a run's records go. */
 export interface Output {
-  /** Reads and writes the destination. It saves each record, unless there is a `stream`. */
-  readonly saver: Saver;
-  /** Passes each record to a plain sink, to the next stage or to a reader. */
-  readonly stream?: StreamOutput;
+  /**
+   * The sink that the run resumes from. The run saves each record in it, unless `stream` is set.
+   */
+  readonly destination?: SinkLike;
+  /** Takes each record, if the records go to a plain sink, to a later stage or to a reader. */
+  readonly stream?: StreamEnd;
 }
 
 /** Takes each row of a source through its steps: plan, check, buy, download, deliver. */
 export class Driver {
+  /** Passes the records on, if they go to a stream. */
+  readonly stream: StreamOutput | undefined;
   readonly #run: RunContext;
-  readonly #output: Output;
+  readonly #saver: Saver;
   readonly #queue: EngineQueue;
   readonly #breaker: Breaker;
   /** With `ordered`, rows hold this one after another while they are delivered. */
@@ -45,14 +48,18 @@ export class Driver {
   #planner: Planner | undefined;
   #rowsStarted = 0;
 
-  constructor(run: RunContext, output: Output) {
+  constructor(run: RunContext, { destination, stream }: Output) {
     this.#run = run;
-    this.#output = output;
+    this.#saver = new Saver(run, destination);
+    this.stream = stream && new StreamOutput(run, this.#saver, stream);
     this.#queue = new EngineQueue(run.concurrency);
     this.#breaker = new Breaker(run.concurrency);
   }
 
-  /** Runs the source to its end, and closes the output. It never rejects: see `finishRun`. */
+  /**
+   * Runs the source to its end, and closes the output. It never rejects: `finish()` has the
+   * outcome.
+   */
   drive(source: SourceLike | Promise<SourceLike>): Promise<void> {
     const { transport, options, control } = this.#run;
     control.watch(options.signal, (reason) => control.abort(reason));
@@ -64,24 +71,33 @@ export class Driver {
     });
     const driving = this.#drive(source);
     // A closing client waits for saves in a destination, but never for a stream.
-    if (this.#output.saver.canSave) driving.then(transport.beforeClose(() => driving));
+    if (this.#saver.canSave) driving.then(transport.beforeClose(() => driving));
     return driving;
   }
 
+  /** Returns the result of the run, or throws the error that halted it. Call it after `drive()`. */
+  finish(): PredictManyResult {
+    const { control, tally } = this.#run;
+    this.#warnAtEnd();
+    control.unwatch();
+    const result = tally.close(control.stoppedBy, this.#saver.sink?.uri ?? "");
+    if (control.failure) throw withResult(control.failure.error, result);
+    return result.remaining === 0 ? { ...result, stoppedBy: null } : result;
+  }
+
   async #drive(source: SourceLike | Promise<SourceLike>): Promise<void> {
-    const { control } = this.#run;
-    const { saver, stream } = this.#output;
     try {
       await this.#processAll(await this.#open(await source));
     } catch (error) {
-      if (!control.isInterruption(error)) control.halt(toStorageError("start the run", error));
+      this.#run.control.haltIfFailed("open the destination", error);
     }
-    await stream?.close({ hasStarted: this.#planner !== undefined });
-    await saver.close();
-    this.#warnAtEnd();
+    await this.stream?.close({ hasStarted: this.#planner !== undefined });
+    await this.#saver.close();
   }
 
-  /** Does everything that can refuse a run before it pays: the model, the listing, the destination. */
+  /**
+   * Does everything that can refuse a run before it pays: the model, the listing, the destination.
+   */
   async #open(source: SourceLike): Promise<AsyncIterable<PlannedPage>> {
     const { transport, options, control, budget, tally } = this.#run;
     const { waitSignal: signal, intakeSignal } = control;
@@ -89,7 +105,7 @@ export class Driver {
     budget.pricePerFrameUsd = engine.pricePerFrameUsd;
     const listOptions = { signal, reading: true, model: engine.model, onWarning: tally.warn };
     const listing = await listSource(source, listOptions);
-    const saved = await this.#output.saver.open();
+    const saved = await this.#saver.open();
 
     const planner = this.#planner = new Planner(engine, saved, { ...options, signal });
     if (!options.shard) tally.totalHint = source.rowsHint ?? null;
@@ -118,19 +134,17 @@ export class Driver {
       }
     } catch (error) {
       // The rows that a source gave before it failed are still bought.
-      if (!control.isInterruption(error)) {
-        control.rejectWith(toStorageError("read the source", error));
-      }
+      await Promise.all(active);
+      control.haltIfFailed("read the source", error);
     }
     await Promise.all(active);
   }
 
   async #processRow(row: PlannedRow): Promise<void> {
-    const { saver, stream } = this.#output;
     const turn = this.#run.options.ordered ? this.#deliveryTurn.acquire() : undefined;
     const record = await this.#buyOrFail(row);
     const endTurn = await turn;
-    if (record) await (stream ? stream.send(record) : saver.save(record));
+    if (record) await (this.stream ? this.stream.send(record) : this.#saver.save(record));
     endTurn?.();
   }
 
@@ -171,18 +185,16 @@ export class Driver {
       tally.warn(`Stopping early: ${rows} in a row have failed in the same way`);
       control.halt(error);
     }
-    await this.#output.saver.fail({ rowId, error, attempts: error.attempts });
+    await this.#saver.fail({ rowId, error, attempts: error.attempts });
   }
 
   #warnAtEnd(): void {
     const { transport, tally } = this.#run;
     if (tally.dropped.rows > 0) {
-      const cure = this.#output.saver.canSave
-        ? ""
-        : ' To have such rows saved, name a sink in "resume".';
+      const cure = this.stream?.consumer === "reader" ? '. To keep such rows, set "resume"' : "";
       tally.warn(
-        `The run ended early, and dropped ${tally.dropped} that had been sent to the engine.${cure} ` +
-          "A rerun gets them for free only while the server remembers their idempotency keys",
+        `The run ended early and lost ${tally.dropped} that it had sent to the engine. A rerun ` +
+          `gets them for free only while the server remembers their idempotency keys${cure}`,
       );
     }
     if (this.#rowsStarted > 0 && isOlderServer(transport)) {
@@ -199,23 +211,17 @@ export class Driver {
   }
 }
 
-/** Returns the result of a run that the driver has finished, or throws the error that halted it. */
-export function finishRun(
-  { control, tally }: RunContext,
-  outputUri: string = "",
-): PredictManyResult {
-  control.unwatch();
-  const result = tally.close(control.stoppedBy, outputUri);
-  if (!control.failure) return result.remaining === 0 ? { ...result, stoppedBy: null } : result;
-  const { error } = control.failure;
+/**
+ * Lets the error that halted a run say what the run had done. A signal's reason is left as it is.
+ */
+function withResult(error: unknown, result: PredictManyResult): unknown {
   if (error instanceof SpendCapError) {
     const left = result.remaining === null ? "More rows" : count(result.remaining, "row");
     error.message += `. ${left} left to do: run it again, or raise maxCostUsd (--max-cost)`;
   }
-  // The property is not enumerable, because the result's failures may hold this error in turn.
-  const property = { value: result, configurable: true };
   if (error instanceof DreamError || isProgrammingError(error)) {
-    Reflect.defineProperty(error, "result", property);
+    // The property is not enumerable, because the result's failures may hold this error in turn.
+    Reflect.defineProperty(error, "result", { value: result, configurable: true });
   }
-  throw error;
+  return error;
 }

@@ -4,13 +4,13 @@ import { InputValidationError } from "../base/errors.ts";
 import type { Transport } from "../http/transport.ts";
 import type { PredictManyOptions } from "./options.ts";
 
-/** What a server offers a run. */
+/** What a run must know of the server: its model and its price. */
 export interface Engine {
   readonly model: ModelSpec;
   /** Whether the server is the emulator. */
   readonly emulated: boolean;
   readonly pricePerFrameUsd: number;
-  /** The server names no price, so the vendor's published one stands in. */
+  /** The server names no price, so the vendor's published price is used. */
   readonly priceAssumed: boolean;
 }
 
@@ -28,7 +28,7 @@ export async function describeEngine(
   return { model, emulated: catalog.emulated, pricePerFrameUsd, priceAssumed: price === undefined };
 }
 
-/** Looks up the engine, and throws unless rows can be bought from it on these terms. */
+/** Looks up the engine, and throws if its model is not active or a cap could not be kept. */
 export async function findEngine(
   transport: Transport,
   options: PredictManyOptions,

@@ -17,7 +17,7 @@ import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
  * with `resume`, only the rows that the destination lacks are priced.
  */
 export interface EstimateOptions extends TransformOptions {
-  /** The billed frames of every row, which is its actions plus one. No row is then looked at. */
+  /** The billed frames of every row, which is its actions plus one. With it, no new row is read. */
   readonly framesPerRow?: number;
   /** How many rows there are, for a source that cannot list them. */
   readonly rowsHint?: number;
@@ -29,11 +29,11 @@ export interface EstimateOptions extends TransformOptions {
 export interface CostEstimate {
   /** The rows that would be bought, or `null` if the source cannot tell. */
   readonly rows: number | null;
-  /** The billed frames of a row; their mean, if rows differ. */
+  /** The billed frames of one row, or their mean if the rows differ. */
   readonly framesPerRow: number;
-  /** The billed frames of them all. */
+  /** The billed frames of all those rows. */
   readonly totalFrames: number | null;
-  /** Their price. */
+  /** The price of all those rows. */
   readonly totalUsd: number | null;
   /** The model's slug. */
   readonly spec: string;
@@ -43,7 +43,7 @@ export interface CostEstimate {
   readonly priceAssumed: boolean;
   /** The rows that the destination holds already. */
   readonly reused: number;
-  /** The rows that were seen to fail, which cost nothing. Only `check` finds them all. */
+  /** The rows that are known to fail. They cost nothing. Only `check` finds them all. */
   readonly failures: readonly FailedRow[];
 }
 

@@ -60,12 +60,11 @@ export class HaltingStream<T> extends ReadableStream<T> {
 
   override async pipeTo(sink: WritableStream<T>, options?: StreamPipeOptions): Promise<void> {
     this.#state.isLast = false;
-    const pipe = this.#run.pipeInto(sink as SinkLike, (target) =>
-      // A stream that the run has put in the sink's place must always be closed or aborted.
-      super.pipeTo(
-        target,
-        target === sink ? options : { ...options, preventClose: false, preventAbort: false },
-      ));
+    // A stream that the run has put in the sink's place must always be closed or aborted.
+    const ending = { ...options, preventClose: false, preventAbort: false };
+    const pipeTo = (target: WritableStream): Promise<void> =>
+      super.pipeTo(target, target === sink ? options : ending);
+    const pipe = this.#run.pipeInto(sink as SinkLike, pipeTo);
     try {
       await rejectAfter(pipe, this.#run.ended);
       await this.#run.ended();

@@ -1,12 +1,12 @@
 /**
- * Tells whether an id has come before, in 16 bytes a slot outside the heap. A `Set` would keep every
- * id alive, in a stream that may have millions. Ids are compared by a hash of 128 bits.
+ * Finds repeated ids. It keeps a 128-bit hash of each id in one typed array, because a `Set` would
+ * keep every string in memory, and a stream may have millions of rows.
  */
 export class IdSet {
   #slots = new Uint32Array(4 * 1024);
   #size = 0;
 
-  /** Adds an id, and tells whether it is new. */
+  /** Adds an id, and returns whether it is new. */
   add(id: string): boolean {
     if (!insert(this.#slots, hashOf(id))) return false;
     if (++this.#size * 4 > this.#slots.length * 0.75) this.#grow();
@@ -22,7 +22,7 @@ export class IdSet {
   }
 }
 
-/** Open addressing. No hash starts with 0, so that marks a free slot. */
+/** Puts a hash in the first free slot, unless it is there. A slot that starts with 0 is free. */
 function insert(slots: Uint32Array, hash: ArrayLike<number>): boolean {
   const mask = slots.length - 1;
   for (let at = hash[1] << 2 & mask;; at = at + 4 & mask) {

@@ -14,25 +14,25 @@ export interface PredictManyOptions extends SamplingOptions {
   readonly concurrency?: number;
   /** Whether a failed row ends the run. Defaults to `"skip"`; 401, 402 and 403 always halt. */
   readonly onError?: "skip" | "halt";
-  /** Spent, in flight and unconfirmed together never pass this. */
+  /** The cap of this run. What is spent, in flight and unconfirmed never adds up to more. */
   readonly maxCostUsd?: number;
   /** Buys a saved row again if its inputs or settings differ, rather than failing it. */
   readonly overwrite?: boolean;
-  /** Delivers records in the order of the source, at the price of waiting for slow rows. */
+  /** Delivers records in the order of the source, so a slow row delays the later ones. */
   readonly ordered?: boolean;
-  /** Does only this part of the source. */
+  /** Runs only this part of the source. */
   readonly shard?: Shard;
   /** Buys at most this many rows. Reused and invalid rows do not count. */
   readonly limit?: number;
   /** What to do with a frame of another size. */
   readonly fit?: Fit;
-  /** Draws a progress line if standard error is a terminal. Off in the transform form. */
+  /** Draws a progress line if standard error is a terminal. It is off by default in a pipe. */
   readonly progress?: boolean;
   /** Called after each row, and every second while rows are in flight. */
   readonly onProgress?: (progress: Progress) => void;
   /** Called for each row that fails. */
   readonly onFailure?: (failure: FailedRow) => void;
-  /** Called for what is worth knowing but is no failure. Defaults to `console.warn`. */
+  /** Called with each warning. Defaults to `console.warn`. */
   readonly onWarning?: (message: string) => void;
   /** Aborts now, dropping the rows in flight. The run rejects with the signal's reason. */
   readonly signal?: AbortSignal;
@@ -40,9 +40,12 @@ export interface PredictManyOptions extends SamplingOptions {
   readonly stopSignal?: AbortSignal;
 }
 
-/** Options for the transform form of `predictMany`. */
+/** Options for the pipe form of `predictMany`. */
 export interface TransformOptions extends PredictManyOptions {
-  /** The sink that the records will go to, so that it is tried first and saved rows are skipped. */
+  /**
+   * The sink that the records end up in, if it is behind other stages. The run then tests it first,
+   * skips the rows that it has, and saves in it whatever the stream leaves behind by ending early.
+   */
   readonly resume?: SinkLike;
 }
 

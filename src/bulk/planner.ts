@@ -30,7 +30,8 @@ const LOOKUPS_AT_ONCE = 8;
 
 /**
  * Compares a listing with the destination, a page at a time and without reading any row. It leaves
- * out the rows of other shards and the rows that are saved. Runs, estimates and queue jobs share it.
+ * out the rows of other shards and the rows that are saved. Runs, estimates and queue jobs share
+ * it.
  */
 export class Planner {
   /** The number of rows in this shard, or `null` until the whole listing has been seen. */
@@ -74,7 +75,9 @@ export class Planner {
     for await (const row of rows) yield await this.#planPage([asListed(row)]);
   }
 
-  /** Whether a row failed in an earlier run and still comes before rows that have not been tried. */
+  /**
+   * Whether a row failed in an earlier run and still comes before rows that have not been tried.
+   */
   isEarlyRetry(rowId: string): boolean {
     return !this.#putsFailuresLast && (this.#saved.hasFailed?.(rowId) ?? false);
   }

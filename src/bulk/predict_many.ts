@@ -1,15 +1,13 @@
 import { abortable } from "../base/abort.ts";
 import { checkArgument, checkOptions } from "../base/arguments.ts";
-import { InputValidationError, toStorageError } from "../base/errors.ts";
+import { InputValidationError } from "../base/errors.ts";
 import type { PredictManyResult } from "../base/run_result.ts";
 import type { Transport } from "../http/transport.ts";
 import { SINK_RULE, type SinkLike } from "../rows/sink.ts";
 import { SOURCE_RULE, type SourceLike } from "../rows/source.ts";
-import { Driver, finishRun } from "./driver.ts";
+import { Driver } from "./driver.ts";
 import { type PredictManyOptions, RUN_RULES } from "./options.ts";
 import { createRunContext } from "./run_context.ts";
-import { Saver } from "./saver.ts";
-import { StreamOutput } from "./stream_output.ts";
 
 const ACTION = "start rollouts";
 
@@ -28,12 +26,14 @@ export async function predictMany(
     );
   }
   const run = createRunContext(transport, { ...options, progress: options.progress ?? true });
-  const saver = new Saver(run, sink);
-  const writer = saver.canSave ? undefined : sink.getWriter();
-  const stream = writer && new StreamOutput(run, saver, { writer, consumer: "sink" });
-
-  await new Driver(run, { saver, stream }).drive(source);
-  await abortable(writer?.closed ?? Promise.resolve(), run.control.signal)
-    .catch((error) => run.control.halt(toStorageError("write to the sink", error)));
-  return finishRun(run, sink.uri);
+  const writer = sink.open ? undefined : sink.getWriter();
+  const driver = new Driver(run, {
+    destination: sink,
+    stream: writer && { writer, consumer: "sink" },
+  });
+  await driver.drive(source);
+  // A plain sink may still have work to do when it closes, and that work can fail.
+  await abortable(Promise.resolve(writer?.closed), run.control.signal)
+    .catch((error) => run.control.haltIfFailed("write to the sink", error));
+  return driver.finish();
 }

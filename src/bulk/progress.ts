@@ -1,7 +1,7 @@
 import type { Terminal } from "../base/host.ts";
 import { formatUsd } from "../base/money.ts";
 
-/** How a run stands. */
+/** The state of a run that is under way. */
 export interface Progress {
   /** Rows bought and saved. */
   readonly ok: number;
@@ -13,15 +13,15 @@ export interface Progress {
   readonly total: number | null;
   /** Requests that the engine has not answered yet. */
   readonly inFlight: number;
-  /** What the replies have said so far. */
+  /** The sum of the charges in the replies so far. */
   readonly costUsd: number;
   /** The price of the attempts whose outcome is unknown. */
   readonly unconfirmedUsd: number;
-  /** Since the run began. */
+  /** The time since the run began. */
   readonly elapsedMs: number;
-  /** Of rows that were not reused. */
+  /** The rate of the rows that were bought or failed. Reused rows do not count. */
   readonly rowsPerSecond: number;
-  /** At that rate, or `null` while it cannot be told. */
+  /** The time left at that rate, or `null` while it is not known. */
   readonly remainingMs: number | null;
   /** The engine has answered nothing for ten seconds, as when it is starting up. */
   readonly coldStart: boolean;
@@ -73,14 +73,14 @@ export class ProgressLine {
     this.#terminal = terminal;
   }
 
-  /** Draws, unless it has only just done so. */
+  /** Draws the line, unless it was drawn a moment ago. */
   draw(progress: Progress): void {
     if (Date.now() - this.#drawnAt < REDRAW_MS) return;
     this.#drawnAt = Date.now();
     this.#terminal.write(`\r${formatLine(progress, (this.#terminal.columns || 80) - 1)}\x1b[K`);
   }
 
-  /** Makes way for other output. */
+  /** Erases the line, so that other output can be printed. */
   clear(): void {
     if (this.#drawnAt > 0) this.#terminal.write("\r\x1b[K");
     this.#drawnAt = 0;

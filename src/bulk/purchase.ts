@@ -29,7 +29,9 @@ export class Purchase {
     this.#run = run;
   }
 
-  /** Resolves to the row's record. If the server has lost the video, the row is bought once more. */
+  /**
+   * Resolves to the row's record. If the server has lost the video, the row is bought once more.
+   */
   async make(place: Place): Promise<RolloutRecord> {
     const { transport, control, tally } = this.#run;
     const { signal, waitSignal } = control;

@@ -1,5 +1,5 @@
 import { onAbort } from "../base/abort.ts";
-import { SpendCapError } from "../base/errors.ts";
+import { SpendCapError, toStorageError } from "../base/errors.ts";
 import type { StopCause } from "../base/run_result.ts";
 
 /**
@@ -57,6 +57,13 @@ export class RunControl {
   halt(error: unknown): void {
     this.rejectWith(error);
     this.stop("error");
+  }
+
+  /**
+   * Halts with an error from a source or a sink, unless the run's own signals caused that error.
+   */
+  haltIfFailed(action: string, error: unknown): void {
+    if (!this.isInterruption(error)) this.halt(toStorageError(action, error));
   }
 
   /** Ends every wait that could be long. The requests in flight still finish. */

@@ -31,19 +31,17 @@ export class Saver {
     return this.sink?.open !== undefined;
   }
 
-  /** Proves that the destination can be written, as far as the sink allows, and reads what it holds. */
+  /**
+   * Proves that the destination can be written, as far as the sink allows, and reads what it holds.
+   */
   async open(): Promise<SavedRows> {
     const { options: { shard }, control, tally } = this.#run;
     const { signal, waitSignal } = control;
     const options = { signal, waitSignal, shard, buying: true, onWarning: tally.warn };
-    try {
-      const writer = this.writer = await this.sink?.open?.(options);
-      this.#saves = new Semaphore(writer?.concurrency ?? 1);
-      control.watch(writer?.leaseLost, () => control.stop("lease"));
-      return writer?.saved ?? await this.sink?.saved?.(options) ?? NOTHING_SAVED;
-    } catch (error) {
-      throw control.isInterruption(error) ? error : toStorageError("open the destination", error);
-    }
+    const writer = this.writer = await this.sink?.open?.(options);
+    this.#saves = new Semaphore(writer?.concurrency ?? 1);
+    control.watch(writer?.leaseLost, () => control.stop("lease"));
+    return writer?.saved ?? await this.sink?.saved?.(options) ?? NOTHING_SAVED;
   }
 
   /** Saves a record, and counts its row as saved or as failed. Resolves to whether it was saved. */
@@ -58,14 +56,18 @@ export class Saver {
     }
   }
 
-  /** Counts a paid row that could not be saved. That halts the run, unless it is only a conflict. */
+  /**
+   * Counts a paid row that could not be saved. That halts the run, unless it is only a conflict.
+   */
   failToSave({ rowId, attempts = 1 }: RolloutRecord, cause: unknown): Promise<void> {
-    if (!(cause instanceof ConflictError)) this.#halt("save a video", cause);
+    if (!(cause instanceof ConflictError)) this.#run.control.haltIfFailed("save a video", cause);
     const error = rowError(rowId, toStorageError("save its video", cause));
     return this.fail({ rowId, error: Object.assign(error, { attempts }), attempts });
   }
 
-  /** Counts a failed row, halts the run if the failure calls for that, and tells the destination. */
+  /**
+   * Counts a failed row, halts the run if the failure calls for that, and tells the destination.
+   */
   async fail(failure: FailedRow): Promise<void> {
     const { options, control, tally } = this.#run;
     if (isAccountError(failure.error) || options.onError === "halt") control.halt(failure.error);
@@ -73,7 +75,7 @@ export class Saver {
     try {
       await this.writer?.fail?.(failure);
     } catch (cause) {
-      this.#halt("note a failed row", cause);
+      control.haltIfFailed("note a failed row", cause);
     }
   }
 
@@ -85,11 +87,7 @@ export class Saver {
     } catch (cause) {
       // The run rejects with its first error, so a later one is reported as a warning.
       if (control.failure) tally.warn(messageOf(cause));
-      this.#halt("finish the destination", cause);
+      control.haltIfFailed("finish the destination", cause);
     }
-  }
-
-  #halt(action: string, cause: unknown): void {
-    this.#run.control.halt(toStorageError(action, cause));
   }
 }

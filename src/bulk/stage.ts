@@ -10,19 +10,20 @@ import type { Transport } from "../http/transport.ts";
 import { aboutRow } from "../rows/row_error.ts";
 import type { RolloutRecord, Sink, SinkLike } from "../rows/sink.ts";
 import type { SourceRow } from "../rows/source.ts";
-import { Driver, finishRun, type Output } from "./driver.ts";
+import { Driver } from "./driver.ts";
 import { type HaltingRun, HaltingStream } from "./halting_stream.ts";
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
 import { createRunContext, type RunContext } from "./run_context.ts";
-import { Saver } from "./saver.ts";
 import { createStageInput, type StageInput } from "./stage_input.ts";
-import { type StreamEnd, StreamOutput } from "./stream_output.ts";
+import type { StreamEnd } from "./stream_output.ts";
 
 /** `predictMany` as a stage for `pipeThrough`. */
 export interface PredictManyTransform {
   /** Takes the rows. */
   readonly writable: WritableStream<SourceRow>;
-  /** Gives a record for each row that was bought. After a halt, it errors once they are all read. */
+  /**
+   * Gives a record for each row that was bought. After a halt, it errors once they are all read.
+   */
   readonly readable: ReadableStream<RolloutRecord>;
   /** Settles when the records have been read or, if they are piped into a destination, saved. */
   readonly result: Promise<PredictManyResult>;
@@ -49,7 +50,8 @@ class Stage implements HaltingRun {
   readonly result = deferred<PredictManyResult>();
   /** The sink that the run resumes from. */
   destination: SinkLike | undefined;
-  output: Output | undefined;
+  /** The driver, once the run has started. */
+  driver: Driver | undefined;
   isResultWanted = false;
   #records: ReadableStream<RolloutRecord> | undefined;
 
@@ -61,10 +63,9 @@ class Stage implements HaltingRun {
 
   /** Starts the run. Without a stream, the records are saved in the destination. */
   start(stream?: StreamEnd): void {
-    const saver = new Saver(this.run, this.destination);
-    this.output = { saver, stream: stream && new StreamOutput(this.run, saver, stream) };
-    new Driver(this.run, this.output).drive(this.input.source)
-      .then(() => this.#warnOfFailures(finishRun(this.run, this.destination?.uri)))
+    const driver = this.driver = new Driver(this.run, { destination: this.destination, stream });
+    driver.drive(this.input.source)
+      .then(() => this.#warnOfFailures(driver.finish()))
       .then(this.result.resolve, this.result.reject);
   }
 
@@ -78,13 +79,13 @@ class Stage implements HaltingRun {
 
   readonly ended = async (): Promise<void> => {
     // A later stage that has ended early needs a moment to cancel the streams before it.
-    if (!this.output?.stream?.isFinished) await sleep(0);
+    if (!this.driver?.stream?.isFinished) await sleep(0);
     // If the run still goes on, it feeds the other branch of a `tee()`, which may be read later.
-    if (this.output?.stream?.isFinished) await this.result.promise;
+    if (this.driver?.stream?.isFinished) await this.result.promise;
   };
 
   pipeInto(sink: SinkLike, pipeTo: (target: WritableStream) => Promise<void>): Promise<void> {
-    const stream = this.output?.stream;
+    const stream = this.driver?.stream;
     return stream && sink.open && !sink.locked
       ? stream.pipeInto(sink as Sink, pipeTo)
       : pipeTo(sink);
@@ -103,7 +104,9 @@ class Stage implements HaltingRun {
   }
 }
 
-/** The readable side of the stage. If it is piped before it is read, the run writes to the target. */
+/**
+ * The readable side of the stage. If it is piped before it is read, the run writes to the target.
+ */
 class StageReadable extends HaltingStream<RolloutRecord> {
   readonly #stage: Stage;
 
@@ -145,6 +148,6 @@ class StageReadable extends HaltingStream<RolloutRecord> {
   }
 
   #isUnused(target: WritableStream): boolean {
-    return !this.#stage.output && !this.locked && !target.locked;
+    return !this.#stage.driver && !this.locked && !target.locked;
   }
 }

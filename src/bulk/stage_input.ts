@@ -28,19 +28,25 @@ export function createStageInput({ control, concurrency }: RunContext): StageInp
     return rows;
   }
 
+  function onPipeAbort(reason: unknown): void {
+    control.halt(reason);
+    control.endWaits();
+  }
+
   const writable = new WritableStream<SourceRow>({
-    // When the run stops, it cancels whatever is piped into the stage.
-    start: (controller) =>
-      void onAbort(control.intakeSignal, (reason) => {
+    start(controller): void {
+      // When the run stops, it stops waiting for a source and cancels whatever is piped in.
+      onAbort(control.intakeSignal, (reason) => {
         useWrittenRows();
         controller.error(reason);
         if (!buffer.readable.locked) buffer.readable.cancel(reason).catch(() => {});
-      }),
+      });
+    },
     write: (row) => useWrittenRows().write(row),
     close: () => useWrittenRows().close(),
     abort(reason): Promise<void> {
       // An aborted pipe stops the buying. A source that fails still has its earlier rows bought.
-      if (isAbortReason(reason)) control.halt(reason);
+      if (isAbortReason(reason)) onPipeAbort(reason);
       else control.rejectWith(toStorageError("read the source", reason));
       return useWrittenRows().close().catch(() => {});
     },
@@ -49,9 +55,7 @@ export function createStageInput({ control, concurrency }: RunContext): StageInp
   function takeSource(whole: Source, signal?: AbortSignal): boolean {
     if (hasRows || writable.locked) return false;
     writable.getWriter();
-    control.watch(signal, (reason) => {
-      control.halt(reason);
-    });
+    control.watch(signal, onPipeAbort);
     source.resolve(whole);
     return true;
   }

@@ -1,14 +1,8 @@
 import { abortable, isAbortReason, onAbort } from "../base/abort.ts";
 import { Cache } from "../base/cache.ts";
-import { ConflictError, InputValidationError, toStorageError } from "../base/errors.ts";
+import { ConflictError, InputValidationError } from "../base/errors.ts";
 import { Semaphore } from "../base/sync.ts";
-import {
-  NOTHING_SAVED,
-  type RolloutRecord,
-  type Sink,
-  type SinkLike,
-  type SinkWriter,
-} from "../rows/sink.ts";
+import { NOTHING_SAVED, type RolloutRecord, type Sink, type SinkWriter } from "../rows/sink.ts";
 import { writerToStream } from "../rows/sink_stream.ts";
 import type { RunContext } from "./run_context.ts";
 import type { Saver } from "./saver.ts";
@@ -26,13 +20,14 @@ const RECORDS_IN_TRANSIT = 16;
 
 /**
  * Passes a run's records to a stream: a plain sink, the next stage, or a reader. If that stream
- * ends early, the paid records that are left go to the destination. If there is none, they are lost.
+ * ends early, the paid records that are left go to the destination. If there is none, they are
+ * lost.
  */
 export class StreamOutput {
+  readonly consumer: StreamEnd["consumer"];
   readonly #run: RunContext;
   readonly #saver: Saver;
   readonly #stream: WritableStreamDefaultWriter<RolloutRecord>;
-  readonly #consumer: StreamEnd["consumer"];
   readonly #writeTurn = new Semaphore(1);
   /** Aborts when the stream will take no more records, or the run may not wait for it. */
   readonly #unavailable = new AbortController();
@@ -47,11 +42,11 @@ export class StreamOutput {
     this.#run = run;
     this.#saver = saver;
     this.#stream = writer;
-    this.#consumer = consumer;
-    const closedTooEarly = "Cannot start rollouts: the sink is closed. Make a new one";
-    writer.closed
-      .then(() => new InputValidationError(closedTooEarly), (reason) => reason)
-      .then((reason) => this.#onStreamEnd(reason));
+    this.consumer = consumer;
+    writer.closed.then(() => {
+      const message = "Cannot start rollouts: the sink is closed. Make a new one";
+      if (!this.#isClosing) this.#onEarlyEnd(new InputValidationError(message));
+    }, (reason) => this.#onEarlyEnd(reason));
     // When the client closes, records go on waiting for the stream only if they cannot be saved.
     const { waitSignal, signal } = run.control;
     onAbort(saver.canSave ? waitSignal : signal, (reason) => this.#unavailable.abort(reason));
@@ -76,7 +71,7 @@ export class StreamOutput {
     } catch (error) {
       this.#inTransit?.delete(record.rowId);
       if (this.#saver.canSave) await this.#saveDirectly(record);
-      else if (this.#consumer === "reader" || options.signal?.aborted) {
+      else if (this.consumer === "reader" || options.signal?.aborted) {
         tally.dropped.add(priceOf(record));
       } else await this.#saver.failToSave(record, error);
     }
@@ -87,7 +82,7 @@ export class StreamOutput {
    * fails, so it can halt and let the other paid records through, and it ends after the pipe.
    */
   pipeInto(
-    sink: SinkLike & Pick<Sink, "open">,
+    sink: Sink,
     pipeTo: (target: WritableStream<RolloutRecord>) => Promise<void>,
   ): Promise<void> {
     if (this.#isClosing) return pipeTo(sink);
@@ -144,16 +139,15 @@ export class StreamOutput {
     if (await this.#saver.save(record)) this.#savedDirectly.add(priceOf(record));
   }
 
-  #onStreamEnd(reason: unknown): void {
+  #onEarlyEnd(reason: unknown): void {
     const { control } = this.#run;
-    if (this.#isClosing && reason instanceof InputValidationError) return;
     this.#unavailable.abort(reason);
     if (this.#isClosing) return;
     // A stage that calls `terminate()` cancels the stream before it with a `TypeError`.
-    const hasLeft = this.#consumer === "reader" &&
+    const hasLeft = this.consumer === "reader" &&
       (isAbortReason(reason) || reason instanceof TypeError);
     if (hasLeft) control.stop("cancel");
-    else control.halt(toStorageError("write to the sink", reason));
+    else control.haltIfFailed("write to the sink", reason);
     if (!this.#saver.canSave) control.drop();
   }
 }

@@ -80,18 +80,18 @@ export class Tally {
   fail(failure: FailedRow): void {
     this.#failures.push(failure);
     if (this.#options.onFailure) this.#line?.clear();
-    this.#tell(this.#options.onFailure, failure);
+    this.#notify(this.#options.onFailure, failure);
     this.#report();
   }
 
-  /** Passes on something worth knowing. */
+  /** Reports a warning, and keeps it for the result. */
   readonly warn = (message: string): void => {
     this.#warnings.push(message);
     this.#line?.clear();
-    this.#tell(this.#options.onWarning ?? warn, message);
+    this.#notify(this.#options.onWarning ?? warn, message);
   };
 
-  /** Counts a request while the engine has it, and keeps the progress ticking meanwhile. */
+  /** Counts a request while the engine has it, and reports progress every second meanwhile. */
   async track<T>(request: Promise<T>): Promise<T> {
     this.#firstRequestAt ??= Date.now();
     const isWatched = this.#line || this.#options.onProgress;
@@ -105,7 +105,7 @@ export class Tally {
     }
   }
 
-  /** Ends the progress line, and sums up. */
+  /** Ends the progress line, and returns the result. */
   close(stoppedBy: StopCause | null, outputUri: string): PredictManyResult {
     this.#line?.finish(this.#progress());
     const { spentMils, unconfirmedMils, inFlightMils } = this.#budget;
@@ -120,7 +120,7 @@ export class Tally {
       remaining: stoppedBy ? left : 0,
       stoppedBy,
       costUsd: toUsd(spentMils),
-      // Whatever is still in flight has been aborted, with its outcome unknown.
+      // Any request that is still in flight has been aborted, so its outcome is unknown.
       unconfirmedUsd: toUsd(unconfirmedMils + inFlightMils),
       outputUri,
       failures,
@@ -161,20 +161,20 @@ export class Tally {
     if (!this.#line && !this.#options.onProgress) return;
     const progress = this.#progress();
     this.#line?.draw(progress);
-    this.#tell(this.#options.onProgress, progress);
+    this.#notify(this.#options.onProgress, progress);
   }
 
-  /** A listener's fault must not cost the rows in flight. */
-  #tell<T>(listener: ((news: T) => unknown) | undefined, news: T): void {
-    const complain = (error: unknown): void => {
+  /** Calls one of the user's callbacks. If it throws, the run goes on, so no paid row is lost. */
+  #notify<T>(listener: ((value: T) => unknown) | undefined, value: T): void {
+    const warnOnce = (error: unknown): void => {
       if (!this.#hasWarnedOfListener) warn(`A callback of predictMany threw: ${messageOf(error)}`);
       this.#hasWarnedOfListener = true;
     };
     try {
-      const returned = listener?.(news);
-      if (returned instanceof Promise) returned.catch(complain);
+      const returned = listener?.(value);
+      if (returned instanceof Promise) returned.catch(warnOnce);
     } catch (error) {
-      complain(error);
+      warnOnce(error);
     }
   }
 }

@@ -21,7 +21,7 @@ export const COLUMNS = {
 /** The name of one of our columns. */
 export type Column = keyof typeof COLUMNS;
 
-/** Keeps metadata that has one of these names as `_source_<name>`. */
+/** Copies metadata, and renames each field that has one of these names to `_source_<name>`. */
 export function withoutClashes(
   metadata: Readonly<Record<string, unknown>> | undefined,
   names: readonly string[] = Object.keys(COLUMNS),

@@ -8,7 +8,9 @@ export interface NewVideo extends Pick<SavedRow, "digest" | "emulated"> {
   readonly overwrite?: boolean;
 }
 
-/** Whether to write the new video, keep an equal one that is saved, or refuse to replace another. */
+/**
+ * Whether to write the new video, keep an equal one that is saved, or refuse to replace another.
+ */
 export type OverwriteDecision = "write" | "keep" | "conflict";
 
 /** Decides what becomes of a new video, given what the destination holds for its row. */

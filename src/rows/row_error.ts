@@ -25,7 +25,9 @@ export function messageWithoutRow({ rowId, error: { message } }: FailedRow): str
 /** The classes of error that are caused by a row or its storage, and not by the engine. */
 export const LOCAL_ERRORS = [InputValidationError, ConflictError, StorageError] as const;
 
-/** Turns anything thrown into the error of a failed row. Unless the engine failed, it names the row. */
+/**
+ * Turns anything thrown into the error of a failed row. Unless the engine failed, it names the row.
+ */
 export function rowError(rowId: string, thrown: unknown): DreamError {
   const error = toStorageError("run it", thrown);
   if (!(error instanceof DreamError)) {

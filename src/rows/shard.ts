@@ -3,9 +3,9 @@ import { encodeText } from "../base/bytes.ts";
 
 /** One of several runs that split a source between them. */
 export interface Shard {
-  /** Which one, from 0 to `count - 1`. */
+  /** The number of this shard, from 0 to `count - 1`. */
   readonly index: number;
-  /** How many there are. */
+  /** How many shards there are. */
   readonly count: number;
 }
 
@@ -21,9 +21,10 @@ export const SHARD_RULE: Rule = {
 /** Whether a row belongs to a shard. The split must be the same in every release. */
 export function isInShard(rowId: string, shard: Shard | undefined): boolean {
   if (!shard) return true;
-  // Ids that could collide as file names go to one shard, which can then tell them apart.
+  // Ids that could get the same file name go to one shard, so that it can give them different ones.
   const bytes = encodeText(String(rowId).normalize("NFC").toLowerCase());
-  // FNV-1a, then a mixing step, since the low bits of FNV alone follow those of the input.
+  // The hash is FNV-1a and then a mixing step, because the low bits of FNV follow those of its
+  // input.
   let hash = 0x811c9dc5;
   for (const byte of bytes) hash = Math.imul(hash ^ byte, 0x01000193);
   hash = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b);

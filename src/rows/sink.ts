@@ -10,9 +10,9 @@ export interface RolloutRecord {
   readonly mp4Bytes: Uint8Array;
   /** The row's metadata, and the columns that `predictMany` adds. */
   readonly metadata: Readonly<Record<string, unknown>>;
-  /** What really happened, to keep beside the prediction. Its path becomes `recorded_file_name`. */
+  /** The real recording, to save beside the prediction. Its path becomes `recorded_file_name`. */
   readonly recordedMp4Bytes?: Uint8Array;
-  /** It may replace a saved row that was made from other inputs. */
+  /** The record may replace a saved row that was made from other inputs. */
   readonly overwrite?: boolean;
   /**
    * The columns of `metadata` that say which inputs and settings made the video. Sinks store these
@@ -25,17 +25,17 @@ export interface RolloutRecord {
 
 /** What a destination knows of a row whose video it holds. */
 export interface SavedRow {
-  /** The record's `input_digest`. A row that has none is reused by its id alone. */
+  /** The record's `input_digest`. A row without one is reused by its id alone. */
   readonly digest?: string;
-  /** The record's `input_stamp`, which spares reading a row that has not changed. */
+  /** The record's `input_stamp`. While it matches, a run does not read the row again. */
   readonly stamp?: string;
   /** The record's `emulated`. */
   readonly emulated?: boolean;
-  /** Offered for a video that the table lacks: lists it, with the source's metadata. */
+  /** Present if the video is not in the table. It adds the video, with the row's metadata. */
   adopt?(metadata: Readonly<Record<string, unknown>>): Promise<void>;
 }
 
-/** The rows in a destination. A `Map` will do. */
+/** The rows in a destination. A `Map` from ids to rows is enough. */
 export interface SavedRows {
   /** Looks up a row by its id. A run looks up each row once, in the order of the listing. */
   get(rowId: string): SavedRow | undefined | Promise<SavedRow | undefined>;
@@ -49,23 +49,23 @@ export interface OpenOptions {
   readonly signal?: AbortSignal;
   /** Ends any long wait, such as one for a quota, but lets requests and saves finish. */
   readonly waitSignal?: AbortSignal;
-  /** The caller will buy what the destination lacks, rather than only write to it. */
+  /** The caller will buy the rows that the destination lacks, and not only write to it. */
   readonly buying?: boolean;
   /** The part of the job that this run does. */
   readonly shard?: Shard;
-  /** Takes what the user should hear about. */
+  /** Called with each warning for the user. */
   readonly onWarning?: (message: string) => void;
 }
 
 /** An open destination. */
 export interface SinkWriter {
-  /** The rows that it held when it was opened. */
+  /** The rows that the destination held when it was opened. */
   readonly saved: SavedRows;
   /** How many saves may overlap. */
   readonly concurrency: number;
   /** Aborts if another run has the right to buy for this destination. The run then stops. */
   readonly leaseLost?: AbortSignal;
-  /** Resolves once the row would outlast a crash. A `ConflictError` fails only that row. */
+  /** Resolves once the row would survive a crash. A `ConflictError` fails only that row. */
   save(record: RolloutRecord): Promise<void>;
   /** Notes a row that failed. */
   fail?(failure: FailedRow): Promise<void>;
@@ -73,11 +73,11 @@ export interface SinkWriter {
   close(): Promise<void>;
 }
 
-/** What any stream of records may offer besides. */
+/** The optional members that make a stream of records a destination that runs can resume from. */
 export interface SinkExtras {
   /** Where the records go. It becomes the result's `outputUri`. */
   readonly uri?: string;
-  /** Tells which rows are there already, and writes nothing. With it, runs resume. */
+  /** Reads which rows are saved already, and writes nothing. A run skips those rows. */
   saved?(options?: OpenOptions): Promise<SavedRows>;
   /**
    * Proves that the destination can be written, and opens it. A run then saves through the writer
@@ -86,7 +86,7 @@ export interface SinkExtras {
   open?(options?: OpenOptions): Promise<SinkWriter>;
 }
 
-/** A stream of records with every extra. */
+/** A stream of records that has every member of {@linkcode SinkExtras}. */
 export interface Sink extends WritableStream<RolloutRecord>, Required<SinkExtras> {}
 
 /** Anything that records can go to. */

@@ -51,7 +51,7 @@ export function writerToStream(
         hasWarned = true;
         onWarning(
           `The destination already has the row ${describe(record.rowId)}, so it may have been ` +
-            'paid for twice. To skip saved rows, name this sink in the "resume" option of predictMany',
+            'paid for twice. To skip saved rows, pass this sink to predictMany as "resume"',
         );
       }
       await writer.save(record);

@@ -7,13 +7,13 @@ import { crc32 } from "../media/deflate.ts";
 
 /** The input of one rollout. */
 export interface SourceRow {
-  /** Unique within the source, and the same on every run: resuming goes by it. */
+  /** Must be unique within the source and the same on every run, because resuming relies on it. */
   readonly rowId: string;
   /** A PNG or JPEG file. */
   readonly frameBytes: Uint8Array;
   /** A `.npy` file. */
   readonly actionsBytes: Uint8Array;
-  /** Becomes columns of the table. */
+  /** Fields that become columns of the table. */
   readonly metadata?: Readonly<Record<string, unknown>>;
   /** Overrides the run's seed. */
   readonly seed?: number;
@@ -30,13 +30,15 @@ export interface SourceRow {
 
 /** A row that is known by its id, and is read only if it is needed. */
 export interface ListedRow {
-  /** The id that `read()` will give. */
+  /** The id of the row that `read()` returns. */
   readonly rowId: string;
-  /** Changes whenever the row's content does, as an etag would. With it, resuming reads nothing. */
+  /** Changes whenever the row's content does, like an etag. With it, a saved row is not read. */
   readonly version?: string;
   /** Reads the row. */
   read(signal?: AbortSignal): Promise<SourceRow>;
-  /** The shape of its actions, if that is cheaper than `read()`. Estimates use it. */
+  /**
+   * Reads only the shape of the actions. Estimates use it, if it is there, in place of `read()`.
+   */
   actionsShape?(signal?: AbortSignal): Promise<readonly number[]>;
 }
 
@@ -44,15 +46,15 @@ export interface ListedRow {
 export interface ListOptions {
   /** Aborts the listing. */
   readonly signal?: AbortSignal;
-  /** The rows will be read, rather than only counted. A source that could read none may refuse. */
+  /** The rows will be read and not only counted, so a source that cannot read may throw now. */
   readonly reading?: boolean;
   /** The model that the rows are for, when it is known. */
   readonly model?: ModelSpec;
-  /** Takes what the user should hear about. */
+  /** Called with each warning for the user. */
   readonly onWarning?: (message: string) => void;
 }
 
-/** What any stream or iterable of rows may offer besides. */
+/** The optional members that let a run count and skip the rows of a stream or an iterable. */
 export interface SourceExtras {
   /** How many rows there are, for estimates and progress. */
   readonly rowsHint?: number;

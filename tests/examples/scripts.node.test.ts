@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
 import { episodeFiles, ROOT, start, tempFolder } from "../support/host.ts";
-import { npy, png, rig, rows, until } from "../support/rig.ts";
+import { ids, npy, png, rig, rows, until } from "../support/rig.ts";
 
 test("the Deno script runs with just the permissions that it names", async () => {
   using folder = tempFolder(episodeFiles(rows(3), "episodes"));
@@ -44,6 +44,23 @@ test("the Bun server streams a rollout, and gives away neither its key nor its f
   assert.doesNotMatch(JSON.stringify([...reply.headers]), /dre_key|signature/);
   const { mp4Bytes } = await client.predict({ frameBytes: png(), actionsBytes: npy() });
   assert.deepEqual(new Uint8Array(await reply.arrayBuffer()), mp4Bytes);
+});
+
+test("at the cap, the streaming Bun server sends every paid record and says why it ended", async () => {
+  using folder = tempFolder(episodeFiles(rows(20)));
+  const { emulator, ledger } = rig({ idempotency: false });
+  await using engine = await emulator.listen();
+  const args = ["run", "examples/bun_stream.ts", folder.path("in"), "0.025"];
+  await using server = start("bun", args, { env: { DREAM_BASE_URL: engine.url, PORT: "0" } });
+  await until(() => /http:\S+/.test(server.output.stdout));
+  const [url] = /http:\S+/.exec(server.output.stdout);
+  assert.equal((await fetch(url)).status, 403);
+
+  const body = await (await fetch(url, { method: "POST" })).text();
+  const lines = body.trim().split("\n").map((line) => JSON.parse(line));
+  assert.match(lines.pop().reason, /^SpendCapError: Stopped at the cap.*10 rows left/);
+  assert.deepEqual([ids(lines).sort(), ledger.debits], [ids(rows(10)), 10]);
+  assert.ok(lines.every(({ mp4 }) => atob(mp4).includes("ftyp")));
 });
 
 test("the demo makes 16 videos, and uses no server even when one is set", async () => {

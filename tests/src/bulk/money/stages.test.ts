@@ -391,3 +391,22 @@ test("a later stage or a plain sink may await the result when its input ends", a
   await listedSource(rows(3)).pipeThrough(second).pipeTo(sink);
   assert.deepEqual(sums, [2, 3]);
 });
+
+test("a run that fails while it plans cancels the stream that is piped into it", async () => {
+  let isCancelled = false;
+  const source = new ReadableStream({
+    pull: (controller) => controller.enqueue(rows(1)[0]),
+    cancel: () => void (isCancelled = true),
+  });
+  const saved = () => Promise.resolve({ get: () => Promise.reject(new Error("no database")) });
+  const piping = source.pipeThrough(rig().client.predictMany())
+    .pipeTo(Object.assign(collector(), { saved }));
+  await rejection(piping, StorageError, /no database/);
+  await until(() => isCancelled);
+});
+
+test("one branch of a tee can end early while the other is read later", async () => {
+  const [first, second] = listedSource(rows(30)).pipeThrough(rig().client.predictMany()).tee();
+  assert.equal((await collect(first.pipeThrough(limiting(2)))).length, 2);
+  assert.equal((await collect(second)).length, 30);
+});
