@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import type { Engine, RequestEnv } from "./service/engine.ts";
 import type { Backend } from "./gateway.ts";
-import { Refusal } from "./service/refusal.ts";
+import { HttpError } from "./service/http_error.ts";
 import { billingRoutes } from "./routes/billing.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
 import { predictRoutes } from "./routes/predict.ts";
@@ -10,7 +10,7 @@ import { sessionRoutes } from "./routes/sessions.ts";
 import type { EmulatedSession } from "./service/session.ts";
 import type { VideoHost } from "./service/videos.ts";
 
-/** The engine's API as a Hono app. */
+/** Creates the Hono app that serves the engine's API. */
 export function createApp(
   engine: Engine,
   videos: VideoHost,
@@ -21,11 +21,12 @@ export function createApp(
     .route("/", predictRoutes(engine))
     .route("/", billingRoutes(engine))
     .route("/", sessionRoutes(engine, sessions))
-    // For tests in another process; the engine's own route shows only the last 200 lines.
+    // Tests in another process read the whole ledger here. The engine's own route returns only the
+    // last 200 entries.
     .get("/emulator/ledger", (c) => c.json({ ...engine.account }))
-    .notFound(() => new Refusal(404, "Not Found").toResponse())
+    .notFound(() => new HttpError(404, "Not Found").toResponse())
     .onError((error) =>
-      (error instanceof Refusal ? error : new Refusal(500, error.message)).toResponse()
+      (error instanceof HttpError ? error : new HttpError(500, error.message)).toResponse()
     );
   if (!engine.options.olderServer) app.route("/", rolloutRoutes(engine, videos));
   return async (request, context) => await app.fetch(request, context);

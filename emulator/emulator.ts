@@ -11,28 +11,30 @@ import { type ListenOptions, type LocalServer, serveLocally } from "./server.ts"
 import type { EmulatedSession } from "./service/session.ts";
 import { VideoHost } from "./service/videos.ts";
 
-/** Options for a `Client` that reach an emulator in process, whatever the environment says. */
+/**
+ * Options that connect a `Client` to an emulator in this process, whatever the environment says.
+ */
 export interface EmulatorClientOptions {
-  /** An address that resolves nowhere. */
+  /** A placeholder address that never resolves. */
   readonly baseUrl: string;
   /** The emulator's key, or a placeholder. */
   readonly apiKey: string;
-  /** The emulator's own. */
+  /** The emulator's `fetch`, which answers in this process. */
   readonly fetch: Emulator["fetch"];
-  /** For sessions. */
+  /** The `WebSocket` class that connects sessions to the emulator. */
   readonly WebSocket: LocalSocketClass;
 }
 
-/** The engine's API, for tests and demos. It predicts nothing: its videos pan the start frame. */
+/** Emulates the engine's API for tests and demos. Its videos only pan the start frame. */
 export class Emulator {
-  /** Pass these to `new Client()`. */
+  /** The options to pass to `new Client()`. */
   readonly clientOptions: EmulatorClientOptions;
   readonly #engine: Engine;
   readonly #gateway: Gateway;
   readonly #videos: VideoHost;
   readonly #sessions = new Map<string, EmulatedSession>();
 
-  /** By default it takes any key, is well funded and answers at once. */
+  /** By default the emulator isAuthorized any API key, has a large balance and answers at once. */
   constructor(options: EmulatorOptions = {}) {
     checkEmulatorOptions(options);
     this.#engine = new Engine(options);
@@ -65,22 +67,25 @@ export class Emulator {
     return this.#engine.peakRunning;
   }
 
-  /** Answers a request for any host, in process. As on a real server, an abort stops no work. */
+  /**
+   * Answers a request for any host, in this process. As on a real server, aborting a request does
+   * not stop the work that it started.
+   */
   readonly fetch = async (
     input: string | URL | Request,
     init: RequestInit = {},
   ): Promise<Response> => {
     const signal = init.signal ?? undefined;
     signal?.throwIfAborted();
-    const verdict = await abortable(
+    const outcome = await abortable(
       this.#gateway.handle(new Request(input, { ...init, signal: null })),
       signal,
     );
-    if (verdict === "drop") throw new TypeError("The emulator dropped the connection");
-    return verdict === "hang" ? await abortable(new Promise<never>(() => {}), signal) : verdict;
+    if (outcome === "drop") throw new TypeError("The emulator dropped the connection");
+    return outcome === "hang" ? await abortable(new Promise<never>(() => {}), signal) : outcome;
   };
 
-  /** Serves HTTP and WebSockets on 127.0.0.1. Not on Workers. */
+  /** Serves HTTP and WebSockets on 127.0.0.1. This is not available on Workers. */
   async listen(options: ListenOptions = {}): Promise<LocalServer> {
     checkOptions("start the emulator", options, { port: is.count });
     return await serveLocally((request) => this.#gateway.handle(request), {
@@ -89,29 +94,29 @@ export class Emulator {
     });
   }
 
-  /** Queues faults. Those for one route strike in the order given. */
+  /** Queues faults. Faults for the same route are applied in the order given. */
   inject(...faults: readonly Fault[]): void {
     for (const fault of faults) this.#gateway.faults.add(fault);
   }
 
-  /** Forgets the faults that have not struck yet. */
+  /** Removes the faults that have not been applied yet. */
   clearFaults(): void {
     this.#gateway.faults.clear();
   }
 
-  /** Makes every signed URL given so far answer 403. */
+  /** Makes every signed URL issued so far answer 403. */
   expireUrls(): void {
     this.#videos.expireUrls();
   }
 
-  /** Loses every video made so far. Their keys still replay their envelopes. */
+  /** Deletes every video made so far. A repeated request still gets its earlier JSON reply. */
   loseVideos(): void {
     this.#videos.clear();
   }
 
   readonly #upgrade: Upgrade = (url, authorization) => {
     const id = /^\/v1\/sessions\/(\w+)\/stream$/.exec(new URL(url).pathname)?.[1] ?? "";
-    const session = this.#gateway.accepts(authorization) ? this.#sessions.get(id) : undefined;
+    const session = this.#gateway.isAuthorized(authorization) ? this.#sessions.get(id) : undefined;
     return session && ((peer) => session.connect(peer));
   };
 }

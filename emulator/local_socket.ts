@@ -1,12 +1,15 @@
 import type { Peer } from "./service/session.ts";
 
-/** Joins a client to a session, or gives `undefined` if it may not. */
+/**
+ * Checks a WebSocket request. Returns a function that connects the client to its session, or
+ * `undefined` if the API key is wrong or the session does not exist.
+ */
 export type Upgrade = (
   url: string,
   authorization: string | undefined,
 ) => ((peer: Peer) => (text: string) => void) | undefined;
 
-/** What a client needs of a WebSocket. */
+/** The part of the WebSocket interface that a client uses. */
 export interface LocalSocket {
   /** Sends a text message. */
   send(data: string): void;
@@ -16,7 +19,7 @@ export interface LocalSocket {
   addEventListener(type: string, listener: (event: object) => void): void;
 }
 
-/** A `WebSocket` class that reaches the emulator in process. */
+/** A `WebSocket` class that connects to an emulator in this process. */
 export type LocalSocketClass = new (
   url: string,
   options: { headers: Record<string, string> },
@@ -47,7 +50,7 @@ export function localSocketClass(upgrade: Upgrade): LocalSocketClass {
       this.#isClosed = true;
     }
 
-    // On a timer, as from a network, so that the client has had time to listen.
+    // Events are delayed, as they are on a network, so that the client can add its listeners first.
     #emit(type: string, fields: object): void {
       if (!this.#isClosed) {
         setTimeout(() => this.dispatchEvent(Object.assign(new Event(type), fields)));

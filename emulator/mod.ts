@@ -1,6 +1,7 @@
 /**
- * The engine's API, for tests and demos: strict about the wire, with a ledger and with faults on
- * demand. **It predicts nothing.** Its videos pan the start frame according to the actions.
+ * An emulator of the engine's API, for tests and demos. It checks requests strictly, keeps a ledger
+ * and can inject faults. **It predicts nothing.** Its videos pan the start frame according to the
+ * actions.
  *
  * ```ts
  * import { Client, examples } from "@dream/engine";

@@ -2,51 +2,43 @@ import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { InputValidationError } from "../src/base/errors.ts";
 import { messageOf } from "../src/base/text.ts";
-import type { Verdict } from "./gateway.ts";
+import type { Outcome } from "./gateway.ts";
 import type { Upgrade } from "./local_socket.ts";
 
 /** Options for `emulator.listen`. */
 export interface ListenOptions {
-  /** Defaults to 0, which picks a free one. */
+  /** The port to listen on. Defaults to 0, which picks a free port. */
   readonly port?: number;
 }
 
 /** A server on 127.0.0.1. */
 export interface LocalServer extends AsyncDisposable {
-  /** Its address, with no trailing slash. */
+  /** The server's address, with no trailing slash. */
   readonly url: string;
-  /** Stops it, and drops its connections. */
+  /** Stops the server and drops its connections. */
   close(): Promise<void>;
 }
 
-/** Serves HTTP, and WebSockets if asked, on the loopback address. */
+/** Serves HTTP on the loopback address. With `upgrade`, it also serves WebSockets. */
 export async function serveLocally(
-  handle: (request: Request) => Verdict | Promise<Verdict>,
+  handle: (request: Request) => Outcome | Promise<Outcome>,
   { port = 0, upgrade }: ListenOptions & { readonly upgrade?: Upgrade },
 ): Promise<LocalServer> {
   const { createAdaptorServer } = await import("@hono/node-server");
   const server = createAdaptorServer({
     overrideGlobalObjects: false,
     async fetch(request, { incoming, outgoing }): Promise<Response> {
-      const verdict = await handle(request);
-      if (typeof verdict !== "string") return verdict;
+      const outcome = await handle(request);
+      if (typeof outcome !== "string") return outcome;
       const closed = new Promise((resolve) => outgoing.once("close", resolve));
-      if (verdict === "drop") incoming.socket.destroy();
+      if (outcome === "drop") incoming.socket.destroy();
       await closed;
       return new Response(null, { status: 500 });
     },
   }) as Server;
   const closeSockets = upgrade && await serveSockets(server, upgrade);
 
-  await new Promise<void>((resolve, reject) =>
-    server.once("error", reject).listen(port, "127.0.0.1", resolve)
-  )
-    .catch((cause) => {
-      throw new InputValidationError(
-        `Cannot listen on port ${port}: ${messageOf(cause)}. Choose another, or 0 for a free one`,
-        { cause },
-      );
-    });
+  await listen(server, port);
   const close = (): Promise<void> =>
     new Promise((resolve) => {
       closeSockets?.();
@@ -57,6 +49,20 @@ export async function serveLocally(
   return { url, close, [Symbol.asyncDispose]: close };
 }
 
+async function listen(server: Server, port: number): Promise<void> {
+  try {
+    await new Promise<void>((resolve, reject) => {
+      server.once("error", reject).listen(port, "127.0.0.1", resolve);
+    });
+  } catch (cause) {
+    throw new InputValidationError(
+      `Cannot listen on port ${port}: ${messageOf(cause)}. Choose another, or 0 for a free one`,
+      { cause },
+    );
+  }
+}
+
+/** Accepts WebSocket connections. Resolves to a function that closes them all. */
 async function serveSockets(server: Server, upgrade: Upgrade): Promise<() => void> {
   const { WebSocketServer } = await import("ws");
   const sockets = new WebSocketServer({ noServer: true });

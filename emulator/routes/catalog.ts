@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import type { Engine, RequestEnv } from "../service/engine.ts";
-import { Refusal } from "../service/refusal.ts";
+import { HttpError } from "../service/http_error.ts";
 
 const INACTIVE_SLUG = "emulator-inactive";
 
@@ -43,14 +43,14 @@ function describeModel({ model }: Engine, slug: string): Record<string, unknown>
   };
 }
 
-/** The models, the price list and the service's health. */
+/** Creates the routes for the models, the price list and the service's health. */
 export function catalogRoutes(engine: Engine): Hono<RequestEnv> {
   const { slug: active, pricePerFrameUsd: price } = engine.model;
   const slugs = [active, INACTIVE_SLUG];
   return new Hono<RequestEnv>()
     .get("/v1/models", (c) => c.json({ data: slugs.map((slug) => describeModel(engine, slug)) }))
     .get("/v1/models/:slug", (c) => {
-      if (!slugs.includes(c.req.param("slug"))) throw new Refusal(404, "No such model");
+      if (!slugs.includes(c.req.param("slug"))) throw new HttpError(404, "No such model");
       return c.json(describeModel(engine, c.req.param("slug")));
     })
     .get("/v1/specs", (c) => {

@@ -1,9 +1,9 @@
 import { type Context, Hono } from "hono";
-import { type Engine, framesOf, receiptHeaders, type RequestEnv } from "../service/engine.ts";
+import { type Engine, frameCountOf, receiptHeaders, type RequestEnv } from "../service/engine.ts";
 import { readActions, readForm, readFrame, readSettings } from "../service/form.ts";
-import { invalid } from "../service/refusal.ts";
+import { invalidField } from "../service/http_error.ts";
 
-/** The two routes that answer with the videos themselves, and take no idempotency key. */
+/** Creates the two routes that reply with video bytes. They ignore idempotency keys. */
 export function predictRoutes(engine: Engine): Hono<RequestEnv> {
   async function predict(
     c: Context<RequestEnv>,
@@ -12,13 +12,16 @@ export function predictRoutes(engine: Engine): Hono<RequestEnv> {
     const form = await readForm(c.req.raw);
     const shared = { frame: await readFrame(form, "frame", engine.model), ...readSettings(form) };
     const jobs = (await readActions(form, engine.model)).map((actions) => ({ ...shared, actions }));
-    if (!isBatch && jobs.length > 1) throw invalid("actions", "Expected one file");
+    if (!isBatch && jobs.length > 1) throw invalidField("actions", "Expected one file");
 
-    const mils = engine.charge(c.env.requestId, jobs.reduce((sum, job) => sum + framesOf(job), 0));
+    const mils = engine.charge(
+      c.env.requestId,
+      jobs.reduce((sum, job) => sum + frameCountOf(job), 0),
+    );
     const [videos, wallMs] = await engine.run(c.env, async () => {
-      const made = [];
-      for (const job of jobs) made.push(await engine.render(job));
-      return made;
+      const rendered = [];
+      for (const job of jobs) rendered.push(await engine.render(job));
+      return rendered;
     });
     return [videos, receiptHeaders(mils, wallMs)];
   }
@@ -33,7 +36,7 @@ export function predictRoutes(engine: Engine): Hono<RequestEnv> {
       const { packTar } = await import("modern-tar");
       const entries = videos.map((body, index) => {
         const name = `rollout_${String(index).padStart(3, "0")}.mp4`;
-        // Python's tarfile writes a PAX record for a time with a fraction.
+        // Python's tarfile writes a PAX record when a time has a fraction, so this does too.
         return { header: { name, size: body.length, pax: { mtime: "1700000000.5" } }, body };
       });
       const batch = {

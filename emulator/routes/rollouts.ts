@@ -3,7 +3,7 @@ import { randomHex } from "../../src/base/bytes.ts";
 import {
   type Engine,
   fingerprint,
-  framesOf,
+  frameCountOf,
   type Job,
   receiptHeaders,
   type RequestEnv,
@@ -17,7 +17,7 @@ import {
   readText,
   toSettings,
 } from "../service/form.ts";
-import { invalid, Refusal } from "../service/refusal.ts";
+import { HttpError, invalidField } from "../service/http_error.ts";
 import type { VideoHost } from "../service/videos.ts";
 
 interface Params {
@@ -28,46 +28,56 @@ interface Params {
 
 interface Rollout {
   readonly id: string;
-  /** Of the whole payload, to tell a replay from a key that is used twice. */
+  /** Identifies the request's contents, to detect an idempotency key reused for other inputs. */
   readonly payload: string;
+  /** The price, in mils of $0.0001. */
   readonly mils: number;
+  /** The fields of the JSON reply that never change. */
   readonly fields: Record<string, unknown>;
   status: "queued" | "succeeded" | "failed";
   wallMs: number;
 }
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
-// Nothing is measured, since there is nothing to measure against.
+// The scores are constants, because the emulator has no real video to compare with.
 const PLACEHOLDER_SCORES = { psnr_db: 20, ssim: 0.5, lpips: 0.5 };
 
-async function readOrder(request: Request, engine: Engine): Promise<[Job, Params]> {
+async function readRolloutRequest(request: Request, engine: Engine): Promise<[Job, Params]> {
   const form = await readForm(request);
   const text = readText(form, "params");
-  if (text === undefined) throw invalid("params", "Field required");
+  if (text === undefined) throw invalidField("params", "Field required");
   const params: Record<string, unknown> = Object(parseField("params", () => JSON.parse(text)));
   const { model, score = false, mode = "sync", webhook_url: webhookUrl } = params;
   checkModel(model, engine.model);
-  if (typeof score !== "boolean") throw invalid("score", "Expected a boolean");
-  if (mode !== "sync" && mode !== "async") throw invalid("mode", 'Expected "sync" or "async"');
+  if (typeof score !== "boolean") throw invalidField("score", "Expected a boolean");
+  if (mode !== "sync" && mode !== "async") throw invalidField("mode", 'Expected "sync" or "async"');
   if (webhookUrl !== undefined && typeof webhookUrl !== "string") {
-    throw invalid("webhook_url", "Expected a URL");
+    throw invalidField("webhook_url", "Expected a URL");
   }
 
   const frame = await readFrame(form, "start_frame", engine.model);
   const [actions, ...more] = await readActions(form, engine.model);
-  if (more.length > 0) throw invalid("actions", "Expected one file");
-  return [{ frame, actions, ...toSettings(params) }, {
-    score,
-    isAsync: mode === "async",
-    webhookUrl,
-  }];
+  if (more.length > 0) throw invalidField("actions", "Expected one file");
+  const job = { frame, actions, ...toSettings(params) };
+  return [job, { score, isAsync: mode === "async", webhookUrl }];
 }
 
-/** Rollouts with envelopes, idempotency keys and async mode. */
+/** Throws unless a request that repeats an idempotency key may get the earlier rollout. */
+function checkRepeatedRequest(earlier: Rollout, payload: string, { isAsync }: Params): void {
+  if (earlier.payload !== payload) {
+    throw new HttpError(422, "This Idempotency-Key has another payload");
+  }
+  if (earlier.status === "queued" && !isAsync) {
+    throw new HttpError(409, "That rollout is still running");
+  }
+}
+
+/** Creates the `/v1/rollouts` routes, which reply with JSON and honour idempotency keys. */
 export function rolloutRoutes(engine: Engine, host: VideoHost): Hono<RequestEnv> {
   const byId = new Map<string, Rollout>();
   const byKey = new Map<string, Rollout>();
 
+  /** Returns the JSON that describes a rollout. A finished one gets a newly signed URL. */
   function envelope(
     { id, fields, status, wallMs }: Rollout,
     requestUrl: string,
@@ -81,8 +91,13 @@ export function rolloutRoutes(engine: Engine, host: VideoHost): Hono<RequestEnv>
     return c.json(envelope(rollout, c.req.url), 200, receiptHeaders(rollout.mils, rollout.wallMs));
   }
 
-  function queue(job: Job, { score }: Params, payload: string, requestId: string): Rollout {
-    const frames = framesOf(job);
+  function chargeAndCreate(
+    job: Job,
+    { score }: Params,
+    payload: string,
+    requestId: string,
+  ): Rollout {
+    const frames = frameCountOf(job);
     const mils = engine.charge(requestId, frames);
     const { slug: model, resolution } = engine.model;
     const created = Math.floor(Date.now() / 1000);
@@ -98,7 +113,7 @@ export function rolloutRoutes(engine: Engine, host: VideoHost): Hono<RequestEnv>
     };
   }
 
-  async function finish(
+  async function render(
     c: Context<RequestEnv>,
     rollout: Rollout,
     job: Job,
@@ -119,32 +134,27 @@ export function rolloutRoutes(engine: Engine, host: VideoHost): Hono<RequestEnv>
     .post("/v1/rollouts", async (c) => {
       const key = c.req.header("Idempotency-Key");
       if (key !== undefined && !UUID.test(key)) {
-        throw new Refusal(400, "Idempotency-Key must be a UUID");
+        throw new HttpError(400, "Idempotency-Key must be a UUID");
       }
-      const [job, params] = await readOrder(c.req.raw, engine);
+      const [job, params] = await readRolloutRequest(c.req.raw, engine);
       const payload = JSON.stringify([await fingerprint(job), params]);
 
       const earlier = key ? byKey.get(key) : undefined;
       if (earlier && earlier.status !== "failed") {
-        if (earlier.payload !== payload) {
-          throw new Refusal(422, "This Idempotency-Key has another payload");
-        }
-        if (earlier.status === "queued" && !params.isAsync) {
-          throw new Refusal(409, "That rollout is still running");
-        }
+        checkRepeatedRequest(earlier, payload, params);
         return answer(c, earlier);
       }
-      const rollout = queue(job, params, payload, c.env.requestId);
+      const rollout = chargeAndCreate(job, params, payload, c.env.requestId);
       byId.set(rollout.id, rollout);
       if (key && engine.options.idempotency !== false) byKey.set(key, rollout);
-      const finishing = finish(c, rollout, job, params);
-      if (params.isAsync) finishing.catch(() => {});
-      else await finishing;
+      const rendering = render(c, rollout, job, params);
+      if (params.isAsync) rendering.catch(() => {});
+      else await rendering;
       return answer(c, rollout);
     })
     .get("/v1/rollouts/:id", (c) => {
       const rollout = byId.get(c.req.param("id"));
-      if (!rollout) throw new Refusal(404, "No such rollout");
+      if (!rollout) throw new HttpError(404, "No such rollout");
       return answer(c, rollout);
     })
     .get("/videos/:file", (c) => host.serve(c.req.param("file").replace(/\.mp4$/, ""), c.req.raw));

@@ -2,10 +2,10 @@ import { Hono } from "hono";
 import { decodeImage } from "../../src/media/image.ts";
 import type { Engine, RequestEnv } from "../service/engine.ts";
 import { checkModel, readForm, readFrame, readSettings, readText } from "../service/form.ts";
-import { invalid, Refusal } from "../service/refusal.ts";
+import { HttpError, invalidField } from "../service/http_error.ts";
 import { EmulatedSession } from "../service/session.ts";
 
-/** Starts and settles sessions. Their WebSockets are served beside the app. */
+/** Creates the routes that start and end sessions. Their WebSockets are served outside Hono. */
 export function sessionRoutes(
   engine: Engine,
   sessions: Map<string, EmulatedSession>,
@@ -14,9 +14,10 @@ export function sessionRoutes(
     .post("/v1/sessions", async (c) => {
       const form = await readForm(c.req.raw);
       checkModel(readText(form, "model"), engine.model);
+      // The settings are checked, but they do not affect the frames.
       readSettings(form);
       const picture = await decodeImage(await readFrame(form, "initial_frame", engine.model))
-        .catch((error) => Promise.reject(invalid("initial_frame", error.message)));
+        .catch((error) => Promise.reject(invalidField("initial_frame", error.message)));
       const session = new EmulatedSession(engine, picture);
       const { id } = session;
       sessions.set(id, session);
@@ -27,7 +28,7 @@ export function sessionRoutes(
     .delete("/v1/sessions/:id", (c) => {
       const id = c.req.param("id");
       const session = sessions.get(id);
-      if (!session) throw new Refusal(404, "No such session");
+      if (!session) throw new HttpError(404, "No such session");
       sessions.delete(id);
       session.settle();
       return c.json({ id, object: "session", state: "closed" });

@@ -5,16 +5,16 @@ import { Semaphore } from "../../src/base/sync.ts";
 import type { Actions, Settings } from "./form.ts";
 import { Account } from "./ledger.ts";
 import { type EmulatedModel, type EmulatorOptions, resolveModel } from "./options.ts";
-import { invalid, Refusal } from "./refusal.ts";
+import { HttpError, invalidField } from "./http_error.ts";
 import { keyFrame, movedFrame } from "../video/h264.ts";
 import { movesFor } from "../video/motion.ts";
 import { muxMp4 } from "../video/mp4.ts";
 
-/** What the routes know of each request. */
+/** The values that the gateway passes to the routes with each request. */
 export interface RequestEnv {
   Bindings: {
     requestId: string;
-    /** The engine is to fail once the debit is taken. */
+    /** Whether the engine must fail after the request has been charged. */
     engineFails: boolean;
   };
 }
@@ -25,10 +25,10 @@ export interface Job extends Settings {
   readonly actions: Actions;
 }
 
-/** The account that pays for everything. */
+/** The id of the emulator's only customer. */
 export const CUSTOMER_ID = "cus_emulator";
 
-/** The state that all routes share: the model, the money and the slots. */
+/** The state that all routes share: the model, the account and the running rollouts. */
 export class Engine {
   readonly options: EmulatorOptions;
   readonly model: Required<EmulatedModel>;
@@ -46,59 +46,64 @@ export class Engine {
     this.account.credit("evt_opening", Math.round((options.balanceUsd ?? 100_000) * 10_000));
   }
 
-  /** The price of some frames, in mils. */
+  /** Returns the price of a number of frames, in mils of $0.0001. */
   price(frames: number): number {
     return Math.round(frames * (this.model.pricePerFrameUsd ?? 0.0005) * 10_000);
   }
 
-  /** An amount under the wire's names. Older servers count in cents only. */
-  amount(name: string, mils: number): Record<string, number> {
+  /** Returns the JSON fields for an amount of money. Older servers report only cents. */
+  amountFields(name: string, mils: number): Record<string, number> {
     const cents = { [`${name}_cents`]: Math.sign(mils) * Math.round(Math.abs(mils) / 100) };
     return this.options.olderServer ? cents : { [`${name}_mils`]: mils, ...cents };
   }
 
-  /** The 402 for a price. */
-  shortOf(mils: number): Refusal {
+  /** Returns the 402 error for a price that the balance does not cover. */
+  insufficientCreditsError(mils: number): HttpError {
     const amounts = {
-      ...this.amount("balance", this.account.balanceMils),
-      ...this.amount("requested", mils),
+      ...this.amountFields("balance", this.account.balanceMils),
+      ...this.amountFields("requested", mils),
     };
-    return new Refusal(402, { error: "insufficient_credits", ...amounts });
+    return new HttpError(402, { error: "insufficient_credits", ...amounts });
   }
 
-  /** Takes the price of some frames, or answers 402. Gives the price. */
+  /**
+   * Charges for a number of frames and returns the price. Throws a 402 if the balance is too low.
+   */
   charge(requestId: string, frames: number): number {
     const mils = this.price(frames);
     if (!this.account.debit(requestId, mils, `${this.model.slug}, ${frames} frames`)) {
-      throw this.shortOf(mils);
+      throw this.insufficientCreditsError(mils);
     }
     return mils;
   }
 
-  /** Runs paid work in a slot, and refunds it if it fails. Gives the time that it took. */
+  /**
+   * Runs paid work when a slot is free, and refunds the charge if it fails. Resolves to the result
+   * and the time taken in milliseconds.
+   */
   async run<T>(
     { requestId, engineFails }: RequestEnv["Bindings"],
     work: () => Promise<T>,
   ): Promise<[T, number]> {
-    const leave = await this.#slots.acquire();
+    const releaseSlot = await this.#slots.acquire();
     this.peakRunning = Math.max(this.peakRunning, ++this.running);
     const started = Date.now();
     try {
       const { latencyMs = 0 } = this.options;
       const waitMs = typeof latencyMs === "number" ? latencyMs : latencyMs();
       const [result] = await Promise.all([work(), waitMs > 0 && sleep(waitMs)]);
-      if (engineFails) throw new Refusal(500, "The engine failed");
+      if (engineFails) throw new HttpError(500, "The engine failed");
       return [result, Math.max(1, Date.now() - started)];
     } catch (error) {
       this.account.refund(requestId);
       throw error;
     } finally {
       this.running--;
-      leave();
+      releaseSlot();
     }
   }
 
-  /** Makes the video for a job. The same job always gives the same bytes, and no other does. */
+  /** Makes the video for a job. Equal jobs produce equal bytes, and different jobs never do. */
   async render(job: Job): Promise<Uint8Array<ArrayBuffer>> {
     const [height, width] = this.model.resolution;
     const size = { width, height };
@@ -110,14 +115,14 @@ export class Engine {
     const digest = await sha256(frame);
     if (this.#lastKeyFrame?.digest === digest) return this.#lastKeyFrame.bytes;
     const picture = await decodeImage(frame).catch((error) =>
-      Promise.reject(invalid("frame", error.message))
+      Promise.reject(invalidField("frame", error.message))
     );
     this.#lastKeyFrame = { digest, bytes: keyFrame(picture) };
     return this.#lastKeyFrame.bytes;
   }
 }
 
-/** A digest of all that a video depends on. */
+/** Returns a digest of all the inputs that a video depends on. */
 export async function fingerprint(
   { frame, actions, seed, numSteps, guidance }: Job,
 ): Promise<string> {
@@ -126,12 +131,12 @@ export async function fingerprint(
   );
 }
 
-/** The frames of a job's video, which is what is billed. */
-export function framesOf({ actions }: Pick<Job, "actions">): number {
+/** Returns the number of frames in a job's video. Every frame is billed. */
+export function frameCountOf({ actions }: Pick<Job, "actions">): number {
   return actions.shape[0] + 1;
 }
 
-/** The headers that come with a paid reply. */
+/** Returns the headers of a paid reply. */
 export function receiptHeaders(mils: number, wallMs: number): Record<string, string> {
   return {
     "X-DreamEngine-Engine-Wall-Ms": String(wallMs),

@@ -1,8 +1,8 @@
 import { checkOptions, is } from "../../src/base/arguments.ts";
 
 /**
- * A kind of request: `predict` is any POST that buys a video, `result` the GET after a 303,
- * `envelope` the GET of a rollout, and `download` that of its video.
+ * A kind of request. `predict` is any POST that buys a video. `result` is the GET after a 303.
+ * `envelope` is the GET of a rollout's JSON, and `download` is the GET of its video.
  */
 export type Route =
   | "predict"
@@ -16,25 +16,25 @@ export type Route =
 
 /** A request as the emulator saw it. */
 export interface SeenRequest {
-  /** Its kind. */
+  /** The kind of request. */
   readonly route: Route;
-  /** Such as `POST`. */
+  /** The HTTP method, such as `POST`. */
   readonly method: string;
-  /** Without the query. */
+  /** The URL's path, without the query. */
   readonly path: string;
-  /** With names in lower case. */
+  /** The request's headers, with names in lower case. */
   readonly headers: Readonly<Record<string, string>>;
-  /** When it came, in Unix milliseconds. */
+  /** The time of arrival, in Unix milliseconds. */
   readonly at: number;
 }
 
-/** Something that goes wrong with some requests. */
+/** A failure to inject into some requests. */
 export interface Fault {
-  /** Which requests. Defaults to `predict`. */
+  /** The kind of request that the fault applies to. Defaults to `predict`. */
   readonly route?: Route;
-  /** How many of them go well first. Defaults to 0. */
+  /** The number of such requests that are answered normally first. Defaults to 0. */
   readonly skip?: number;
-  /** How many it strikes. Defaults to 1; `Infinity` is allowed. */
+  /** The number of requests that the fault applies to. Defaults to 1. `Infinity` is allowed. */
   readonly times?: number;
   /** Answers with this status. A 500 after the debit is refunded, as an engine error is. */
   readonly status?: number;
@@ -44,7 +44,7 @@ export interface Fault {
   readonly drop?: boolean;
   /** Never answers. */
   readonly hang?: boolean;
-  /** Does the work, and charges for it, first. Defaults to `true` for `drop` and `hang`. */
+  /** Does the work and charges for it before failing. Defaults to `true` for `drop` and `hang`. */
   readonly afterDebit?: boolean;
   /** Answers 303 this many times before the result. */
   readonly redirects?: number;
@@ -63,7 +63,7 @@ const ROUTES: readonly Route[] = [
   "other",
 ];
 
-/** The faults that are still to strike. */
+/** The faults that have not been applied yet. */
 export class FaultQueue {
   readonly #pending: { readonly fault: Fault; skip: number; times: number }[] = [];
 
@@ -90,7 +90,7 @@ export class FaultQueue {
     this.#pending.push({ fault, skip: fault.skip ?? 0, times: fault.times ?? 1 });
   }
 
-  /** The fault for the next request of a route, if one is due. */
+  /** Counts a request to a route, and returns the fault to apply to it, if one is due. */
   take(route: Route): Fault | undefined {
     const next = this.#pending.find(({ fault, times }) =>
       (fault.route ?? "predict") === route && times > 0
@@ -100,7 +100,7 @@ export class FaultQueue {
     return next.fault;
   }
 
-  /** Forgets them all. */
+  /** Removes all faults. */
   clear(): void {
     this.#pending.length = 0;
   }

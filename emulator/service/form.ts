@@ -4,7 +4,7 @@ import { inspectImage } from "../../src/media/image_info.ts";
 import { decodeNpy, type NdArray } from "../../src/media/npy.ts";
 import { readNpyHeader } from "../../src/media/npy_header.ts";
 import type { EmulatedModel } from "./options.ts";
-import { invalid } from "./refusal.ts";
+import { invalidField } from "./http_error.ts";
 
 /** The settings of a rollout. */
 export interface Settings {
@@ -20,76 +20,78 @@ export interface Actions extends NdArray<Float32Array> {
 
 type Model = Required<EmulatedModel>;
 
-/** The multipart body of a request. */
+/** Reads the multipart body of a request. */
 export async function readForm(request: Request): Promise<FormData> {
   if (request.headers.get("content-type")?.startsWith("multipart/form-data")) {
     const form = await request.formData().catch(() => undefined);
     if (form) return form;
   }
-  throw invalid("body", "Expected a multipart/form-data body");
+  throw invalidField("body", "Expected a multipart/form-data body");
 }
 
 function readFiles(form: FormData, name: string): Promise<Uint8Array[]> {
-  if (!form.has(name)) throw invalid(name, "Field required");
+  if (!form.has(name)) throw invalidField(name, "Field required");
   return Promise.all(
     form.getAll(name).map(async (part) => {
       if (typeof part === "string" || !part.name) {
-        throw invalid(name, "Expected a file with a name");
+        throw invalidField(name, "Expected a file with a name");
       }
       return new Uint8Array(await part.arrayBuffer());
     }),
   );
 }
 
-/** A text field, which must not come as a file. */
+/** Reads a text field. Throws a 422 if it was sent as a file. */
 export function readText(form: FormData, name: string): string | undefined {
   const value = form.get(name) ?? undefined;
-  if (typeof value === "object") throw invalid(name, "Expected a text field, received a file");
+  if (typeof value === "object") throw invalidField(name, "Expected a text field, received a file");
   return value;
 }
 
-/** Answers 422 for whatever a parser throws. */
+/** Runs a parser, and turns any error that it throws into a 422 for the field. */
 export function parseField<T>(name: string, parse: () => T): T {
   try {
     return parse();
   } catch (error) {
-    throw invalid(name, (error as Error).message);
+    throw invalidField(name, (error as Error).message);
   }
 }
 
-/** A whole PNG or JPEG of the model's size. */
+/** Reads a frame, which must be a complete PNG or JPEG of the model's size. */
 export async function readFrame(form: FormData, name: string, model: Model): Promise<Uint8Array> {
   const [bytes] = await readFiles(form, name);
   const { width, height } = parseField(name, () => inspectImage(bytes));
   if (height === model.resolution[0] && width === model.resolution[1]) return bytes;
-  throw invalid(
+  throw invalidField(
     name,
     `Expected a frame of shape (${model.resolution.join(", ")}), received (${height}, ${width})`,
   );
 }
 
-/** Throws unless an array is what the model takes. */
+/** Throws unless the actions have a shape that the model accepts and only finite values. */
 export function checkActions({ data, shape }: NdArray<Float32Array>, model: Model): void {
   const [steps, columns] = shape;
   if (shape.length !== 2 || columns !== model.actionDim || steps === 0 || steps % model.chunkSize) {
     const expected = `(a multiple of ${model.chunkSize}, ${model.actionDim})`;
-    throw invalid("actions", `Expected the shape ${expected}, received (${shape.join(", ")})`);
+    throw invalidField("actions", `Expected the shape ${expected}, received (${shape.join(", ")})`);
   }
-  if (!data.every(Number.isFinite)) throw invalid("actions", "Expected finite values");
+  if (!data.every(Number.isFinite)) throw invalidField("actions", "Expected finite values");
 }
 
-/** Every part named `actions`. */
+/** Reads and checks every file named `actions`. */
 export async function readActions(form: FormData, model: Model): Promise<Actions[]> {
   return (await readFiles(form, "actions")).map((bytes) => {
     const { type, littleEndian } = parseField("actions", () => readNpyHeader(bytes));
-    if (type !== "f4" || !littleEndian) throw invalid("actions", "Expected little-endian float32");
+    if (type !== "f4" || !littleEndian) {
+      throw invalidField("actions", "Expected little-endian float32");
+    }
     const array = parseField("actions", () => decodeNpy(bytes));
     checkActions(array, model);
     return { ...array, bytes };
   });
 }
 
-/** The settings, from JSON values. */
+/** Checks the settings in a JSON object, and fills in their defaults. */
 export function toSettings({ seed, num_steps, guidance }: Record<string, unknown>): Settings {
   const check = (
     name: string,
@@ -98,7 +100,7 @@ export function toSettings({ seed, num_steps, guidance }: Record<string, unknown
   ): number | null => {
     if (value === undefined || value === null) return null;
     if (typeof value === "number" && isValid(value)) return value;
-    throw invalid(name, `Not a valid value: ${JSON.stringify(value)}`);
+    throw invalidField(name, `Not a valid value: ${JSON.stringify(value)}`);
   };
   return {
     seed: check("seed", seed, Number.isInteger) ?? 0,
@@ -107,7 +109,7 @@ export function toSettings({ seed, num_steps, guidance }: Record<string, unknown
   };
 }
 
-/** The settings, from text fields. */
+/** Reads and checks the settings in a form's text fields. */
 export function readSettings(form: FormData): Settings {
   const [seed, num_steps, guidance] = ["seed", "num_steps", "guidance"].map((name) => {
     const text = readText(form, name);
@@ -118,5 +120,7 @@ export function readSettings(form: FormData): Settings {
 
 /** Throws unless a request names the active model. */
 export function checkModel(slug: unknown, model: Model): void {
-  if (slug !== model.slug) throw invalid("model", `Expected the active model, "${model.slug}"`);
+  if (slug !== model.slug) {
+    throw invalidField("model", `Expected the active model, "${model.slug}"`);
+  }
 }

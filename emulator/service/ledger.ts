@@ -1,30 +1,30 @@
-/** A line of the emulator's ledger. */
+/** An entry in the emulator's ledger. */
 export interface LedgerEntry {
-  /** The request that caused it. */
+  /** The id of the request, session or top-up that caused the entry. */
   readonly id: string;
-  /** When, in Unix seconds. */
+  /** The time of the entry, in Unix seconds. */
   readonly ts: number;
-  /** Which way the money went, and why. */
+  /** The kind of transaction. */
   readonly kind: "debit" | "credit" | "refund";
-  /** Negative for a debit. */
+  /** The change in the balance, which is negative for a debit. */
   readonly amountMils: number;
-  /** The balance after it. */
+  /** The balance after this entry. */
   readonly balanceAfterMils: number;
-  /** What it was for. */
+  /** A short description of the transaction. */
   readonly detail: string;
 }
 
 /** The emulator's account, in mils of $0.0001. */
 export interface Ledger {
-  /** Every line, oldest first. */
+  /** Every entry, oldest first. */
   readonly entries: readonly LedgerEntry[];
-  /** What is left. */
+  /** The current balance. */
   readonly balanceMils: number;
-  /** Debits less refunds. */
+  /** The sum of the debits minus the sum of the refunds. */
   readonly spentMils: number;
   /** The highest that `spentMils` has been. */
   readonly peakSpentMils: number;
-  /** How many debits stand, not counting those refunded in full. */
+  /** The number of debits, not counting those that were refunded in full. */
   readonly debits: number;
 }
 
@@ -38,32 +38,31 @@ export class Account implements Ledger {
 
   /** Adds money. */
   credit(id: string, mils: number): void {
-    this.#enter(id, "credit", mils, "top-up");
+    this.#addEntry(id, "credit", mils, "top-up");
   }
 
-  /** Takes money, if there is enough. */
+  /** Takes money from the balance. Returns `false`, and takes nothing, if there is not enough. */
   debit(id: string, mils: number, detail: string): boolean {
     if (mils > this.balanceMils) return false;
     this.debits++;
     this.spentMils += mils;
     this.peakSpentMils = Math.max(this.peakSpentMils, this.spentMils);
-    this.#enter(id, "debit", -mils, detail);
+    this.#addEntry(id, "debit", -mils, detail);
     return true;
   }
 
-  /** Gives back a request's debit, or a part of it. */
-  refund(id: string, part?: number): void {
-    const debited =
-      -(this.entries.findLast((entry) => entry.id === id && entry.kind === "debit")?.amountMils ??
-        0);
-    const mils = part ?? debited;
+  /** Refunds a request's debit, or only `partMils` of it. */
+  refund(id: string, partMils?: number): void {
+    const debit = this.entries.findLast((entry) => entry.id === id && entry.kind === "debit");
+    const debited = debit ? -debit.amountMils : 0;
+    const mils = partMils ?? debited;
     if (mils === 0) return;
     if (mils === debited) this.debits--;
     this.spentMils -= mils;
-    this.#enter(id, "refund", mils, part === undefined ? "engine error" : "unused advance");
+    this.#addEntry(id, "refund", mils, partMils === undefined ? "engine error" : "unused advance");
   }
 
-  #enter(id: string, kind: LedgerEntry["kind"], amountMils: number, detail: string): void {
+  #addEntry(id: string, kind: LedgerEntry["kind"], amountMils: number, detail: string): void {
     this.balanceMils += amountMils;
     this.entries.push({
       id,

@@ -3,33 +3,39 @@ import type { Fault, SeenRequest } from "./faults.ts";
 
 /** The active model. A small one makes tests quick. */
 export interface EmulatedModel {
-  /** Defaults to `dreamdojo-2b-gr1`. */
+  /** The model's name in the API. Defaults to `dreamdojo-2b-gr1`. */
   readonly slug?: string;
-  /** Defaults to `gr1`. */
+  /** The robot that the model is for. Defaults to `gr1`. */
   readonly embodiment?: string;
-  /** Defaults to 384. */
+  /** The number of values in each action. Defaults to 384. */
   readonly actionDim?: number;
-  /** Defaults to 12. */
+  /** The number of actions must be a multiple of this. Defaults to 12. */
   readonly chunkSize?: number;
-  /** Height and width, both even. Defaults to `[480, 640]`. */
+  /** The height and width of a frame, both even. Defaults to `[480, 640]`. */
   readonly resolution?: readonly [height: number, width: number];
-  /** Defaults to 0.0005. With `null`, that is charged and no route tells it. */
+  /**
+   * The price of one frame. Defaults to 0.0005. With `null`, the default price is charged, but no
+   * route reports a price.
+   */
   readonly pricePerFrameUsd?: number | null;
 }
 
 /** Options for an `Emulator`. */
 export interface EmulatorOptions {
-  /** The only key to accept. By default any key will do, and so will none. */
+  /** The only API key to accept. By default, requests with any key or no key are accepted. */
   readonly apiKey?: string;
   /** The opening balance. Defaults to 100,000. */
   readonly balanceUsd?: number;
-  /** How long a rollout holds its slot, or a function that says so for each. Defaults to 0. */
+  /** How long a rollout takes, or a function that returns this for each rollout. Defaults to 0. */
   readonly latencyMs?: number | (() => number);
   /** How many rollouts run at once; more wait their turn. Unlimited by default. */
   readonly slots?: number;
   /** Requests past this many in one second are answered 429. Unlimited by default. */
   readonly requestsPerSecond?: number;
-  /** Has no `/v1/rollouts`, lists bare slugs, and counts in cents only. */
+  /**
+   * Acts as an older server, which has no `/v1/rollouts`, lists model names without prices, and
+   * reports amounts only in cents.
+   */
   readonly olderServer?: boolean;
   /** With `false`, idempotency keys are ignored. */
   readonly idempotency?: boolean;
@@ -41,13 +47,13 @@ export interface EmulatorOptions {
   readonly model?: EmulatedModel;
   /** Faults to start with, or a function that picks one for each request. */
   readonly faults?: readonly Fault[] | ((request: SeenRequest) => Fault | undefined);
-  /** Called in place of posting to a webhook: the emulator contacts nobody. */
+  /** A function to call instead of posting to a webhook. The emulator never sends a request. */
   readonly onWebhook?: (url: string, envelope: Record<string, unknown>) => void;
 }
 
 const ACTION = "create an emulator";
 
-/** Throws an `InputValidationError` for options that make no sense. */
+/** Throws an `InputValidationError` if an option is unknown or has a wrong value. */
 export function checkEmulatorOptions(options: EmulatorOptions): void {
   checkOptions(ACTION, options, {
     apiKey: is.text,

@@ -1,9 +1,9 @@
 import { randomHex } from "../../src/base/bytes.ts";
-import { Refusal } from "./refusal.ts";
+import { HttpError } from "./http_error.ts";
 
 const MAX_KEPT_BYTES = 512 * 1024 * 1024;
 
-/** Stands in for the host that serves videos by signed URL. It keeps only the latest ones. */
+/** Emulates the host that serves videos by signed URL. It keeps only the latest 512 MiB. */
 export class VideoHost {
   readonly #videos = new Map<string, Uint8Array<ArrayBuffer>>();
   readonly #lifetimeMs: number;
@@ -14,7 +14,7 @@ export class VideoHost {
     this.#lifetimeMs = lifetimeMs;
   }
 
-  /** Keeps a video. */
+  /** Stores a video, and deletes the oldest videos if the total size is over the limit. */
   add(id: string, video: Uint8Array<ArrayBuffer>): void {
     this.#videos.set(id, video);
     this.#keptBytes += video.length;
@@ -25,7 +25,7 @@ export class VideoHost {
     }
   }
 
-  /** The envelope's fields for a fresh URL. */
+  /** Signs a new URL for a video. Returns the fields to add to the rollout's JSON. */
   sign(id: string, requestUrl: string): Record<string, unknown> {
     const expires = Date.now() + this.#lifetimeMs;
     const url = new URL(
@@ -37,26 +37,24 @@ export class VideoHost {
 
   /** Answers a download as a bucket would. */
   serve(id: string, request: Request): Response {
-    const query = new URL(request.url).searchParams;
     if (request.headers.has("authorization")) {
-      throw new Refusal(400, "A signed URL must be sent no key");
+      throw new HttpError(400, "A signed URL must be sent no key");
     }
-    if (
-      query.get("signature") !== this.#signature || !(Number(query.get("expires")) > Date.now())
-    ) {
-      throw new Refusal(403, "The signature has expired");
-    }
+    const query = new URL(request.url).searchParams;
+    const isValid = query.get("signature") === this.#signature &&
+      Number(query.get("expires")) > Date.now();
+    if (!isValid) throw new HttpError(403, "The signature has expired");
     const video = this.#videos.get(id);
-    if (!video) throw new Refusal(404, "No such video");
+    if (!video) throw new HttpError(404, "No such video");
     return new Response(video, { headers: { "Content-Type": "video/mp4" } });
   }
 
-  /** Makes every URL given so far fail. */
+  /** Makes every URL issued so far fail. */
   expireUrls(): void {
     this.#signature = randomHex(32);
   }
 
-  /** Loses every video made so far. */
+  /** Deletes every video made so far. */
   clear(): void {
     this.#videos.clear();
     this.#keptBytes = 0;

@@ -1,4 +1,4 @@
-/** Writes the bit fields of an H.264 unit. */
+/** Writes the bit fields of an H.264 NAL unit. */
 export class BitWriter {
   readonly #bytes: number[] = [];
   #pending = 0;
@@ -33,7 +33,7 @@ export class BitWriter {
     return this;
   }
 
-  /** Ends the unit, and escapes whatever a decoder would take for a start code. */
+  /** Returns the finished unit. Bytes that a decoder would mistake for a start code are escaped. */
   finish(header: number): Uint8Array {
     this.bits(1, 1).aligned(new Uint8Array());
     const escaped = [header];

@@ -1,10 +1,10 @@
-// The least of H.264 baseline that pans a picture: one uncompressed frame, then frames that hold
-// only a motion vector. Comments give the names that the standard uses.
+// A minimal H.264 baseline encoder that pans a picture. It writes one uncompressed frame, then
+// frames that hold only a motion vector. The comments beside the fields use the standard's names.
 import type { RgbFrame } from "../../src/media/pixels.ts";
 import { BitWriter } from "./bits.ts";
 import type { Offset } from "./motion.ts";
 
-/** The size of a video. Both are even. */
+/** The size of a video in pixels. The width and the height are both even. */
 export interface Size {
   readonly width: number;
   readonly height: number;
@@ -18,26 +18,26 @@ function blocksIn(pixels: number): number {
   return Math.ceil(pixels / BLOCK);
 }
 
-/** The sequence parameter set. */
+/** Encodes the sequence parameter set. */
 export function sequenceParameters({ width, height }: Size): Uint8Array {
-  const [spareX, spareY] = [width, height].map((length) => blocksIn(length) * BLOCK - length);
+  const [cropX, cropY] = [width, height].map((length) => blocksIn(length) * BLOCK - length);
   const unit = new BitWriter()
     .bits(8, 66).bits(8, 0xc0).bits(8, 40) // constrained baseline, level 4
     .unsigned(0) // seq_parameter_set_id
     .unsigned(FRAME_NUMBER_BITS - 4)
-    .unsigned(2) // pic_order_cnt_type: shown as decoded
+    .unsigned(2) // pic_order_cnt_type: frames are shown in the order of decoding
     .unsigned(1).bits(1, 0) // one reference frame, no gaps
     .unsigned(blocksIn(width) - 1).unsigned(blocksIn(height) - 1)
     .bits(1, 1).bits(1, 1) // frame_mbs_only_flag, direct_8x8_inference_flag
-    .bits(1, spareX + spareY > 0 ? 1 : 0);
-  if (spareX + spareY > 0) unit.unsigned(0).unsigned(spareX / 2).unsigned(0).unsigned(spareY / 2);
+    .bits(1, cropX + cropY > 0 ? 1 : 0);
+  if (cropX + cropY > 0) unit.unsigned(0).unsigned(cropX / 2).unsigned(0).unsigned(cropY / 2);
   return unit.bits(1, 0).finish(NAL_HEADER.sequence); // no VUI
 }
 
-/** The picture parameter set. */
+/** Encodes the picture parameter set. */
 export function pictureParameters(): Uint8Array {
   return new BitWriter()
-    .unsigned(0).unsigned(0) // the ids of this set and of the sequence's
+    .unsigned(0).unsigned(0) // pic_parameter_set_id, seq_parameter_set_id
     .bits(2, 0).unsigned(0) // CAVLC, no field order, one slice group
     .unsigned(0).unsigned(0).bits(3, 0) // one reference, no weighted prediction
     .signed(0).signed(0).signed(0) // default quantisers
@@ -45,10 +45,10 @@ export function pictureParameters(): Uint8Array {
     .finish(NAL_HEADER.picture);
 }
 
-/** A key frame of I_PCM blocks. */
+/** Encodes a key frame as uncompressed (I_PCM) blocks. */
 export function keyFrame(frame: RgbFrame): Uint8Array {
   const unit = new BitWriter()
-    .unsigned(0).unsigned(7).unsigned(0) // from the first block, an I slice, the picture set
+    .unsigned(0).unsigned(7).unsigned(0) // first_mb_in_slice, slice_type I, pic_parameter_set_id
     .bits(FRAME_NUMBER_BITS, 0).unsigned(0) // frame_num, idr_pic_id
     .bits(2, 0) // dec_ref_pic_marking
     .signed(0).unsigned(1); // slice_qp_delta, no deblocking
@@ -69,6 +69,7 @@ function sampleBlock(
   top: number,
   out: Uint8Array,
 ): void {
+  // A cell is 2 by 2 pixels, which share one Cb sample and one Cr sample.
   for (let cell = 0; cell < 64; cell++) {
     let cb = 0, cr = 0;
     for (let corner = 0; corner < 4; corner++) {
@@ -85,16 +86,17 @@ function sampleBlock(
   }
 }
 
-/** A frame that is the one before it, moved by whole pixels. */
+/** Encodes a frame that shows the previous frame, moved by whole pixels. */
 export function movedFrame(size: Size, frameNumber: number, [x, y]: Offset): Uint8Array {
   const unit = new BitWriter()
-    .unsigned(0).unsigned(5).unsigned(0) // from the first block, a P slice, the picture set
+    .unsigned(0).unsigned(5).unsigned(0) // first_mb_in_slice, slice_type P, pic_parameter_set_id
     .bits(FRAME_NUMBER_BITS, frameNumber)
     .bits(3, 0) // the default references and marking
     .signed(0).unsigned(1) // slice_qp_delta, no deblocking
-    // No skip, P_L0_16x16, a vector in quarter pixels to where the block was, no residual.
+    // The first block has five fields: mb_skip_run, mb_type P_L0_16x16, x and y of the vector to
+    // its old position in quarter pixels, and coded_block_pattern (no residual).
     .unsigned(0).unsigned(0).signed(-4 * x).signed(-4 * y).unsigned(0);
-  // The same five fields, all 0: each other block predicts that vector from its neighbours.
+  // In every other block those five fields are 0, so it inherits the vector from its neighbours.
   const blocks = blocksIn(size.width) * blocksIn(size.height);
   for (let block = 1; block < blocks; block++) unit.bits(5, 0b11111);
   return unit.finish(NAL_HEADER.frame);

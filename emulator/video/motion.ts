@@ -8,22 +8,24 @@ const PIXELS_PER_UNIT = 24;
 const MAX_PIXELS_PER_STEP = 8;
 
 /**
- * How far the picture moves at each step: to the right by the mean of the even columns that are
- * not 0, and down by that of the odd ones. Moves are even, so that colour samples stay sharp.
+ * Returns how far the picture moves at each step. The mean of the non-zero values in the even
+ * columns moves it right, and the mean of those in the odd columns moves it down. Each move is an
+ * even number of pixels, so that colour samples stay sharp.
  */
 export function movesFor({ data, shape: [steps, columns] }: NdArray): Offset[] {
-  const owed = [0, 0];
+  // What rounding leaves over on each axis is added to the next step.
+  const remainder = [0, 0];
   function move(step: number, axis: number): number {
-    let sum = 0, used = 0;
+    let sum = 0, nonZeroCount = 0;
     for (let column = axis; column < columns; column += 2) {
       const value = data[step * columns + column];
       sum += value;
-      if (value !== 0) used++;
+      if (value !== 0) nonZeroCount++;
     }
-    const wanted = PIXELS_PER_UNIT * sum / (used || 1);
-    owed[axis] += Math.max(-MAX_PIXELS_PER_STEP, Math.min(MAX_PIXELS_PER_STEP, wanted));
-    const pixels = 2 * Math.round(owed[axis] / 2);
-    owed[axis] -= pixels;
+    const wanted = PIXELS_PER_UNIT * sum / (nonZeroCount || 1);
+    remainder[axis] += Math.max(-MAX_PIXELS_PER_STEP, Math.min(MAX_PIXELS_PER_STEP, wanted));
+    const pixels = 2 * Math.round(remainder[axis] / 2);
+    remainder[axis] -= pixels;
     return pixels;
   }
   return Array.from({ length: steps }, (_, step) => [move(step, 0), move(step, 1)]);

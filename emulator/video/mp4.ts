@@ -4,8 +4,10 @@ import { pictureParameters, sequenceParameters, type Size } from "./h264.ts";
 
 const TICKS_PER_SECOND = 1000;
 const TICKS_PER_FRAME = 100;
-const ONE = 0x10000;
+/** The number 1 in 16.16 fixed point. Multiplying by it also shifts a value left by 16 bits. */
+const FIXED_ONE = 0x10000;
 
+/** Encodes numbers as big-endian 32-bit integers. */
 function words(...values: number[]): Uint8Array {
   const bytes = new Uint8Array(values.length * 4);
   values.forEach((value, index) => viewOf(bytes).setUint32(index * 4, value));
@@ -25,20 +27,20 @@ function codecEntry(size: Size): Uint8Array {
   const [sequence, picture] = [sequenceParameters(size), pictureParameters()];
   const configuration = box(
     "avcC",
-    // Profile and level, four-byte lengths, and one parameter set of each kind.
+    // The record holds the profile and level, the size of a length prefix (four bytes), and one
+    // parameter set of each kind.
     Uint8Array.of(1, ...sequence.subarray(1, 4), 0xff, 0xe1, 0, sequence.length, ...sequence),
     Uint8Array.of(1, 0, picture.length, ...picture),
   );
-  const dimensions = words(size.width * ONE + size.height, 72 * ONE, 72 * ONE, 0);
+  const dimensions = words(size.width * FIXED_ONE + size.height, 72 * FIXED_ONE, 72 * FIXED_ONE, 0);
   const oneFrameOf24Bits = Uint8Array.of(0, 1, ...zeros(32), 0, 24, 0xff, 0xff);
   return box("avc1", words(0, 1), zeros(16), dimensions, oneFrameOf24Bits, configuration);
 }
 
-function movie(size: Size, sampleSizes: number[], mediaOffset: number): Uint8Array {
+/** Builds the `stbl` box, which lists the time, size and position of each frame. */
+function sampleTableBox(size: Size, sampleSizes: number[], mediaOffset: number): Uint8Array {
   const frames = sampleSizes.length;
-  const duration = frames * TICKS_PER_FRAME;
-  const identity = words(ONE, 0, 0, 0, ONE, 0, 0, 0, 0x40000000);
-  const table = box(
+  return box(
     "stbl",
     box("stsd", words(0, 1), codecEntry(size)),
     box("stts", words(0, 1, frames, TICKS_PER_FRAME)),
@@ -47,6 +49,12 @@ function movie(size: Size, sampleSizes: number[], mediaOffset: number): Uint8Arr
     box("stsz", words(0, 0, frames), concat(sampleSizes.map((each) => words(each)))),
     box("stco", words(0, 1, mediaOffset)),
   );
+}
+
+/** Builds the `moov` box, which describes the one video track. */
+function movieBox(size: Size, sampleSizes: number[], mediaOffset: number): Uint8Array {
+  const duration = sampleSizes.length * TICKS_PER_FRAME;
+  const identity = words(FIXED_ONE, 0, 0, 0, FIXED_ONE, 0, 0, 0, 0x40000000);
   const media = box(
     "mdia",
     box("mdhd", words(0, 0, 0, TICKS_PER_SECOND, duration, 0x55c40000)), // language "und"
@@ -55,7 +63,7 @@ function movie(size: Size, sampleSizes: number[], mediaOffset: number): Uint8Arr
       "minf",
       box("vmhd", words(1, 0, 0)),
       box("dinf", box("dref", words(0, 1), box("url ", words(1)))),
-      table,
+      sampleTableBox(size, sampleSizes, mediaOffset),
     ),
   );
   const trackHeader = box(
@@ -63,13 +71,13 @@ function movie(size: Size, sampleSizes: number[], mediaOffset: number): Uint8Arr
     words(3, 0, 0, 1, 0, duration),
     zeros(16),
     identity,
-    words(size.width * ONE, size.height * ONE),
+    words(size.width * FIXED_ONE, size.height * FIXED_ONE),
   );
   return box(
     "moov",
     box(
       "mvhd",
-      words(0, 0, 0, TICKS_PER_SECOND, duration, ONE, 0x01000000, 0, 0),
+      words(0, 0, 0, TICKS_PER_SECOND, duration, FIXED_ONE, 0x01000000, 0, 0),
       identity,
       zeros(24),
       words(2),
@@ -89,8 +97,9 @@ export function muxMp4(
     box("free", encodeText(`${EMULATOR_MARK} ${label}`)),
   ]);
   const sizes = frames.map((frame) => 4 + frame.length);
-  // The index comes first, so that a browser can start playing; its size is needed to write it.
-  const mediaOffset = head.length + movie(size, sizes, 0).length + 8;
+  // The `moov` box comes first, so that a browser can start playing early. It holds the offset of
+  // the frames, which depends on its own size, so it is built twice.
+  const mediaOffset = head.length + movieBox(size, sizes, 0).length + 8;
   const samples = concat(frames.flatMap((frame) => [words(frame.length), frame]));
-  return concat([head, movie(size, sizes, mediaOffset), box("mdat", samples)]);
+  return concat([head, movieBox(size, sizes, mediaOffset), box("mdat", samples)]);
 }

@@ -15,7 +15,7 @@ function post(emulator, changes = {}, headers = {}) {
   return emulator.fetch("http://engine.test/v1/rollouts", { method: "POST", body, headers });
 }
 
-test("the emulator refuses, unpaid, whatever the wire does not allow", async () => {
+test("the emulator refuses a malformed request and does not charge for it", async () => {
   const emulator = new Emulator({ model: TINY });
   for (
     const changes of [
@@ -48,7 +48,7 @@ test("a key replays its rollout, and is refused with another payload", async () 
   assert.equal(emulator.ledger.debits, 1);
 });
 
-test("the same inputs give the same video, and other inputs another", async () => {
+test("the same inputs produce the same video, and different inputs do not", async () => {
   const video = async (changes) =>
     (await rig().client.predict({ frameBytes: png(), actionsBytes: npy(), ...changes })).mp4Bytes;
   assert.deepEqual(await video(), await video());
@@ -73,7 +73,7 @@ test("slots queue rollouts, and a rate limit answers 429", async () => {
   ]);
 });
 
-test("the emulator refuses options that make no sense", () => {
+test("the emulator refuses invalid options", () => {
   for (
     const options of [{ slots: 0 }, { model: { resolution: [3, 3] } }, {
       faults: [{ status: 200 }],

@@ -1,5 +1,5 @@
-/** Thrown to answer a request with an error, in FastAPI's form. */
-export class Refusal extends Error {
+/** An error that is sent to the client as an HTTP reply, in FastAPI's format. */
+export class HttpError extends Error {
   readonly status: number;
   readonly detail: unknown;
   readonly #retryAfter: number | string | undefined;
@@ -11,7 +11,7 @@ export class Refusal extends Error {
     this.#retryAfter = retryAfter;
   }
 
-  /** The reply. */
+  /** Returns the reply to send. */
   toResponse(): Response {
     const headers = this.#retryAfter === undefined
       ? undefined
@@ -20,7 +20,7 @@ export class Refusal extends Error {
   }
 }
 
-/** The 422 for one field of a request. */
-export function invalid(field: string, msg: string): Refusal {
-  return new Refusal(422, [{ loc: ["body", field], msg, type: "value_error" }]);
+/** Returns the 422 error for one field of a request. */
+export function invalidField(field: string, msg: string): HttpError {
+  return new HttpError(422, [{ loc: ["body", field], msg, type: "value_error" }]);
 }
