@@ -1,5 +1,6 @@
 #!/usr/bin/env node
-// The installed command. It is apart from `mod.ts` because Node 20 has no `import.meta.main`.
+// The entry point of the installed command. It is separate from `mod.ts` because Node 20 has no
+// `import.meta.main`.
 import process from "node:process";
 import { main } from "./mod.ts";
 

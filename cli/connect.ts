@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { Client, DEFAULT_BASE_URL } from "../mod.ts";
 import { is } from "../src/base/arguments.ts";
-import { asUsage, UsageError } from "./exit.ts";
-import { numeric } from "./flags.ts";
+import { UsageError, withUsageErrors } from "./exit.ts";
+import { numberParser } from "./flags.ts";
 
 /** The flags of every command that talks to an engine. */
 export interface ClientFlags {
@@ -13,14 +13,14 @@ export interface ClientFlags {
   readonly json?: boolean;
 }
 
-/** Adds the {@linkcode ClientFlags}. There is none for the key, which would show in `ps`. */
+/** Adds the {@linkcode ClientFlags}. The API key has no flag, because `ps` would show it. */
 export function withClientFlags(command: Command): Command {
   return command.optionsGroup("Options:")
     .option("--json", "print one JSON object on standard output")
     .option("--emulator", "use the built-in engine, which is free and predicts nothing")
     .option("--base-url <url>", "the server (default: DREAM_BASE_URL, or the hosted one)")
-    .option("--timeout-ms <n>", "for one request (default: 300000)", numeric(is.positive))
-    .option("--max-attempts <n>", "for one request (default: 3)", numeric(is.positiveInteger));
+    .option("--timeout-ms <n>", "for one request (default: 300000)", numberParser(is.positive))
+    .option("--max-attempts <n>", "for one request (default: 3)", numberParser(is.positiveInteger));
 }
 
 /** Makes the client that the flags and the environment ask for. */
@@ -32,7 +32,7 @@ async function connect(
     const { Emulator } = await import("../emulator/mod.ts");
     return new Client({ ...options, ...new Emulator().clientOptions });
   }
-  const client = asUsage(() => new Client({ ...options, baseUrl }));
+  const client = withUsageErrors(() => new Client({ ...options, baseUrl }));
   if (client.hasApiKey || client.baseUrl !== DEFAULT_BASE_URL) return client;
   throw new UsageError(
     "There is no API key. Set DREAM_API_KEY, or DREAM_BASE_URL for a development server, " +
@@ -40,7 +40,7 @@ async function connect(
   );
 }
 
-/** Runs a command's work with a client, and closes it. */
+/** Runs a command's work with a client, and then closes the client. */
 export async function withClient(
   flags: ClientFlags,
   work: (client: Client) => Promise<void>,

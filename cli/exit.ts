@@ -2,12 +2,12 @@ import { CommanderError } from "commander";
 import { DreamError, InputValidationError } from "../mod.ts";
 import { debug } from "../src/base/log.ts";
 import { messageOf } from "../src/base/text.ts";
-import { printJson, say } from "./output.ts";
+import { printJson, printMessage } from "./output.ts";
 
 /** The command's exit codes. */
 export const EXIT = { done: 0, failed: 1, usage: 2, interrupted: 130 } as const;
 
-/** Ends a command that has said all there is to say. */
+/** Thrown to end a command with an exit code, when its messages are already printed. */
 export class Exit extends Error {
   readonly code: number;
 
@@ -17,11 +17,11 @@ export class Exit extends Error {
   }
 }
 
-/** The command line itself is wrong. */
+/** An error in the command's arguments or flags. */
 export class UsageError extends InputValidationError {}
 
-/** Runs a step whose only inputs are the arguments, so that its refusal is a usage error. */
-export function asUsage<T>(step: () => T): T {
+/** Runs a step that depends only on the arguments. Its validation errors become usage errors. */
+export function withUsageErrors<T>(step: () => T): T {
   try {
     return step();
   } catch (error) {
@@ -29,22 +29,24 @@ export function asUsage<T>(step: () => T): T {
   }
 }
 
-/** An error as `--json` shows it. */
+/** Converts an error to the object that `--json` prints. */
 export function errorToJson(error: unknown): object {
   return error instanceof DreamError
     ? error.toJSON()
     : { name: "Error", message: messageOf(error) };
 }
 
-/** Tells the user of an error, with no stack trace unless they asked, and gives the exit code. */
+/** Prints an error and returns the exit code. The stack trace is shown only in the debug log. */
 export function reportError(error: unknown, { json }: { readonly json?: boolean }): number {
   if (json) printJson({ error: errorToJson(error) });
-  // The parser has printed its own.
+  // Commander has already printed its own message.
   if (error instanceof CommanderError) return EXIT.usage;
   if (error instanceof DreamError) {
-    say(`error: ${error.message}${error.requestId ? ` (request ${error.requestId})` : ""}`);
+    printMessage(
+      `error: ${error.message}${error.requestId ? ` (request ${error.requestId})` : ""}`,
+    );
   } else {
-    say(`error: ${messageOf(error)}. Set DREAM_LOG=debug to see where it came from`);
+    printMessage(`error: ${messageOf(error)}. Set DREAM_LOG=debug to see where it came from`);
   }
   for (const line of String(Object(error).stack ?? "").split("\n")) debug(line);
   return error instanceof UsageError ? EXIT.usage : EXIT.failed;

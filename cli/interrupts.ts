@@ -1,15 +1,19 @@
 import process from "node:process";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
-// Launchers such as npx pass on a Ctrl-C that the terminal has already sent here.
-const ECHO_MS = 50;
+// Launchers such as npx forward a Ctrl-C that the terminal has already sent to this process. Two
+// signals within this time count as one.
+const DUPLICATE_SIGNAL_MS = 50;
 
-/** Calls back at each Ctrl-C or SIGTERM, with how many there have been, until it is undone. */
+/**
+ * Calls `callback` at each Ctrl-C or SIGTERM, with the number of signals so far. Returns a function
+ * that stops listening.
+ */
 export function onInterrupt(callback: (times: number) => void): () => void {
   let times = 0;
   let lastAt = 0;
   const listener = (): void => {
-    if (Date.now() - lastAt < ECHO_MS) return;
+    if (Date.now() - lastAt < DUPLICATE_SIGNAL_MS) return;
     lastAt = Date.now();
     callback(++times);
   };
@@ -19,7 +23,7 @@ export function onInterrupt(callback: (times: number) => void): () => void {
 
 /** Resolves at the first Ctrl-C or SIGTERM. */
 export async function untilInterrupted(): Promise<void> {
-  let undo = (): void => {};
-  await new Promise((resolve) => undo = onInterrupt(resolve));
-  undo();
+  let stopListening = (): void => {};
+  await new Promise((resolve) => stopListening = onInterrupt(resolve));
+  stopListening();
 }

@@ -7,15 +7,15 @@ import { ROBOT_NAMES } from "../io/sources/lerobot/model_fit.ts";
 import { type LocationOptions, storeAt } from "../io/store/locate.ts";
 import { is } from "../src/base/arguments.ts";
 import { describe } from "../src/base/text.ts";
-import { asUsage, UsageError } from "./exit.ts";
-import { numeric } from "./flags.ts";
+import { UsageError, withUsageErrors } from "./exit.ts";
+import { numberParser, toFlag } from "./flags.ts";
 
-/** The flags that say how a LeRobot dataset is read. */
+/** The flags that control how a LeRobot dataset is read. */
 export type LeRobotFlags = Partial<Omit<LeRobotOptions, keyof LocationOptions>>;
 
 const MAX_RANGE = 1_000_000;
 
-function indices(text: string): number[] {
+function parseIndices(text: string): number[] {
   return text.split(",").flatMap((part) => {
     const [, from, to = from] = /^(\d+)(?:-(\d+))?$/.exec(part.trim()) ?? [];
     const length = Number(to) - Number(from) + 1;
@@ -28,24 +28,24 @@ function indices(text: string): number[] {
 
 /** Adds the {@linkcode LeRobotFlags}. */
 export function withLeRobotFlags(command: Command): Command {
-  const rows = numeric(is.positiveInteger);
+  const parseCount = numberParser(is.positiveInteger);
   return command.optionsGroup("LeRobot datasets:")
     .addOption(new Option("--robot <name>", "the robot that was recorded").choices(ROBOT_NAMES))
-    .option("--episodes <list>", "which episodes, such as 0-9,12 (default: all)", indices)
+    .option("--episodes <list>", "which episodes, such as 0-9,12 (default: all)", parseIndices)
     .option("--camera <name>", "the camera (default: the one that the model knows)")
-    .option("--horizon <n>", "actions in each rollout (default: 48)", rows)
-    .option("--every <n>", "start a rollout every n rows (default: one per episode)", rows);
+    .option("--horizon <n>", "actions in each rollout (default: 48)", parseCount)
+    .option("--every <n>", "start a rollout every n rows (default: one per episode)", parseCount);
 }
 
-/** The first flag that is set, as it is typed. */
-function firstSet(flags: object): string | undefined {
+/** Returns the first flag that has a value, spelled as on the command line. */
+function firstGivenFlag(flags: object): string | undefined {
   const name = Object.entries(flags).find(([, value]) => value !== undefined)?.[0];
-  return name && `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  return name && toFlag(name);
 }
 
 /**
- * Makes the source if the location is a LeRobot dataset, and otherwise gives `undefined`.
- * `otherFlags` are those of other kinds of source, which are a usage error here.
+ * Resolves to the source if the location is a LeRobot dataset, and otherwise to `undefined`.
+ * `otherFlags` are the flags for other kinds of source. Using one with `--robot` is a usage error.
  */
 export async function openLeRobot(
   location: string,
@@ -54,20 +54,21 @@ export async function openLeRobot(
   access: LocationOptions = {},
 ): Promise<Source | undefined> {
   const choices = { episodes, camera, horizon, every };
-  const store = asUsage(() => storeAt(location, access));
+  const store = withUsageErrors(() => storeAt(location, access));
   if (!robot) {
-    const flag = firstSet(choices);
+    const flag = firstGivenFlag(choices);
     if (flag) {
       throw new UsageError(`Cannot use ${flag} without --robot: it is for LeRobot datasets`);
     }
-    // A store that cannot be read is for the other sources to report, or may only refuse this key.
+    // Ignore a read error here. The store may deny access to this file only, and otherwise the
+    // source that is opened next reports the error.
     if (!await store.get(INFO_KEY).catch(() => undefined)) return undefined;
     throw new UsageError(
       `Cannot read ${describe(store.uri)}: it is a LeRobot dataset, so name its robot with ` +
         `--robot (${ROBOT_NAMES.join(", ")})`,
     );
   }
-  const flag = firstSet(otherFlags);
+  const flag = firstGivenFlag(otherFlags);
   if (flag) throw new UsageError(`Cannot use ${flag} with --robot: it is not for LeRobot datasets`);
-  return asUsage(() => framesFromLeRobot(location, { robot, ...choices, ...access }));
+  return withUsageErrors(() => framesFromLeRobot(location, { robot, ...choices, ...access }));
 }

@@ -20,17 +20,17 @@ import { framesFromS3, rolloutsToS3 } from "../io/s3.ts";
 import { backendOf } from "../io/store/locate.ts";
 import { is } from "../src/base/arguments.ts";
 import { describe, redact } from "../src/base/text.ts";
-import { asUsage, UsageError } from "./exit.ts";
-import { numeric } from "./flags.ts";
+import { UsageError, withUsageErrors } from "./exit.ts";
+import { numberParser, toFlag } from "./flags.ts";
 import { type LeRobotFlags, openLeRobot, withLeRobotFlags } from "./lerobot.ts";
 
-/** The flags that say how SOURCE is read. The Hub's token has none, since others can see flags. */
+/** The flags that control how SOURCE is read. The Hub token has no flag: `ps` would show it. */
 export type SourceFlags =
   & PairingOptions
   & LeRobotFlags
   & Partial<Omit<HfSourceOptions, keyof HubOptions>>;
 
-/** The flags that say how DEST is laid out. */
+/** The flags that control how DEST is laid out. */
 export type SinkFlags = LayoutOptions & Omit<HfSinkOptions, keyof HubOptions>;
 
 const PAIRING_FLAGS = ["frameGlob", "actionsGlob", "idPattern"] as const;
@@ -70,54 +70,54 @@ export function withSinkFlags(command: Command): Command {
     "Destination on the Hub (the token is HF_TOKEN, or your login's):",
   )
     .option("--private", "make the dataset private, if it is new")
-    .option("--shard-rows <n>", "rows in each commit (default: 500)", numeric(is.positiveInteger))
+    .option(
+      "--shard-rows <n>",
+      "rows in each commit (default: 500)",
+      numberParser(is.positiveInteger),
+    )
     .option("--license <id>", "for a new card (default: cc-by-4.0)")
     .option("--pretty-name <text>", "for a new card (default: the dataset's name)")
     .option("--spool-dir <path>", "where videos wait (default: $HF_HOME/dream-spool)");
 }
 
-function spell(flag: string): string {
-  return `--${flag.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
-}
-
-/** The flags that a location takes, out of all of their kind. Any other is a usage error. */
-function pick<T, K extends keyof T & string>(
+/** Picks the `allowed` flags. Throws a usage error if any other flag in `all` was given. */
+function pickFlags<T, K extends keyof T & string>(
   location: string,
   flags: T,
-  { taken, all }: { readonly taken: readonly K[]; readonly all: readonly (keyof T & string)[] },
+  { allowed, all }: { readonly allowed: readonly K[]; readonly all: readonly (keyof T & string)[] },
 ): Pick<T, K> {
-  const stray = all.find((flag) => flags[flag] !== undefined && !taken.includes(flag as K));
-  if (!stray) return Object.fromEntries(taken.map((flag) => [flag, flags[flag]])) as Pick<T, K>;
-  throw new UsageError(
-    `Cannot use ${spell(stray)} with ${describe(redact(location))}, which takes ${
-      taken.map(spell).join(", ")
-    }`,
-  );
+  const unexpected = all.find((flag) => flags[flag] !== undefined && !allowed.includes(flag as K));
+  if (unexpected) {
+    throw new UsageError(
+      `Cannot use ${toFlag(unexpected)} with ${describe(redact(location))}, ` +
+        `which takes ${allowed.map(toFlag).join(", ")}`,
+    );
+  }
+  return Object.fromEntries(allowed.map((flag) => [flag, flags[flag]])) as Pick<T, K>;
 }
 
-/** Moves `--revision` into a Hub location that names none, where every kind of source finds it. */
+/** Moves `--revision` into a Hub location that has no revision. Every source reads it there. */
 function withRevision(location: string, flags: SourceFlags): [string, SourceFlags] {
   const { revision, ...rest } = flags;
-  const place = revision && backendOf(location) === "hf" && parseHubLocation(location);
-  return place && !place.revision ? [hubUri({ ...place, revision }), rest] : [location, flags];
+  const parsed = revision && backendOf(location) === "hf" && parseHubLocation(location);
+  return parsed && !parsed.revision ? [hubUri({ ...parsed, revision }), rest] : [location, flags];
 }
 
 function makeSource(location: string, flags: SourceFlags): Source {
   const backend = backendOf(location);
   if (backend !== "hf" && !/\.parquet$/i.test(location)) {
-    const options = pick(location, flags, { taken: PAIRING_FLAGS, all: SOURCE_FLAGS });
+    const options = pickFlags(location, flags, { allowed: PAIRING_FLAGS, all: SOURCE_FLAGS });
     return (backend === "s3" ? framesFromS3 : framesFromDir)(location, options);
   }
-  const taken = backend === "hf" ? DATASET_FLAGS : FIELD_FLAGS;
-  const { frameField, actionsField, ...others } = pick(location, flags, {
-    taken,
+  const allowed = backend === "hf" ? DATASET_FLAGS : FIELD_FLAGS;
+  const { frameField, actionsField, ...others } = pickFlags(location, flags, {
+    allowed,
     all: SOURCE_FLAGS,
   });
   if (!frameField || !actionsField) {
     throw new UsageError(
-      `Cannot read ${
-        describe(redact(location))
-      }: name its columns with --frame-field and --actions-field`,
+      `Cannot read ${describe(redact(location))}: ` +
+        "name its columns with --frame-field and --actions-field",
     );
   }
   const fields = { frameField, actionsField };
@@ -127,20 +127,24 @@ function makeSource(location: string, flags: SourceFlags): Source {
 }
 
 /** Makes the source. A flag that its backend does not take is a usage error. */
-export async function openSource(typed: string, allFlags: SourceFlags): Promise<Source> {
-  const [location, flags] = asUsage(() => withRevision(typed, allFlags));
+export async function openSource(givenLocation: string, allFlags: SourceFlags): Promise<Source> {
+  const [location, flags] = withUsageErrors(() => withRevision(givenLocation, allFlags));
   const others = Object.fromEntries(SOURCE_FLAGS.map((flag) => [flag, flags[flag]]));
-  return await openLeRobot(location, flags, others) ?? asUsage(() => makeSource(location, flags));
+  return await openLeRobot(location, flags, others) ??
+    withUsageErrors(() => makeSource(location, flags));
 }
 
 /** Makes the sink. A flag that its backend does not take is a usage error. */
 export function openSink(location: string, flags: SinkFlags): Sink {
-  return asUsage(() => {
+  return withUsageErrors(() => {
     const backend = backendOf(location);
     if (backend === "hf") {
-      return rolloutsToHf(location, pick(location, flags, { taken: HUB_FLAGS, all: SINK_FLAGS }));
+      return rolloutsToHf(
+        location,
+        pickFlags(location, flags, { allowed: HUB_FLAGS, all: SINK_FLAGS }),
+      );
     }
-    const options = pick(location, flags, { taken: LAYOUT_FLAGS, all: SINK_FLAGS });
+    const options = pickFlags(location, flags, { allowed: LAYOUT_FLAGS, all: SINK_FLAGS });
     return (backend === "s3" ? rolloutsToS3 : rolloutsToDir)(location, options);
   });
 }

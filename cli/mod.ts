@@ -14,7 +14,10 @@ import { CommanderError } from "commander";
 import { EXIT, Exit, reportError } from "./exit.ts";
 import { createProgram } from "./commands/program.ts";
 
-/** Runs a command. Resolves to 0 if all is done, 1 if not, 2 for usage and 130 if interrupted. */
+/**
+ * Runs a command and resolves to its exit code: 0 for success, 1 for a failure, 2 for a usage error
+ * and 130 if it was interrupted.
+ */
 export async function main(args: readonly string[]): Promise<number> {
   try {
     await createProgram().parseAsync([...args], { from: "user" });

@@ -1,5 +1,5 @@
-// Results go to standard output, and all else to standard error. Nothing is coloured, and text
-// from files and servers is made harmless here, in one place.
+// Results go to standard output, and everything else goes to standard error. Nothing is coloured.
+// All output passes through this file, which escapes control characters from files and servers.
 import process from "node:process";
 import { Help } from "commander";
 import { printable } from "../src/base/text.ts";
@@ -7,12 +7,12 @@ import { printable } from "../src/base/text.ts";
 type Stream = typeof process.stdout | typeof process.stderr;
 
 function write(stream: Stream, line: string): void {
-  // A reader such as `head` may have left. That must not end a run that has rows in flight.
+  // A reader such as `head` may have closed the pipe. That must not end a run that is buying rows.
   if (stream.listenerCount("error") === 0) stream.on("error", () => {});
   stream.write(`${line}\n`);
 }
 
-/** Wraps at words on a terminal, keeping the indent. Piped text stays one line, for `grep`. */
+/** Wraps text to a terminal's width, keeping the indent. Piped text is not wrapped, for `grep`. */
 function wrap(stream: Stream, text: string): string {
   if (!stream.isTTY || !stream.columns) return text;
   const indent = /^ */.exec(text)?.[0] ?? "";
@@ -25,23 +25,23 @@ export function print(line: string): void {
   write(process.stdout, printable(line));
 }
 
-/** Prints a message. */
-export function say(message: string): void {
+/** Prints a message to standard error. */
+export function printMessage(message: string): void {
   write(process.stderr, wrap(process.stderr, printable(message)));
 }
 
-/** Prints a command to copy, which must stay on one line. */
-export function suggest(label: string, ...words: readonly string[]): void {
-  write(process.stderr, printable(`${label}: ${words.map(shellWord).join(" ")}`));
+/** Prints a command for the user to copy. It is never wrapped. */
+export function suggestCommand(label: string, ...words: readonly string[]): void {
+  write(process.stderr, printable(`${label}: ${words.map(quoteForShell).join(" ")}`));
 }
 
-function shellWord(word: string): string {
+function quoteForShell(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 /** Prints a warning. */
-export function sayWarning(message: string): void {
-  say(`warning: ${message}`);
+export function printWarning(message: string): void {
+  printMessage(`warning: ${message}`);
 }
 
 /** Prints the one object that `--json` asks for. */

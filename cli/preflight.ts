@@ -4,9 +4,9 @@ import { type Client, type CostEstimate, DreamError } from "../mod.ts";
 import { formatUsd } from "../src/base/money.ts";
 import { count } from "../src/base/text.ts";
 import { EXIT, Exit } from "./exit.ts";
-import { say, sayWarning } from "./output.ts";
+import { printMessage, printWarning } from "./output.ts";
 
-/** The flags that decide whether the user is asked. */
+/** The flags that decide whether the user must confirm the cost. */
 export interface SpendingFlags {
   readonly maxCost?: number;
   readonly yes?: boolean;
@@ -15,7 +15,7 @@ export interface SpendingFlags {
 
 const ASK_ABOVE_USD = 1;
 
-/** An estimate in one line. */
+/** Describes an estimate in one line. */
 export function describeEstimate(
   { rows, totalFrames, totalUsd, spec, reused, failures, priceAssumed }: CostEstimate,
 ): string {
@@ -28,7 +28,7 @@ export function describeEstimate(
     `${formatUsd(totalUsd ?? 0)}${notes.length > 0 ? ` (${notes.join(", ")})` : ""}`;
 }
 
-/** Shows what a run will cost and the balance, and on a terminal asks before a large one. */
+/** Prints a run's cost and the balance. On a terminal, asks the user to confirm a large cost. */
 export async function confirmSpending(
   client: Client,
   estimate: CostEstimate,
@@ -36,39 +36,36 @@ export async function confirmSpending(
 ): Promise<void> {
   const { maxCost = Infinity } = flags;
   const costUsd = Math.min(estimate.totalUsd ?? 0, maxCost);
-  say(
-    describeEstimate(estimate) + (costUsd === maxCost ? `, capped at ${formatUsd(maxCost)}` : ""),
-  );
+  const capNote = costUsd === maxCost ? `, capped at ${formatUsd(maxCost)}` : "";
+  printMessage(describeEstimate(estimate) + capNote);
+  await printBalance(client, costUsd, flags);
 
-  // A development server may keep no ledger, and a wrong key will be told by the run itself.
-  const balance = await client.billing.balance({ signal: AbortSignal.timeout(10_000) }).catch(
-    (error) => {
-      say(
-        `Balance: not available${
-          error instanceof DreamError && error.statusCode ? ` (HTTP ${error.statusCode})` : ""
-        }`,
-      );
-    },
-  );
-  if (balance) {
-    say(
-      `Balance: ${formatUsd(balance.balanceUsd)}${
-        flags.emulator ? " (emulated; nothing is charged)" : ""
-      }`,
-    );
-  }
-  if (balance && balance.balanceUsd < costUsd) {
-    sayWarning(
-      `The balance is ${formatUsd(costUsd - balance.balanceUsd)} too low, so the run will stop ` +
-        'early. Add to it with "dream topup 25"',
-    );
-  }
-
-  const isAttended = process.stdin.isTTY && process.stderr.isTTY;
-  if (costUsd <= ASK_ABOVE_USD || flags.yes || flags.emulator || !isAttended) return;
+  const isInteractive = process.stdin.isTTY && process.stderr.isTTY;
+  if (costUsd <= ASK_ABOVE_USD || flags.yes || flags.emulator || !isInteractive) return;
   const answer = await ask(`Spend ${formatUsd(costUsd)}? [y/N] `);
   if (/^y(es)?$/i.test(answer.trim())) return;
   throw new DreamError("Not confirmed, so nothing was bought. Add --yes to skip the question");
+}
+
+/** Prints the balance, and warns if it does not cover the cost. */
+async function printBalance(client: Client, costUsd: number, flags: SpendingFlags): Promise<void> {
+  let balanceUsd: number;
+  try {
+    ({ balanceUsd } = await client.billing.balance({ signal: AbortSignal.timeout(10_000) }));
+  } catch (error) {
+    // A development server may have no billing, and the run itself reports a wrong API key.
+    const status = error instanceof DreamError && error.statusCode;
+    const statusNote = status ? ` (HTTP ${status})` : "";
+    return printMessage(`Balance: not available${statusNote}`);
+  }
+  const emulatorNote = flags.emulator ? " (emulated; nothing is charged)" : "";
+  printMessage(`Balance: ${formatUsd(balanceUsd)}${emulatorNote}`);
+  if (balanceUsd < costUsd) {
+    printWarning(
+      `The balance is ${formatUsd(costUsd - balanceUsd)} too low, so the run will stop early. ` +
+        'Add to it with "dream topup 25"',
+    );
+  }
 }
 
 function ask(question: string): Promise<string> {

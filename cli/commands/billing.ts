@@ -4,8 +4,8 @@ import { is } from "../../src/base/arguments.ts";
 import { formatUsd } from "../../src/base/money.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { UsageError } from "../exit.ts";
-import { dollars, numeric, withExamples } from "../flags.ts";
-import { print, printJson, printTable, say } from "../output.ts";
+import { numberParser, parseDollars, withExamples } from "../flags.ts";
+import { print, printJson, printMessage, printTable } from "../output.ts";
 
 /** Adds `dream balance`. */
 export function addBalance(program: Command): void {
@@ -23,10 +23,9 @@ export function addBalance(program: Command): void {
 export function addTransactions(program: Command): void {
   const command = program.command("transactions")
     .description("list the latest charges, credits and refunds")
-    .option("--limit <n>", "how many, up to 200 (default: 50)", numeric(is.positiveInteger));
-  withExamples(withClientFlags(command), ["dream transactions --limit 10"]).action((
-    flags: ClientFlags & { limit?: number },
-  ) =>
+    .option("--limit <n>", "how many, up to 200 (default: 50)", numberParser(is.positiveInteger));
+  withExamples(withClientFlags(command), ["dream transactions --limit 10"]);
+  command.action((flags: ClientFlags & { limit?: number }) =>
     withClient(flags, async (client) => {
       const transactions = await client.billing.transactions({ limit: flags.limit });
       if (flags.json) return printJson({ transactions });
@@ -48,17 +47,15 @@ export function addTransactions(program: Command): void {
 export function addTopup(program: Command): void {
   const command = program.command("topup")
     .description("get a checkout page that adds to the balance")
-    .argument("<USD>", "from 5 to 10000", dollars);
-  withExamples(withClientFlags(command), ["dream topup 25"]).action((
-    amountUsd: number,
-    flags: ClientFlags,
-  ) =>
+    .argument("<USD>", "from 5 to 10000", parseDollars);
+  withExamples(withClientFlags(command), ["dream topup 25"]);
+  command.action((amountUsd: number, flags: ClientFlags) =>
     withClient(flags, async (client) => {
       const checkout = await client.billing.topup({ amountUsd }).catch((error) => {
         throw error instanceof InputValidationError ? new UsageError(error.message) : error;
       });
       if (flags.json) return printJson(checkout);
-      say(`Open this page to pay $${checkout.amountUsd.toFixed(2)}:`);
+      printMessage(`Open this page to pay $${checkout.amountUsd.toFixed(2)}:`);
       print(checkout.url);
     })
   );

@@ -3,8 +3,8 @@ import { LOCATIONS } from "../../io/store/locate.ts";
 import { is } from "../../src/base/arguments.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { EXIT, Exit } from "../exit.ts";
-import { sayFailures } from "../failures.ts";
-import { numeric, type RowFlags, rowOptions, withExamples, withRowFlags } from "../flags.ts";
+import { printFailures } from "../failures.ts";
+import { numberParser, type RowFlags, rowOptions, withExamples, withRowFlags } from "../flags.ts";
 import {
   openSink,
   openSource,
@@ -13,7 +13,7 @@ import {
   withSinkFlags,
   withSourceFlags,
 } from "../locations.ts";
-import { print, printJson, sayWarning } from "../output.ts";
+import { print, printJson, printWarning } from "../output.ts";
 import { describeEstimate } from "../preflight.ts";
 
 interface EstimateFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags {
@@ -35,7 +35,7 @@ export function addEstimate(program: Command): void {
     .option(
       "--frames-per-row <n>",
       "price every row at this many frames",
-      numeric(is.positiveInteger),
+      numberParser(is.positiveInteger),
     );
   for (const addFlags of [withRowFlags, withSourceFlags, withSinkFlags, withClientFlags]) {
     addFlags(command);
@@ -43,24 +43,19 @@ export function addEstimate(program: Command): void {
   withExamples(command, [
     "dream estimate episodes",
     "dream estimate s3://robots/episodes out --no-check",
-  ])
-    .action((from: string, to: string | undefined, flags: EstimateFlags) =>
-      withClient(flags, async (client) => {
-        const resume = to === undefined ? undefined : openSink(to, flags);
-        // Checking a recording would decode its videos.
-        const { check = flags.robot === undefined, framesPerRow } = flags;
-        const options = {
-          ...rowOptions(flags),
-          resume,
-          check,
-          framesPerRow,
-          onWarning: sayWarning,
-        };
-        const estimate = await client.estimateCost(await openSource(from, flags), options);
-        if (flags.json) printJson(estimate);
-        else print(describeEstimate(estimate));
-        sayFailures(estimate.failures);
-        if (estimate.failures.length > 0) throw new Exit(EXIT.failed);
-      })
-    );
+  ]).action(printEstimate);
+}
+
+function printEstimate(from: string, to: string | undefined, flags: EstimateFlags): Promise<void> {
+  return withClient(flags, async (client) => {
+    const resume = to === undefined ? undefined : openSink(to, flags);
+    // A LeRobot dataset is not checked by default, because that would decode its videos.
+    const { check = flags.robot === undefined, framesPerRow } = flags;
+    const options = { ...rowOptions(flags), resume, check, framesPerRow, onWarning: printWarning };
+    const estimate = await client.estimateCost(await openSource(from, flags), options);
+    if (flags.json) printJson(estimate);
+    else print(describeEstimate(estimate));
+    printFailures(estimate.failures);
+    if (estimate.failures.length > 0) throw new Exit(EXIT.failed);
+  });
 }

@@ -7,25 +7,19 @@ import { printJson, printTable } from "../output.ts";
 /** Adds `dream models`. */
 export function addModels(program: Command): void {
   const command = program.command("models").description("list the models, and which one is active");
-  withExamples(withClientFlags(command), ["dream models", "dream models --json"]).action((
-    flags: ClientFlags,
-  ) =>
-    withClient(flags, async (client) => {
-      const models = await client.models.list();
-      if (flags.json) return printJson({ models: models.map(({ spec }) => spec) });
-      printTable([
-        ["MODEL", "ACTIVE", "FRAME", "COLUMNS", "CHUNK", "PER FRAME"],
-        ...models.map((
-          { slug, active, resolution: [height, width], actionDim, chunkSize, spec },
-        ) => [
-          slug,
-          active ? "yes" : "no",
-          `${width}x${height}`,
-          actionDim,
-          chunkSize,
-          spec.pricePerFrameUsd ? formatUsd(spec.pricePerFrameUsd) : "unknown",
-        ]),
-      ]);
-    })
-  );
+  withExamples(withClientFlags(command), ["dream models", "dream models --json"]);
+  command.action(printModels);
+}
+
+function printModels(flags: ClientFlags): Promise<void> {
+  return withClient(flags, async (client) => {
+    const models = await client.models.list();
+    if (flags.json) return printJson({ models: models.map(({ spec }) => spec) });
+    const rows = models.map(({ slug, active, resolution, actionDim, chunkSize, spec }) => {
+      const [height, width] = resolution;
+      const price = spec.pricePerFrameUsd ? formatUsd(spec.pricePerFrameUsd) : "unknown";
+      return [slug, active ? "yes" : "no", `${width}x${height}`, actionDim, chunkSize, price];
+    });
+    printTable([["MODEL", "ACTIVE", "FRAME", "COLUMNS", "CHUNK", "PER FRAME"], ...rows]);
+  });
 }

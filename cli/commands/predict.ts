@@ -6,7 +6,7 @@ import { formatUsd } from "../../src/base/money.ts";
 import { count, describe } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { type SamplingFlags, withExamples, withSamplingFlags } from "../flags.ts";
-import { print, printJson, suggest } from "../output.ts";
+import { print, printJson, suggestCommand } from "../output.ts";
 
 interface PredictFlags extends ClientFlags, SamplingFlags {
   readonly output: string;
@@ -25,32 +25,30 @@ export function addPredict(program: Command): void {
     .option("--idempotency-key <uuid>", "with the same inputs, gives the same video unpaid");
   withExamples(withClientFlags(withSamplingFlags(command)), [
     "dream predict frame.png actions.npy -o rollout.mp4 --seed 7",
-  ])
-    .action((startFrame: string, actions: string, flags: PredictFlags) =>
-      withClient(flags, async (client) => {
-        const { spec, seed, numSteps, guidance, fit, score, idempotencyKey = crypto.randomUUID() } =
-          flags;
-        await tryOutput(flags.output);
-        const model = await (spec ? client.models.get(spec) : client.models.active());
-        const settings = { seed, numSteps, guidance, fit, score, idempotencyKey };
-        const rollout = await model.predict({ startFrame, actions, ...settings });
-        const path = await rollout.save(flags.output).catch((error) => {
-          suggest(
-            "It is paid for. To get it without paying twice, add",
-            "--idempotency-key",
-            idempotencyKey,
-          );
-          throw error;
-        });
-        if (flags.json) return printJson({ ...rollout.toJSON(), path });
-        print(`${path}: ${count(rollout.frameCount, "frame")} for ${formatUsd(rollout.costUsd)}`);
-        if (score) print(`PSNR ${rollout.psnrDb} dB, SSIM ${rollout.ssim}, LPIPS ${rollout.lpips}`);
-      })
-    );
+  ]).action(predict);
 }
 
-/** Finds out before paying whether the video could be saved. */
-async function tryOutput(path: string): Promise<void> {
+function predict(startFrame: string, actions: string, flags: PredictFlags): Promise<void> {
+  const { spec, seed, numSteps, guidance, fit, score } = flags;
+  const idempotencyKey = flags.idempotencyKey ?? crypto.randomUUID();
+  const settings = { seed, numSteps, guidance, fit, score, idempotencyKey };
+  return withClient(flags, async (client) => {
+    await checkWritable(flags.output);
+    const model = await (spec ? client.models.get(spec) : client.models.active());
+    const rollout = await model.predict({ startFrame, actions, ...settings });
+    const path = await rollout.save(flags.output).catch((error) => {
+      const advice = "It is paid for. To get it without paying twice, add";
+      suggestCommand(advice, "--idempotency-key", idempotencyKey);
+      throw error;
+    });
+    if (flags.json) return printJson({ ...rollout.toJSON(), path });
+    print(`${path}: ${count(rollout.frameCount, "frame")} for ${formatUsd(rollout.costUsd)}`);
+    if (score) print(`PSNR ${rollout.psnrDb} dB, SSIM ${rollout.ssim}, LPIPS ${rollout.lpips}`);
+  });
+}
+
+/** Creates the output's folder and checks that a video can be saved there, before it is bought. */
+async function checkWritable(path: string): Promise<void> {
   try {
     await mkdir(dirname(path), { recursive: true });
     await access(dirname(path), constants.W_OK);

@@ -3,6 +3,7 @@ import { type Command, Option } from "commander";
 import {
   type Client,
   DreamError,
+  type PredictManyOptions,
   type PredictManyResult,
   type Sink,
   type Source,
@@ -13,10 +14,10 @@ import { formatUsd } from "../../src/base/money.ts";
 import { count } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { errorToJson, EXIT, Exit, reportError } from "../exit.ts";
-import { sayFailures } from "../failures.ts";
+import { printFailures } from "../failures.ts";
 import {
-  dollars,
-  numeric,
+  numberParser,
+  parseDollars,
   type RowFlags,
   rowOptions,
   withExamples,
@@ -31,7 +32,7 @@ import {
   withSinkFlags,
   withSourceFlags,
 } from "../locations.ts";
-import { printJson, say, sayWarning, suggest } from "../output.ts";
+import { printJson, printMessage, printWarning, suggestCommand } from "../output.ts";
 import { confirmSpending, type SpendingFlags } from "../preflight.ts";
 
 interface RunFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags, SpendingFlags {
@@ -41,7 +42,15 @@ interface RunFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags, Spendi
   readonly progress: boolean;
 }
 
-const NOTHING_DONE: Omit<PredictManyResult, "outputUri"> = {
+/** How a run ended. A run that stops with an error may still have a result. */
+interface RunOutcome {
+  readonly result?: PredictManyResult;
+  readonly error?: DreamError;
+  readonly wasInterrupted: boolean;
+}
+
+/** The result that `--json` prints when a run fails before it has a result of its own. */
+const EMPTY_RESULT: Omit<PredictManyResult, "outputUri"> = {
   ok: 0,
   reused: 0,
   failed: 0,
@@ -59,14 +68,15 @@ export function addRun(program: Command): void {
   const command = program.command("run")
     .summary("buy a video for each episode that the destination lacks")
     .description(
-      "Buy a video for each episode in SOURCE that DEST lacks. Run it again to go on after any stop.",
+      "Buy a video for each episode in SOURCE that DEST lacks. " +
+        "Run it again to go on after any stop.",
     )
     .argument("<SOURCE>", LOCATIONS)
     .argument("<DEST>", "the same kinds; it is created if need be")
     .optionsGroup("Spending:")
-    .option("--max-cost <usd>", "never spend more than this in this run", dollars)
+    .option("--max-cost <usd>", "never spend more than this in this run", parseDollars)
     .option("-y, --yes", "do not ask before spending more than $1")
-    .option("--concurrency <n>", "rollouts at once (default: 4)", numeric(is.positiveInteger))
+    .option("--concurrency <n>", "rollouts at once (default: 4)", numberParser(is.positiveInteger))
     .addOption(
       new Option("--on-error <what>", "at a failed row (default: skip)").choices(["skip", "halt"]),
     )
@@ -82,107 +92,97 @@ export function addRun(program: Command): void {
   ]).action((from: string, to: string, flags: RunFlags) =>
     withClient(flags, async (client) => {
       const sink = openSink(to, flags);
-      const code = await run(client, [await openSource(from, flags), sink], { ...flags, to });
-      if (code !== EXIT.done) throw new Exit(code);
+      const source = await openSource(from, flags);
+      const outcome = await confirmAndRun(client, [source, sink], flags);
+      if (flags.json) printOutcomeJson(outcome, sink);
+      printOutcome(outcome, to, flags);
+      if (outcome.wasInterrupted) throw new Exit(EXIT.interrupted);
+      if (outcome.error || outcome.result?.failed) throw new Exit(EXIT.failed);
     })
   );
 }
 
-async function run(
+/** Estimates the cost, has it confirmed, and buys the videos. Ctrl-C stops the run cleanly. */
+async function confirmAndRun(
   client: Client,
   [source, sink]: [Source, Sink],
-  flags: RunFlags & { to: string },
-): Promise<number> {
-  const { concurrency, onError, ordered, progress, maxCost: maxCostUsd } = flags;
+  flags: RunFlags,
+): Promise<RunOutcome> {
+  const options = toRunOptions(flags);
   const stop = new AbortController();
   let isBuying = false;
-  const undo = onInterrupt((times) => {
-    if (process.stderr.isTTY) say("");
+  const stopListening = onInterrupt((times) => {
+    if (process.stderr.isTTY) printMessage("");
     if (times > 1 || !isBuying) process.exit(EXIT.interrupted);
-    say("Stopping: saving the rows in flight. Press Ctrl-C again to stop at once.");
+    printMessage("Stopping: saving the rows in flight. Press Ctrl-C again to stop at once.");
     stop.abort();
   });
-  // The estimate and the run both read the source, and would both warn of the same things.
-  const warned = new Set<string>();
-  const onWarning = (message: string): void => {
-    if (!warned.has(message)) sayWarning(message);
-    warned.add(message);
-  };
-  const options = {
-    ...rowOptions(flags),
-    concurrency,
-    onError,
-    ordered,
-    progress,
-    maxCostUsd,
-    onWarning,
-  };
-
-  let result: PredictManyResult | undefined;
-  let error: unknown;
   try {
-    await confirmSpending(
-      client,
-      await client.estimateCost(source, { ...options, resume: sink }),
-      flags,
-    );
+    const estimate = await client.estimateCost(source, { ...options, resume: sink });
+    await confirmSpending(client, estimate, flags);
     isBuying = true;
-    result = await client.predictMany(source, sink, { ...options, stopSignal: stop.signal });
-  } catch (thrown) {
-    if (!(thrown instanceof DreamError)) throw thrown;
-    error = thrown;
-    result = thrown.result;
+    const result = await client.predictMany(source, sink, { ...options, stopSignal: stop.signal });
+    return { result, wasInterrupted: stop.signal.aborted };
+  } catch (error) {
+    if (!(error instanceof DreamError)) throw error;
+    return { result: error.result, error, wasInterrupted: stop.signal.aborted };
   } finally {
-    undo();
+    stopListening();
   }
-
-  if (flags.json) {
-    printJson({
-      ...result ?? { ...NOTHING_DONE, outputUri: sink.uri },
-      error: error && errorToJson(error),
-    });
-  }
-  if (result && (result.total > 0 || !error)) summarise(result);
-  if (error) reportError(error, {});
-  else if (result) suggestNext(result, flags);
-  if (stop.signal.aborted) return EXIT.interrupted;
-  return error || result?.failed ? EXIT.failed : EXIT.done;
 }
 
-function summarise(
-  { ok, reused, failed, failures, costUsd, unconfirmedUsd, outputUri }: PredictManyResult,
-): void {
-  if (failed > 0) say(`${count(failed, "row")} failed:`);
-  sayFailures(failures);
-  const others = [
-    ...reused > 0 ? [`${reused} reused`] : [],
-    ...failed > 0 ? [`${failed} failed`] : [],
-  ];
-  say(
-    `${[count(ok, "new video"), ...others].join(", ")}, for ${formatUsd(costUsd)}, in ${outputUri}`,
-  );
+function toRunOptions(flags: RunFlags): PredictManyOptions {
+  // The estimate and the run both read the source, so each warning would be printed twice.
+  const printed = new Set<string>();
+  function onWarning(message: string): void {
+    if (!printed.has(message)) printWarning(message);
+    printed.add(message);
+  }
+  const { concurrency, onError, ordered, progress, maxCost: maxCostUsd } = flags;
+  return { ...rowOptions(flags), concurrency, onError, ordered, progress, maxCostUsd, onWarning };
+}
+
+function printOutcomeJson({ result, error }: RunOutcome, sink: Sink): void {
+  const fields = result ?? { ...EMPTY_RESULT, outputUri: sink.uri };
+  printJson({ ...fields, error: error && errorToJson(error) });
+}
+
+function printOutcome({ result, error }: RunOutcome, destination: string, flags: RunFlags): void {
+  if (result && (result.total > 0 || !error)) printSummary(result);
+  if (error) reportError(error, {});
+  else if (result) printNextSteps(result, destination, flags);
+}
+
+function printSummary(result: PredictManyResult): void {
+  const { ok, reused, failed, failures, costUsd, unconfirmedUsd, outputUri } = result;
+  if (failed > 0) printMessage(`${count(failed, "row")} failed:`);
+  printFailures(failures);
+  const counts = [count(ok, "new video")];
+  if (reused > 0) counts.push(`${reused} reused`);
+  if (failed > 0) counts.push(`${failed} failed`);
+  printMessage(`${counts.join(", ")}, for ${formatUsd(costUsd)}, in ${outputUri}`);
   if (unconfirmedUsd > 0) {
-    say(
-      `Up to ${
-        formatUsd(unconfirmedUsd)
-      } more may have been charged for lost replies: see "dream transactions"`,
+    printMessage(
+      `Up to ${formatUsd(unconfirmedUsd)} more may have been charged for lost replies: ` +
+        'see "dream transactions"',
     );
   }
 }
 
-function suggestNext(
+function printNextSteps(
   { ok, reused, remaining, failed }: PredictManyResult,
-  flags: RunFlags & { to: string },
+  destination: string,
+  { videosSubdir, metadataFilename }: RunFlags,
 ): void {
-  if (remaining) say(`${count(remaining, "row")} left to do: run the same command again to go on.`);
-  else if (failed > 0) {
-    say("Mend those rows and run the same command again: it buys only what is missing.");
+  if (remaining) {
+    printMessage(`${count(remaining, "row")} left to do: run the same command again to go on.`);
+  } else if (failed > 0) {
+    printMessage("Fix those rows and run the same command again: it buys only what is missing.");
   }
   if (ok + reused === 0) return;
-  const { to, videosSubdir, metadataFilename } = flags;
-  const layout = [
+  const layoutFlags = [
     ...videosSubdir ? ["--videos-subdir", videosSubdir] : [],
     ...metadataFilename ? ["--metadata-filename", metadataFilename] : [],
   ];
-  suggest("To watch the videos", "dream", "view", to, ...layout);
+  suggestCommand("To watch the videos", "dream", "view", destination, ...layoutFlags);
 }

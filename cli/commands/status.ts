@@ -10,9 +10,8 @@ export function addStatus(program: Command): void {
     withClient(flags, async (client) => {
       const status = await client.status();
       if (flags.json) return printJson(status);
-      const fields = Object.entries(status).map((
-        [name, value],
-      ) => [name, typeof value === "string" ? value : JSON.stringify(value)]);
+      const fields = Object.entries(status)
+        .map(([name, value]) => [name, typeof value === "string" ? value : JSON.stringify(value)]);
       printTable([["server", client.baseUrl], ...fields]);
     })
   );

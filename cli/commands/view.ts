@@ -3,11 +3,11 @@ import { LAYOUT_RULES, type LayoutOptions } from "../../io/output/layout.ts";
 import { backendOf, LOCATIONS, storeAt } from "../../io/store/locate.ts";
 import { checkArgument, checkOptions, is } from "../../src/base/arguments.ts";
 import { count } from "../../src/base/text.ts";
-import { asUsage, UsageError } from "../exit.ts";
+import { UsageError, withUsageErrors } from "../exit.ts";
 import { portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";
 import { withLayoutFlags } from "../locations.ts";
-import { print, say } from "../output.ts";
+import { print, printMessage } from "../output.ts";
 
 interface ViewFlags extends LayoutOptions {
   readonly port: number;
@@ -27,25 +27,29 @@ export function addView(program: Command): void {
     "dream view out",
     "dream view s3://robots/out --port 8080",
     "dream view hf://datasets/lab/rollouts",
-  ]).action(async (location: string, { port, videosSubdir, metadataFilename }: ViewFlags) => {
-    const layout = { videosSubdir, metadataFilename };
-    const { uri } = asUsage(() => {
-      checkArgument("view a run", "DEST", location, is.path);
-      checkOptions("view a run", layout, LAYOUT_RULES);
-      return storeAt(location);
-    });
-    if (backendOf(location) === "hf" && (layout.videosSubdir || layout.metadataFilename)) {
-      throw new UsageError(
-        "Cannot view a run: the Hub has one layout. Leave out --videos-subdir and --metadata-filename",
-      );
-    }
-    const { serveViewer } = await import("../viewer/server.ts");
-    const viewer = await serveViewer(location, { ...layout, port });
-    const interrupted = untilInterrupted();
-    print(viewer.url);
-    const videos = count(viewer.summary.rollouts.length, "video");
-    say(`Open that address to see ${videos} in ${uri}. Press Ctrl-C to stop.`);
-    await interrupted;
-    await viewer.close();
+  ]).action(view);
+}
+
+async function view(location: string, flags: ViewFlags): Promise<void> {
+  const { port, videosSubdir, metadataFilename } = flags;
+  const layout = { videosSubdir, metadataFilename };
+  const { uri } = withUsageErrors(() => {
+    checkArgument("view a run", "DEST", location, is.path);
+    checkOptions("view a run", layout, LAYOUT_RULES);
+    return storeAt(location);
   });
+  if (backendOf(location) === "hf" && (layout.videosSubdir || layout.metadataFilename)) {
+    throw new UsageError(
+      "Cannot view a run: the Hub has one layout. " +
+        "Leave out --videos-subdir and --metadata-filename",
+    );
+  }
+  const { serveViewer } = await import("../viewer/server.ts");
+  const viewer = await serveViewer(location, { ...layout, port });
+  const interrupted = untilInterrupted();
+  print(viewer.url);
+  const videos = count(viewer.summary.rollouts.length, "video");
+  printMessage(`Open that address to see ${videos} in ${uri}. Press Ctrl-C to stop.`);
+  await interrupted;
+  await viewer.close();
 }

@@ -1,5 +1,5 @@
-// The page travels inside the module graph: a package that is run from a registry has no files
-// beside it to read.
+// The page's files are built from imported modules, because a package that is run from a registry
+// has no files on disk to read.
 import { DOCUMENT, ICON } from "./document.ts";
 import * as api from "./page/api.js";
 import * as card from "./page/card.js";
@@ -24,8 +24,8 @@ export interface Asset {
   readonly text: string;
 }
 
-// The script is the source text of these modules' functions, in one scope. So a module in `page/`
-// holds only exported function declarations, and imports them under their own names.
+// The page's script is the source text of these modules' functions, joined into one scope. So a
+// module in `page/` may hold only exported function declarations, and must not rename its imports.
 const MODULES = [api, card, detail, dom, failures, format, grid, main, player, query, totals];
 const SCRIPT = [
   // Loaders built on esbuild wrap inner functions in this helper.
@@ -36,7 +36,7 @@ const SCRIPT = [
 
 const STYLE = [BASE_STYLE, OVERVIEW_STYLE, LISTS_STYLE, DETAIL_STYLE].join("\n");
 
-/** All that the page loads, besides the run. */
+/** The static files of the page. */
 export const ASSETS: readonly Asset[] = [
   { path: "/", type: "text/html", text: DOCUMENT },
   { path: "/viewer.js", type: "text/javascript", text: SCRIPT },

@@ -8,18 +8,19 @@ import { type Snapshot, takeSnapshot } from "./snapshot.ts";
 /** How a destination is reached and laid out. */
 export interface DestinationOptions extends LayoutOptions, LocationOptions {}
 
-// A large or distant destination rests for longer, so that watching a run does not slow it.
-const REST_PER_READING = 4;
-const LONGEST_REST_MS = 60_000;
+// After a read, the next one waits this many times as long as the read took. So watching a large or
+// remote destination does not slow its run.
+const PAUSE_FACTOR = 4;
+const MAX_PAUSE_MS = 60_000;
 
-/** A destination that a run may still be writing. It is read only when someone asks. */
+/** A destination that a run may still be writing. It is read only on request. */
 export class Destination {
   readonly #layout: Layout;
   readonly #reader: Reader;
   readonly #closing = new AbortController();
   #latest!: Snapshot;
-  #underWay: Promise<Snapshot> | undefined;
-  #restUntil = 0;
+  #pendingRead: Promise<Snapshot> | undefined;
+  #nextReadAt = 0;
 
   /** Reads a destination for the first time. Throws if it holds no run. */
   static async open(location: string, options: DestinationOptions): Promise<Destination> {
@@ -38,22 +39,22 @@ export class Destination {
     this.#reader = readerAt(location, this.#layout, options);
   }
 
-  /** What was last read. */
+  /** The result of the last read. */
   get latest(): Snapshot {
     return this.#latest;
   }
 
-  /** Reads it again, unless that was done a moment ago. */
+  /** Reads the destination again, or resolves to the last snapshot if that is recent enough. */
   recent(): Promise<Snapshot> {
-    return Date.now() < this.#restUntil ? Promise.resolve(this.#latest) : this.reread();
+    return Date.now() < this.#nextReadAt ? Promise.resolve(this.#latest) : this.reread();
   }
 
-  /** Reads it again, or joins the reading that is under way. */
+  /** Reads the destination again. If a read is in progress, resolves to its result instead. */
   reread(): Promise<Snapshot> {
-    return this.#underWay ??= this.#read().finally(() => this.#underWay = undefined);
+    return this.#pendingRead ??= this.#read().finally(() => this.#pendingRead = undefined);
   }
 
-  /** Gives up any reading, which could be waiting out a rate limit. */
+  /** Aborts any read in progress, which could be waiting for a rate limit to end. */
   close(): void {
     this.#closing.abort();
   }
@@ -61,8 +62,8 @@ export class Destination {
   async #read(): Promise<Snapshot> {
     const started = Date.now();
     this.#latest = await takeSnapshot(await this.#reader(this.#closing.signal), this.#layout);
-    this.#restUntil = Date.now() +
-      Math.min(LONGEST_REST_MS, (Date.now() - started) * REST_PER_READING);
+    this.#nextReadAt = Date.now() +
+      Math.min(MAX_PAUSE_MS, (Date.now() - started) * PAUSE_FACTOR);
     return this.#latest;
   }
 }

@@ -1,11 +1,12 @@
-// The tag does nothing but tell the formatter what the text is.
+// The `html` tag only makes the formatter treat the text as HTML.
 const html = String.raw;
 
 /** The page's icon. */
 export const ICON: string = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32">' +
-  '<rect width="32" height="32" rx="9" fill="#5b5bd6"/><path d="M12 9l12 7-12 7z" fill="#fff"/></svg>';
+  '<rect width="32" height="32" rx="9" fill="#5b5bd6"/>' +
+  '<path d="M12 9l12 7-12 7z" fill="#fff"/></svg>';
 
-/** The page before its script has run. Nothing of a run is ever put into this text. */
+/** The page's HTML before its script runs. Data from a run is never inserted into this text. */
 export const DOCUMENT: string = html`
   <!DOCTYPE html>
   <html lang="en">
@@ -40,8 +41,10 @@ export const DOCUMENT: string = html`
 
       <nav id="toolbar" aria-label="Find videos">
         <div class="tabs">
-          <button id="videos-tab" aria-pressed="true">Videos <span id="videos-count"></span></button>
-          <button id="failed-tab" aria-pressed="false">Failed <span id="failed-count"></span></button>
+          <button id="videos-tab"
+            aria-pressed="true">Videos <span id="videos-count"></span></button>
+          <button id="failed-tab"
+            aria-pressed="false">Failed <span id="failed-count"></span></button>
         </div>
         <label class="search">
           <input id="search" type="search" placeholder="Search" aria-label="Search ids and metadata"
@@ -74,7 +77,8 @@ export const DOCUMENT: string = html`
           <span id="place"></span>
           <button id="previous" class="icon up" aria-label="Previous video"
             title="Previous video (↑)"></button>
-          <button id="next" class="icon down" aria-label="Next video" title="Next video (↓)"></button>
+          <button id="next" class="icon down" aria-label="Next video"
+            title="Next video (↓)"></button>
           <button id="close" class="icon cross" aria-label="Close" title="Close (Esc)"></button>
         </div>
         <div class="body">
@@ -106,7 +110,8 @@ export const DOCUMENT: string = html`
                 <option value="1" selected>1×</option>
                 <option value="2">2×</option>
               </select>
-              <a id="download" class="icon save" download aria-label="Download" title="Download"></a>
+              <a id="download" class="icon save" download aria-label="Download"
+                title="Download"></a>
             </div>
             <p class="keys">
               <span><kbd>Space</kbd> play</span>

@@ -4,13 +4,13 @@ import type { Video } from "./videos.ts";
 
 interface Range {
   readonly start: number;
-  /** Not included. */
+  /** The offset just after the last byte. */
   readonly end: number;
 }
 
 const CHUNK_BYTES = 1024 * 1024;
 
-/** Reads a `Range` header. HTTP lets a server pass over one that is malformed or has many parts. */
+/** Parses a `Range` header. A malformed or multi-part header is ignored, as HTTP allows. */
 function parseRange(header: string | null, size: number): Range | undefined {
   const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(header ?? "") ?? [];
   if (!first) return last ? { start: Math.max(0, size - Number(last)), end: size } : undefined;
@@ -19,8 +19,8 @@ function parseRange(header: string | null, size: number): Range | undefined {
 }
 
 /**
- * Answers with a video or a range of it, a chunk at a time as the reader takes them. Gives
- * `undefined` if the file is no longer as it was listed.
+ * Replies with a video or a range of it, reading each chunk only when the client is ready for it.
+ * Resolves to `undefined` if the file has changed or disappeared since it was listed.
  */
 export async function sendVideo(
   request: Request,
@@ -37,11 +37,11 @@ export async function sendVideo(
     });
   }
 
-  let at = start;
+  let offset = start;
   async function readChunk(): Promise<Uint8Array | undefined> {
-    const range = { start: at, end: Math.min(end, at + CHUNK_BYTES) };
+    const range = { start: offset, end: Math.min(end, offset + CHUNK_BYTES) };
     const found = await store.get(key, { range, signal: request.signal });
-    at = range.end;
+    offset = range.end;
     return found?.version === version ? found.bytes : undefined;
   }
   const first = await readChunk();
@@ -49,10 +49,10 @@ export async function sendVideo(
   const body = new ReadableStream<Uint8Array>({
     start: (controller) => controller.enqueue(first),
     async pull(controller): Promise<void> {
-      if (at === end) return controller.close();
+      if (offset === end) return controller.close();
       const chunk = await readChunk();
       if (chunk) return controller.enqueue(chunk);
-      throw new StorageError(`Cannot send ${describe(key)}: it changed on the way`);
+      throw new StorageError(`Cannot send ${describe(key)}: it changed while it was being sent`);
     },
   }, { highWaterMark: 0 });
 

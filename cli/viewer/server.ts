@@ -10,17 +10,18 @@ import { sendVideo } from "./ranges.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { countFrames, hasEmulatorMark, isServable, type Video } from "./videos.ts";
 
-/** A server of the page. */
+/** A running server for the viewer's page. */
 export interface Viewer extends LocalServer {
-  /** What the destination held when it started. */
+  /** What the destination held when the server started. */
   readonly summary: Summary;
 }
 
-// A site can point a name of its own at 127.0.0.1. Any port will do, so that tunnels work.
+// Other host names are refused, because a website can point its own name at 127.0.0.1 (DNS
+// rebinding). Any port is accepted, so that tunnels work.
 const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i;
 
 const [SELF, NONE] = [["'self'"], ["'none'"]];
-const POLICY = {
+const CONTENT_SECURITY_POLICY = {
   defaultSrc: NONE,
   scriptSrc: SELF,
   styleSrc: SELF,
@@ -52,16 +53,25 @@ export async function serveViewer(
   };
 }
 
-/** Checks the file again at each request, since it can be swapped for a link at any time. */
-function videoIn({ store, files }: Snapshot, key: string = ""): Video | undefined {
+/**
+ * Finds a video that may be served. The file is checked at each request, because it can be replaced
+ * by a symbolic link at any time.
+ */
+function findVideo({ store, files }: Snapshot, key: string = ""): Video | undefined {
   const file = files.get(key);
   return file && isServable(store, file) ? { ...file, store } : undefined;
 }
 
 function createApp(destination: Destination): Hono {
-  // Hono's own path is partly decoded, and its routes do not match a name with a line break.
+  // Route on the raw path. Hono's default is partly decoded, and its routes do not match a name
+  // that contains a line break.
   const app = new Hono({ getPath: (request) => new URL(request.url).pathname });
-  app.use(secureHeaders({ contentSecurityPolicy: POLICY, strictTransportSecurity: false }));
+  app.use(
+    secureHeaders({
+      contentSecurityPolicy: CONTENT_SECURITY_POLICY,
+      strictTransportSecurity: false,
+    }),
+  );
   app.use(async (c, next) => {
     if (!LOOPBACK_HOST.test(c.req.header("Host") ?? "")) {
       return c.text("The viewer answers only at 127.0.0.1 and localhost", 403);
@@ -83,31 +93,36 @@ function createApp(destination: Destination): Hono {
 
   app.get("/api/rollout", async (c) => {
     const row = destination.latest.rows.get(c.req.query("id") ?? "");
-    const video = videoIn(destination.latest, row?.file_name);
+    const video = findVideo(destination.latest, row?.file_name);
     if (!row || !video) return c.notFound();
     const frameCount = await countFrames(video, c.req.raw.signal);
     return c.json({ frameCount, metadata: fullCells(row) } satisfies Details);
   });
 
   app.get("/api/emulated", async (c) => {
-    const video = videoIn(destination.latest, c.req.query("file"));
+    const video = findVideo(destination.latest, c.req.query("file"));
     return video ? c.json(await hasEmulatorMark(video, c.req.raw.signal)) : c.notFound();
   });
 
-  app.get("*", async (c) => {
-    const key = keyOf(c.req);
-    async function sendFrom(snapshot: Snapshot): Promise<Response | undefined> {
-      const video = videoIn(snapshot, key);
-      return video && await sendVideo(c.req.raw, video);
-    }
-    const sent = await sendFrom(destination.latest);
-    if (sent || !/\.mp4$/i.test(key)) return sent ?? c.notFound();
-    // It may be newer than the last reading.
-    const hasChanged = destination.latest.files.has(key);
-    return await sendFrom(await (hasChanged ? destination.reread() : destination.recent())) ??
-      c.notFound();
-  });
+  app.get("*", async (c) => await serveVideo(destination, c.req) ?? c.notFound());
   return app;
+}
+
+/** Replies with the video that a request names. Resolves to `undefined` if there is none. */
+async function serveVideo(
+  destination: Destination,
+  request: HonoRequest,
+): Promise<Response | undefined> {
+  const key = keyOf(request);
+  async function sendFrom(snapshot: Snapshot): Promise<Response | undefined> {
+    const video = findVideo(snapshot, key);
+    return video && await sendVideo(request.raw, video);
+  }
+  const response = await sendFrom(destination.latest);
+  if (response || !/\.mp4$/i.test(key)) return response;
+  // The video may have been added or replaced since the destination was last read.
+  const hasChanged = destination.latest.files.has(key);
+  return await sendFrom(await (hasChanged ? destination.reread() : destination.recent()));
 }
 
 function keyOf({ path }: HonoRequest): string {

@@ -12,8 +12,9 @@ import { isServable } from "./videos.ts";
 /** A destination at one moment. */
 export interface Snapshot extends Pick<Reading, "store" | "isBegun"> {
   readonly summary: Summary;
-  /** The summary as it is sent, and its hash. */
+  /** The summary as JSON text. */
   readonly json: string;
+  /** A hash of `json`, for the `ETag` header. */
   readonly etag: string;
   /** The row of each rollout, by id. */
   readonly rows: ReadonlyMap<string, VideoRow>;
@@ -21,54 +22,63 @@ export interface Snapshot extends Pick<Reading, "store" | "isBegun"> {
   readonly files: ReadonlyMap<string, StoredFile>;
 }
 
-/** Works out what to show and serve of a destination. */
+/** Builds the summary to show and the list of files to serve from one read of a destination. */
 export async function takeSnapshot(reading: Reading, layout: Layout): Promise<Snapshot> {
   const { store, clips, isBegun } = reading;
   const rows = new Map<string, VideoRow>();
   const files = new Map<string, StoredFile>();
   const rollouts: Rollout[] = [];
 
-  function admit(file: StoredFile | undefined): StoredFile | undefined {
+  function allowIfServable(file: StoredFile | undefined): StoredFile | undefined {
     if (!file || !isServable(store, file)) return undefined;
     files.set(file.key, file);
     return file;
   }
-  function add(row: VideoRow, unlisted?: true): void {
-    const video = admit(reading.videos.get(row.file_name));
+  function addRollout(row: VideoRow, unlisted?: true): void {
+    const video = allowIfServable(reading.videos.get(row.file_name));
     if (!video) return;
     rows.set(row.row_id, row);
     rollouts.push({
       id: row.row_id,
       file: video.key,
       version: video.version,
-      recorded: admit(clips.get(String(row.recorded_file_name)))?.key,
+      recorded: allowIfServable(clips.get(String(row.recorded_file_name)))?.key,
       emulated: typeof row.emulated === "boolean" ? row.emulated : undefined,
       unlisted,
       cells: briefCells(row),
     });
   }
 
-  for (const row of reading.rows.values()) add(row);
+  for (const row of reading.rows.values()) addRollout(row);
   const listed = [...reading.rows.values(), ...reading.lost];
-  const named = new Set(listed.flatMap((row) => [row.file_name, row.recorded_file_name]));
-  for (const key of reading.videos.keys()) {
-    // macOS leaves a hidden `._name.mp4` beside each video on some disks.
-    if (named.has(key) || !key.startsWith(`${layout.videos}/`) || /\/\.[^/]*$/.test(key)) continue;
+  for (const key of unlistedVideoKeys(reading, listed, layout)) {
     const stem = key.slice(layout.videos.length + 1, -".mp4".length);
-    add({ row_id: rows.has(stem) ? key : stem, file_name: key }, true);
+    addRollout({ row_id: rows.has(stem) ? key : stem, file_name: key }, true);
   }
 
   const missing = listed.filter(({ row_id }) => !rows.has(row_id) && !reading.failures.has(row_id));
   const summary = {
     name: nameOf(store),
     rollouts,
-    failures: [...[...reading.failures.values()].map(toFailure), ...missing.map(toMissing)],
+    failures: [
+      ...[...reading.failures.values()].map(toFailure),
+      ...missing.map(toMissingVideoFailure),
+    ],
   };
   const json = JSON.stringify(summary);
   return { store, isBegun, summary, json, etag: `"${await sha256(json)}"`, rows, files };
 }
 
-/** A remote address whole, or the last two parts of a path. */
+/** Returns the keys of the files in the videos folder that no row refers to. */
+function unlistedVideoKeys(reading: Reading, rows: readonly VideoRow[], layout: Layout): string[] {
+  const listedKeys = new Set(rows.flatMap((row) => [row.file_name, row.recorded_file_name]));
+  // macOS leaves a hidden `._name.mp4` beside each video on some disks.
+  const isHidden = (key: string): boolean => /\/\.[^/]*$/.test(key);
+  return [...reading.videos.keys()]
+    .filter((key) => key.startsWith(`${layout.videos}/`) && !listedKeys.has(key) && !isHidden(key));
+}
+
+/** Returns the page's title: a remote address in full, or the last two parts of a local path. */
 function nameOf({ uri }: ReadableStore): string {
   return uri.includes("://") ? uri : uri.split(/[/\\]/).slice(-2).join("/");
 }
@@ -82,7 +92,7 @@ function toFailure({ row_id, error, message, status, attempts, request_id }: Fai
   return { id: row_id, error, message, notes };
 }
 
-function toMissing({ row_id, file_name }: VideoRow): Failure {
+function toMissingVideoFailure({ row_id, file_name }: VideoRow): Failure {
   const message = `The table names ${describe(file_name)}, which is missing, has changed, or is ` +
     "not an mp4 file within the destination";
   return { id: row_id, error: "No video", message, notes: [] };

@@ -1,4 +1,4 @@
-// Which files count as a run's videos, and what only their bytes can tell.
+// Decides which files may be served as videos, and reads the facts that only their bytes hold.
 import { realpathSync } from "node:fs";
 import { isAbsolute, join, relative } from "node:path";
 import { DirStore } from "../../io/store/dir_store.ts";
@@ -6,7 +6,7 @@ import { isContained, type ReadableStore, type StoredFile } from "../../io/store
 import { hasSignature, viewOf } from "../../src/base/bytes.ts";
 import { EMULATOR_MARK, inspectMp4 } from "../../src/media/mp4.ts";
 
-/** A video or a recorded clip, and where it is. */
+/** A video or a recorded clip, with the store that holds it. */
 export interface Video extends StoredFile {
   readonly store: ReadableStore;
 }
@@ -18,7 +18,10 @@ function isVideoName(key: string): boolean {
   return /\.mp4$/i.test(key) && isContained(key) && !isAbsolute(key);
 }
 
-/** Whether a file may be shown. A table can name anything, and a link can lead anywhere. */
+/**
+ * Whether a file is an mp4 inside the destination. A table can name any path, and a symbolic link
+ * can point outside the destination.
+ */
 export function isServable(store: ReadableStore, { key, size }: StoredFile): boolean {
   if (size === 0 || !isVideoName(key)) return false;
   if (!(store instanceof DirStore)) return true;
@@ -30,7 +33,7 @@ export function isServable(store: ReadableStore, { key, size }: StoredFile): boo
   }
 }
 
-/** Whether a video has the emulator's mark, which is in its second box. */
+/** Whether a video has the emulator's mark, which is in the mp4's second box. */
 export async function hasEmulatorMark(
   { store, key }: Video,
   signal: AbortSignal,

@@ -1,8 +1,8 @@
 /** @import { Rollout, Summary } from "./protocol.ts" */
 
 /**
- * Where a file of the run is served. Without the version, a browser would go on playing a video
- * that has been replaced.
+ * Returns the URL of a file of the run. It includes the version, because otherwise a browser would
+ * keep playing a video that has been replaced.
  * @param {string} file
  * @param {string} version
  * @returns {string}
@@ -12,26 +12,27 @@ export function urlOf(file, version) {
 }
 
 /**
- * Asks the server. Gives `undefined` if there is no answer, which {@link watchRun} will explain.
+ * Fetches JSON from the server. Resolves to `undefined` on any failure, because {@link watchRun}
+ * already reports problems with the server.
  * @template Reply
  * @param {string} route
  * @param {Record<string, string>} query
  * @returns {Promise<Reply | undefined>}
  */
-export function ask(route, query) {
+export function fetchJson(route, query) {
   return fetch(`/api/${route}?${new URLSearchParams(query)}`)
     .then((reply) => reply.ok ? reply.json() : undefined)
     .catch(() => undefined);
 }
 
 /**
- * Follows the run for as long as the page is open: less often while nothing changes, and not at
- * all while the page is hidden.
+ * Polls the run while the page is open. It polls less often while nothing changes, and not at all
+ * while the page is hidden.
  * @param {(summary: Summary) => void} onChange
- * @param {(message: string) => void} onTrouble Called with no text when all is well.
+ * @param {(message: string) => void} onError Receives an empty string after a successful poll.
  * @returns {Promise<never>}
  */
-export async function watchRun(onChange, onTrouble) {
+export async function watchRun(onChange, onError) {
   const [shortestMs, longestMs] = [1000, 15_000];
   let waitMs = shortestMs;
   let etag = "";
@@ -48,10 +49,10 @@ export async function watchRun(onChange, onTrouble) {
         etag = reply.headers.get("ETag") ?? "";
         waitMs = shortestMs;
       }
-      onTrouble(reply.status < 400 ? "" : await reply.text());
+      onError(reply.status < 400 ? "" : await reply.text());
     } catch (error) {
       console.warn(error);
-      onTrouble('The viewer does not answer. If it was stopped, run "dream view" again.');
+      onError('The viewer does not answer. If it was stopped, run "dream view" again.');
     }
     await new Promise((resolve) => {
       wake = () => resolve(undefined);
@@ -61,30 +62,30 @@ export async function watchRun(onChange, onTrouble) {
 }
 
 /**
- * @typedef {object} Marks Knows which videos are the emulator's.
- * @property {(rollout: Rollout) => boolean | undefined} of
- * @property {(rollout: Rollout) => Promise<void>} learn
+ * @typedef {object} EmulatorMarks Records which videos the emulator made.
+ * @property {(rollout: Rollout) => boolean | undefined} isEmulated Is `undefined` until known.
+ * @property {(rollout: Rollout) => Promise<void>} load Asks the server, unless it is known.
  */
 
 /**
- * The vendor's tables do not say which videos are the emulator's. Finding out costs a read of
- * each, so it is done only for those that come into view.
- * @param {() => void} onLearn
- * @returns {Marks}
+ * Tables written by the vendor's SDK do not record which videos the emulator made. Finding out
+ * costs one read per video, so it is done only for videos that come into view.
+ * @param {() => void} onLoad
+ * @returns {EmulatorMarks}
  */
-export function createMarks(onLearn) {
+export function createEmulatorMarks(onLoad) {
   /** @type {Map<string, boolean | undefined>} */
-  const learnt = new Map();
+  const known = new Map();
   return {
-    of: ({ emulated, file, version }) => emulated ?? learnt.get(`${version} ${file}`),
-    async learn({ emulated, file, version }) {
+    isEmulated: ({ emulated, file, version }) => emulated ?? known.get(`${version} ${file}`),
+    async load({ emulated, file, version }) {
       const key = `${version} ${file}`;
-      if (emulated !== undefined || learnt.has(key)) return;
-      learnt.set(key, undefined);
-      const mark = await ask("emulated", { file });
-      if (typeof mark !== "boolean") return void learnt.delete(key);
-      learnt.set(key, mark);
-      onLearn();
+      if (emulated !== undefined || known.has(key)) return;
+      known.set(key, undefined);
+      const mark = await fetchJson("emulated", { file });
+      if (typeof mark !== "boolean") return void known.delete(key);
+      known.set(key, mark);
+      onLoad();
     },
   };
 }

@@ -1,5 +1,5 @@
 /** @import { Rollout } from "./protocol.ts" */
-/** @import { Marks } from "./api.js" */
+/** @import { EmulatorMarks } from "./api.js" */
 import { urlOf } from "./api.js";
 import { element, setPlaying, setSource } from "./dom.js";
 import { formatCell } from "./format.js";
@@ -7,15 +7,15 @@ import { formatCell } from "./format.js";
 /**
  * @typedef {object} Card One video in the grid.
  * @property {HTMLElement} node
- * @property {(rollout: Rollout, column: string) => void} describe Writes its caption and badges.
- * @property {(isPlaying: boolean) => void} load Starts or keeps its video.
+ * @property {(rollout: Rollout, column: string) => void} update Sets the caption and badges.
+ * @property {(isPlaying: boolean) => void} load Loads the video, and plays or pauses it.
  * @property {() => void} remove
  */
 
 /**
- * Makes a card, which fetches nothing until it is told to load.
+ * Makes a card, which fetches nothing until `load` is called.
  * @param {Rollout} rollout
- * @param {Marks} marks
+ * @param {EmulatorMarks} marks
  * @returns {Card}
  */
 export function createCard(rollout, marks) {
@@ -27,11 +27,11 @@ export function createCard(rollout, marks) {
     element("div", { className: "screen" }, badges),
     element("p", {}, element("b", { title: rollout.id }, rollout.id), value),
   );
-  /** @type {HTMLVideoElement | undefined} Made late, since most cards only scroll past. */
+  /** @type {HTMLVideoElement | undefined} Created on demand: most cards only scroll past. */
   let video;
-  let playsAnyway = false;
+  let playsWithoutHover = false;
   node.addEventListener("pointerenter", () => video && setPlaying(video, true));
-  node.addEventListener("pointerleave", () => video && setPlaying(video, playsAnyway));
+  node.addEventListener("pointerleave", () => video && setPlaying(video, playsWithoutHover));
 
   function addVideo() {
     const added = element("video", { muted: true, loop: true, playsInline: true, tabIndex: -1 });
@@ -43,7 +43,7 @@ export function createCard(rollout, marks) {
 
   return {
     node,
-    describe(latest, column) {
+    update(latest, column) {
       rollout = latest;
       value.textContent = formatCell(column, rollout.cells[column]);
       badges.replaceChildren(...badgesOf(rollout, marks));
@@ -52,9 +52,9 @@ export function createCard(rollout, marks) {
       video ??= addVideo();
       const url = urlOf(rollout.file, rollout.version);
       if (video.getAttribute("src") !== url) setSource(video, url);
-      playsAnyway = isPlaying;
+      playsWithoutHover = isPlaying;
       setPlaying(video, isPlaying || node.matches(":hover"));
-      marks.learn(rollout);
+      marks.load(rollout);
     },
     remove() {
       if (video) setSource(video);
@@ -64,15 +64,15 @@ export function createCard(rollout, marks) {
 }
 
 /**
- * What the reader should know of a video at a glance.
+ * Makes the badges that apply to a video.
  * @param {Rollout} rollout
- * @param {Marks} marks
+ * @param {EmulatorMarks} marks
  * @returns {HTMLElement[]}
  */
 export function badgesOf(rollout, marks) {
   /** @type {[boolean | undefined, string, string][]} */
   const badges = [
-    [marks.of(rollout), "emulated", "Made by the emulator, which predicts nothing"],
+    [marks.isEmulated(rollout), "emulated", "Made by the emulator, which predicts nothing"],
     [rollout.unlisted, "unlisted", "Not in the table: its run is still going, or was killed"],
     [Boolean(rollout.recorded), "recorded", "Has the recorded clip to compare with"],
   ];

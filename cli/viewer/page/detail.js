@@ -1,6 +1,6 @@
 /** @import { Details, Rollout } from "./protocol.ts" */
-/** @import { Marks } from "./api.js" */
-import { ask } from "./api.js";
+/** @import { EmulatorMarks } from "./api.js" */
+import { fetchJson } from "./api.js";
 import { badgesOf } from "./card.js";
 import { byId, element, onKeys, setText } from "./dom.js";
 import { formatNumber } from "./format.js";
@@ -9,13 +9,13 @@ import { createPlayer } from "./player.js";
 /**
  * @typedef {object} Detail
  * @property {(id: string) => void} open
- * @property {(rollouts: readonly Rollout[]) => void} update Gives it the list to move through.
+ * @property {(rollouts: readonly Rollout[]) => void} update Sets the list to step through.
  */
 
 /**
  * Sets up the dialog that shows one rollout. While it is open, the address links to that rollout.
- * @param {Marks} marks
- * @param {(id: string | undefined) => void} onMove Called with nothing when it closes.
+ * @param {EmulatorMarks} marks
+ * @param {(id: string | undefined) => void} onMove Receives the id shown, or `undefined` on close.
  * @returns {Detail}
  */
 export function createDetail(marks, onMove) {
@@ -41,14 +41,14 @@ export function createDetail(marks, onMove) {
     byId("next").ariaDisabled = String(index === rollouts.length - 1);
     if (JSON.stringify(before) === JSON.stringify(rollout)) return;
     if (before?.id !== rollout.id || before.version !== rollout.version) player.load(rollout);
-    marks.learn(rollout);
-    describe(rollout);
+    marks.load(rollout);
+    loadDetails(rollout);
   }
 
   /** @param {Rollout} rollout */
-  async function describe({ id }) {
+  async function loadDetails({ id }) {
     /** @type {Details | undefined} */
-    const details = await ask("rollout", { id });
+    const details = await fetchJson("rollout", { id });
     if (shown?.id !== id) return;
     player.setFrameCount(details?.frameCount);
     byId("metadata").replaceChildren(
@@ -76,7 +76,7 @@ export function createDetail(marks, onMove) {
   byId("close").addEventListener("click", () => dialog.close());
   dialog.addEventListener("pointerdown", ({ target }) => target === dialog && dialog.close());
   dialog.addEventListener("close", () => {
-    // The event comes late, so another rollout may have been opened since.
+    // The `close` event is asynchronous, so another rollout may have been opened in the meantime.
     if (dialog.open) return;
     shown = undefined;
     player.load();

@@ -1,5 +1,5 @@
 /**
- * An element of the document. The tag only gives the result its type.
+ * Returns an element by its id. The tag is used only for the type of the result.
  * @template {keyof HTMLElementTagNameMap} [Tag="div"]
  * @param {string} id
  * @param {Tag} [_tag]
@@ -18,13 +18,13 @@ export function byId(id, _tag) {
  * @returns {HTMLElementTagNameMap[Tag]}
  */
 export function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
 }
 
 /**
- * Sets an element's text. The same text is left alone, since the reader may have selected it.
+ * Sets an element's text. Unchanged text is not set again, which would clear the user's selection.
  * @param {string} id
  * @param {string} text
  * @returns {void}
@@ -34,7 +34,8 @@ export function setText(id, text) {
 }
 
 /**
- * Binds keys, by their `key` names. Those that the browser or the focused control needs stay theirs.
+ * Binds actions to keys, by their `key` names. It ignores browser shortcuts and keys that the
+ * focused control needs.
  * @param {HTMLElement} scope
  * @param {Record<string, () => void>} actions
  * @returns {void}
@@ -57,13 +58,15 @@ export function onKeys(scope, actions) {
  * @returns {void}
  */
 export function setPlaying(video, isPlaying) {
-  // It rejects if a pause overtakes it. A broken file is told by the `error` event.
+  // `play` rejects if the video is paused before it starts. The `error` event reports a broken
+  // file.
   if (isPlaying) video.play().catch(() => {});
   else video.pause();
 }
 
 /**
- * Gives a video a file, or takes it away, which frees its decoder and its connection at once.
+ * Sets a video's URL. Without a URL, it unloads the video, which frees its decoder and its
+ * connection at once.
  * @param {HTMLVideoElement} video
  * @param {string} [url]
  * @returns {void}
@@ -77,6 +80,6 @@ export function setSource(video, url) {
 }
 
 /** @returns {boolean} Whether videos may start by themselves. */
-export function likesMotion() {
+export function allowsAutoplay() {
   return !matchMedia("(prefers-reduced-motion: reduce)").matches;
 }

@@ -3,23 +3,23 @@ import { byId, element } from "./dom.js";
 
 /**
  * Sets up the list of failed rows, which grows a page at a time.
- * @returns {(failures: readonly Failure[]) => void} Shows these.
+ * @returns {(failures: readonly Failure[]) => void} A function that shows the given failures.
  */
 export function createFailureList() {
   const pageSize = 200;
   let limit = pageSize;
   /** @type {readonly Failure[]} */
   let all = [];
-  let drawn = "";
+  let drawnJson = "";
 
   /** @param {readonly Failure[]} failures */
   function show(failures) {
     all = failures;
     const shown = all.slice(0, limit);
     byId("more-failures").hidden = all.length <= limit;
-    // Drawing the same again would drop the text that the reader has selected.
-    if (drawn === JSON.stringify(shown)) return;
-    drawn = JSON.stringify(shown);
+    // Redrawing an unchanged list would clear the user's text selection.
+    if (drawnJson === JSON.stringify(shown)) return;
+    drawnJson = JSON.stringify(shown);
     byId("failure-list").replaceChildren(...shown.map(failureItem));
   }
 
@@ -31,6 +31,7 @@ export function createFailureList() {
 }
 
 /**
+ * Makes the list item for one failed row.
  * @param {Failure} failure
  * @returns {HTMLElement}
  */

@@ -1,5 +1,5 @@
 /**
- * Writes a number, as `1,200`.
+ * Formats a number, such as `1,200`.
  * @param {number} value
  * @returns {string}
  */
@@ -8,7 +8,7 @@ export function formatNumber(value) {
 }
 
 /**
- * Writes a time, as `840 ms` or `2.61 s`.
+ * Formats a duration, such as `840 ms` or `2.61 s`.
  * @param {number} ms
  * @returns {string}
  */
@@ -17,7 +17,7 @@ export function formatTime(ms) {
 }
 
 /**
- * Writes dollars: a small sum to the mil, and a large one to the cent.
+ * Formats dollars, with four decimals for a positive amount under $100 and otherwise two.
  * @param {number} usd
  * @returns {string}
  */
@@ -27,7 +27,7 @@ export function formatCost(usd) {
 }
 
 /**
- * Writes a cell in a few characters, with its unit if the column's name has one.
+ * Formats a cell for a caption, with its unit if the column's name has one.
  * @param {string} column
  * @param {string | number | undefined} value
  * @returns {string}

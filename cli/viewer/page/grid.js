@@ -1,24 +1,25 @@
 /** @import { Rollout } from "./protocol.ts" */
-/** @import { Marks } from "./api.js" */
+/** @import { EmulatorMarks } from "./api.js" */
 /** @import { Card } from "./card.js" */
 import { createCard } from "./card.js";
 import { byId, onKeys } from "./dom.js";
 
 /**
  * @typedef {object} Grid
- * @property {(rollouts: readonly Rollout[], column: string) => void} show Captions with a column.
- * @property {(id: string) => void} select Also scrolls to it.
+ * @property {(rollouts: readonly Rollout[], column: string) => void} show
+ *   Shows the rollouts, with the column's values as captions.
+ * @property {(id: string) => void} select Selects a card and scrolls to it.
  * @property {(isPlaying: boolean) => void} play
  */
 
 /**
  * Sets up the grid. Only the cards in view exist, and they load once scrolling has slowed.
- * @param {Marks} marks
+ * @param {EmulatorMarks} marks
  * @param {(id: string) => void} onOpen
  * @returns {Grid}
  */
 export function createGrid(marks, onOpen) {
-  const [settleMs, slowScrollPx] = [100, 16];
+  const [loadDelayMs, slowScrollPx] = [100, 16];
   const grid = byId("grid");
   /** @type {Map<string, Card>} */
   const cards = new Map();
@@ -27,31 +28,33 @@ export function createGrid(marks, onOpen) {
   let column = "";
   let selected = "";
   let isPlaying = false;
-  let shape = measureGrid(grid);
+  let layout = measureGrid(grid);
   let loadTimer = 0;
   let lastScroll = 0;
-  let serial = 0;
+  let nextCardNumber = 0;
 
   /** @type {(id: string | undefined) => number} */
   const indexOf = (id) => rollouts.findIndex((rollout) => rollout.id === id);
   /** @type {(index: number) => number} */
-  const topOf = (index) => Math.floor(index / shape.columns) * shape.rowHeight;
-  /** How far the grid has gone under the toolbar. */
+  const topOf = (index) => Math.floor(index / layout.columns) * layout.rowHeight;
+  /** Returns how many pixels of the grid have scrolled under the toolbar. */
   const scrolled = () =>
     byId("toolbar").getBoundingClientRect().bottom - grid.getBoundingClientRect().top;
-  const firstInView = () => Math.max(0, Math.floor(scrolled() / shape.rowHeight)) * shape.columns;
+  const firstInView = () => Math.max(0, Math.floor(scrolled() / layout.rowHeight)) * layout.columns;
   const endOfView = () =>
-    Math.ceil((innerHeight - grid.getBoundingClientRect().top) / shape.rowHeight) * shape.columns;
+    Math.ceil((innerHeight - grid.getBoundingClientRect().top) / layout.rowHeight) * layout.columns;
 
   function draw() {
-    const { columns, step } = shape;
+    const { columns, step } = layout;
     const first = Math.max(0, firstInView() - columns);
-    const wanted = grid.hidden ? [] : rollouts.slice(first, Math.max(first, endOfView() + columns));
-    const ids = new Set(wanted.map(({ id }) => id));
+    const nearView = grid.hidden
+      ? []
+      : rollouts.slice(first, Math.max(first, endOfView() + columns));
+    const ids = new Set(nearView.map(({ id }) => id));
     for (const [id, card] of cards) if (!ids.has(id) && cards.delete(id)) card.remove();
 
-    for (const [offset, rollout] of wanted.entries()) {
-      const { node } = cards.get(rollout.id) ?? add(rollout);
+    for (const [offset, rollout] of nearView.entries()) {
+      const { node } = cards.get(rollout.id) ?? addCard(rollout);
       const index = first + offset;
       node.style.translate = `${index % columns * step}px ${topOf(index)}px`;
       node.ariaPosInSet = String(index + 1);
@@ -59,14 +62,19 @@ export function createGrid(marks, onOpen) {
       node.ariaSelected = String(rollout.id === selected);
     }
     grid.setAttribute("aria-activedescendant", cards.get(selected)?.node.id ?? "");
-    const isRushing = Math.abs(scrollY - lastScroll) > slowScrollPx;
-    lastScroll = scrollY;
-    if (loadTimer && !isRushing) return;
-    clearTimeout(loadTimer);
-    loadTimer = setTimeout(load, settleMs);
+    scheduleLoad();
   }
 
-  /** The cards just out of view load too, but do not play. */
+  /** Loads the videos after a short delay. Fast scrolling restarts the delay. */
+  function scheduleLoad() {
+    const isScrollingFast = Math.abs(scrollY - lastScroll) > slowScrollPx;
+    lastScroll = scrollY;
+    if (loadTimer && !isScrollingFast) return;
+    clearTimeout(loadTimer);
+    loadTimer = setTimeout(load, loadDelayMs);
+  }
+
+  /** Loads the video of every card. Cards just outside the view are loaded but do not play. */
   function load() {
     loadTimer = 0;
     const [first, end] = [firstInView(), endOfView()];
@@ -77,10 +85,10 @@ export function createGrid(marks, onOpen) {
   }
 
   /** @param {Rollout} rollout */
-  function add(rollout) {
+  function addCard(rollout) {
     const card = createCard(rollout, marks);
-    card.describe(rollout, column);
-    card.node.id = `card-${serial++}`;
+    card.update(rollout, column);
+    card.node.id = `card-${nextCardNumber++}`;
     card.node.addEventListener("click", () => onOpen(rollout.id));
     grid.append(card.node);
     cards.set(rollout.id, card);
@@ -88,16 +96,16 @@ export function createGrid(marks, onOpen) {
   }
 
   /**
-   * Lays out these rollouts, keeping what the reader is looking at where it is.
+   * Lays out these rollouts, and scrolls so that the first visible card stays in place.
    * @param {readonly Rollout[]} next
    */
   function arrange(next) {
     const inView = scrolled() > 0 ? firstInView() : -1;
     const [anchor, anchorTop, scrollBefore] = [rollouts[inView]?.id, topOf(inView), scrollY];
     rollouts = next;
-    if (!grid.hidden) shape = measureGrid(grid);
-    grid.style.setProperty("--card-width", `${shape.width}px`);
-    grid.style.height = `${topOf(rollouts.length + shape.columns - 1)}px`;
+    if (!grid.hidden) layout = measureGrid(grid);
+    grid.style.setProperty("--card-width", `${layout.width}px`);
+    grid.style.height = `${topOf(rollouts.length + layout.columns - 1)}px`;
     const moved = indexOf(anchor) < 0 ? 0 : topOf(indexOf(anchor)) - anchorTop;
     if (moved !== 0) scrollTo(0, scrollBefore + moved);
     draw();
@@ -109,20 +117,21 @@ export function createGrid(marks, onOpen) {
     index = Math.max(0, Math.min(rollouts.length - 1, index));
     selected = rollouts[index].id;
     const above = topOf(index) - scrolled() - 8;
-    const below = grid.getBoundingClientRect().top + topOf(index) + shape.rowHeight - innerHeight;
+    const below = grid.getBoundingClientRect().top + topOf(index) + layout.rowHeight - innerHeight;
     scrollBy(0, above < 0 ? above : Math.max(0, below));
     draw();
   }
 
   /** @type {(by: number) => void} */
   const move = (by) => selectAt(indexOf(selected) < 0 ? firstInView() : indexOf(selected) + by);
-  const pageSize = () => Math.max(1, Math.floor(innerHeight / shape.rowHeight) - 1) * shape.columns;
+  const pageSize = () =>
+    Math.max(1, Math.floor(innerHeight / layout.rowHeight) - 1) * layout.columns;
   const open = () => indexOf(selected) >= 0 && onOpen(selected);
   onKeys(grid, {
     ArrowLeft: () => move(-1),
     ArrowRight: () => move(1),
-    ArrowUp: () => move(-shape.columns),
-    ArrowDown: () => move(shape.columns),
+    ArrowUp: () => move(-layout.columns),
+    ArrowDown: () => move(layout.columns),
     PageUp: () => move(-pageSize()),
     PageDown: () => move(pageSize()),
     Home: () => selectAt(0),
@@ -130,7 +139,7 @@ export function createGrid(marks, onOpen) {
     Enter: open,
     " ": open,
   });
-  // The selection is the only sign that Tab has brought the focus here.
+  // Select a card when Tab focuses the grid, because nothing else shows that it has the focus.
   grid.addEventListener("keyup", ({ key }) => key === "Tab" && move(0));
   addEventListener("scroll", draw, { passive: true });
   addEventListener("resize", () => arrange(rollouts));
@@ -138,7 +147,7 @@ export function createGrid(marks, onOpen) {
   return {
     show(next, nextColumn) {
       column = nextColumn;
-      for (const rollout of next) cards.get(rollout.id)?.describe(rollout, column);
+      for (const rollout of next) cards.get(rollout.id)?.update(rollout, column);
       arrange(next);
     },
     select: (id) => indexOf(id) >= 0 && selectAt(indexOf(id)),

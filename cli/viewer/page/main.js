@@ -1,35 +1,35 @@
 /** @import { Failure, Rollout, Summary } from "./protocol.ts" */
-import { createMarks, watchRun } from "./api.js";
+import { createEmulatorMarks, watchRun } from "./api.js";
 import { createDetail } from "./detail.js";
-import { byId, element, likesMotion, onKeys, setText } from "./dom.js";
+import { allowsAutoplay, byId, element, onKeys, setText } from "./dom.js";
 import { createFailureList } from "./failures.js";
 import { formatNumber } from "./format.js";
 import { createGrid } from "./grid.js";
 import { createSearch, sortableColumns, sorted } from "./query.js";
 import { showCost, showTotals } from "./totals.js";
 
-/** @returns {void} Brings the page to life. */
+/** @returns {void} Sets up the page and starts polling the run. */
 export function start() {
-  const liveMs = 15_000;
+  const liveBadgeMs = 15_000;
   const [search, sort] = [byId("search", "input"), byId("sort", "select")];
   /** @type {Summary | undefined} */
   let summary;
   /** @type {readonly Rollout[]} */
   let ordered = [];
   let isReversed = false;
-  let isPlaying = likesMotion();
+  let isPlaying = allowsAutoplay();
   let [liveTimer, marksTimer] = [0, 0];
 
-  const marks = createMarks(() => {
+  const marks = createEmulatorMarks(() => {
     clearTimeout(marksTimer);
     marksTimer = setTimeout(() => {
       showCost(ordered, marks);
       showLists();
     }, 50);
   });
-  const findRollouts = createSearch((
-    /** @type {Rollout} */ r,
-  ) => [r.id, ...Object.values(r.cells)]);
+  /** @type {(rollout: Rollout) => unknown[]} */
+  const fieldsOfRollout = ({ id, cells }) => [id, ...Object.values(cells)];
+  const findRollouts = createSearch(fieldsOfRollout);
   const findFailures = createSearch((/** @type {Failure} */ f) => Object.values(f).flat());
   const showFailures = createFailureList();
   const grid = createGrid(marks, (id) => detail.open(id));
@@ -49,20 +49,20 @@ export function start() {
     detail.update(rollouts);
     showFailures(failures);
 
-    const none = byId("grid").hidden
+    const emptyText = byId("grid").hidden
       ? "No row has failed."
       : "No videos yet. They will appear here.";
-    setText("empty", search.value.trim() ? `Nothing matches “${search.value.trim()}”.` : none);
+    setText("empty", search.value.trim() ? `Nothing matches “${search.value.trim()}”.` : emptyText);
     byId("empty").hidden = (byId("grid").hidden ? failures : rollouts).length > 0;
   }
 
-  function order() {
+  function sortAndShow() {
     ordered = sorted(summary?.rollouts ?? [], sort.value, isReversed);
     showLists();
   }
 
   /** @param {Summary} latest */
-  function receive(latest) {
+  function showSummary(latest) {
     const isFirst = !summary;
     summary = latest;
     document.title = `${summary.name} · dream view`;
@@ -72,21 +72,21 @@ export function start() {
       const isOffered = [...sort.options].some((option) => option.value === value);
       if (!isOffered) sort.add(element("option", { value }, text));
     }
-    order();
-    if (isFirst) return arrive(summary);
+    sortAndShow();
+    if (isFirst) return showFirstView(summary);
     byId("live").hidden = false;
     clearTimeout(liveTimer);
-    liveTimer = setTimeout(() => byId("live").hidden = true, liveMs);
+    liveTimer = setTimeout(() => byId("live").hidden = true, liveBadgeMs);
   }
 
   /** @param {Summary} first */
-  function arrive({ rollouts, failures }) {
+  function showFirstView({ rollouts, failures }) {
     if (rollouts.length === 0 && failures.length > 0) return showTab("failed");
     if (document.activeElement === document.body) focusGrid();
-    followLink();
+    openLinkedRollout();
   }
 
-  function followLink() {
+  function openLinkedRollout() {
     const id = new URLSearchParams(location.hash.slice(1)).get("id");
     if (id !== null) detail.open(id);
   }
@@ -97,12 +97,12 @@ export function start() {
     byId("failures").hidden = tab !== "failed";
     byId("videos-tab").ariaPressed = String(tab === "videos");
     byId("failed-tab").ariaPressed = String(tab === "failed");
-    rewind();
+    scrollToFirstResult();
     showLists();
   }
 
   /** Scrolls back to the first result. */
-  function rewind() {
+  function scrollToFirstResult() {
     const top = byId("grid").parentElement?.offsetTop ?? 0;
     scrollTo(0, Math.min(scrollY, Math.floor(top - byId("toolbar").offsetHeight)));
   }
@@ -114,10 +114,10 @@ export function start() {
     grid.play(isPlaying && !byId("detail", "dialog").open);
   }
 
-  function reorder() {
+  function onSortChange() {
     byId("reverse").ariaPressed = String(isReversed);
-    rewind();
-    order();
+    scrollToFirstResult();
+    sortAndShow();
   }
 
   function focusGrid() {
@@ -125,23 +125,23 @@ export function start() {
   }
 
   search.addEventListener("input", () => {
-    rewind();
+    scrollToFirstResult();
     showLists();
   });
-  sort.addEventListener("change", reorder);
+  sort.addEventListener("change", onSortChange);
   byId("reverse").addEventListener("click", () => {
     isReversed = !isReversed;
-    reorder();
+    onSortChange();
   });
   byId("autoplay").addEventListener("click", () => playAll(!isPlaying));
   byId("videos-tab").addEventListener("click", () => showTab("videos"));
   byId("failed-tab").addEventListener("click", () => showTab("failed"));
   onKeys(search, { Enter: focusGrid, ArrowDown: focusGrid });
   onKeys(document.body, { "/": () => search.focus(), p: () => playAll(!isPlaying) });
-  addEventListener("hashchange", followLink);
+  addEventListener("hashchange", openLinkedRollout);
 
   playAll(isPlaying);
-  watchRun(receive, (message) => {
+  watchRun(showSummary, (message) => {
     setText("trouble", message);
     byId("trouble").hidden = !message;
   });

@@ -1,15 +1,15 @@
 /** @import { Rollout } from "./protocol.ts" */
 import { urlOf } from "./api.js";
-import { byId, likesMotion, onKeys, setPlaying, setSource, setText } from "./dom.js";
+import { allowsAutoplay, byId, onKeys, setPlaying, setSource, setText } from "./dom.js";
 
 /**
  * @typedef {object} Player
- * @property {(rollout?: Rollout) => void} load With nothing, it stops.
+ * @property {(rollout?: Rollout) => void} load Loads a rollout. Without one, the player stops.
  * @property {(count: number | undefined) => void} setFrameCount
  */
 
 /**
- * Sets up the player. The predicted video is the clock, and the recorded clip follows it.
+ * Sets up the player. The recorded clip is kept in sync with the predicted video.
  * @returns {Player}
  */
 export function createPlayer() {
@@ -29,44 +29,45 @@ export function createPlayer() {
    * @param {HTMLVideoElement} video
    * @param {number} frame
    */
-  function hold(video, frame) {
+  function pauseAt(video, frame) {
     video.pause();
     frame = Math.max(0, Math.min(frameCount() - 1, frame));
     // Seeking the last frame twice would make Chromium loop.
     if (!video.duration || frame === frameOf(video)) return;
-    // The middle of a frame, since its edge may round to the one before.
+    // Seek to the middle of the frame, because its start may round to the previous frame.
     video.currentTime = (frame + 0.5) / frameCount() * video.duration;
   }
 
-  function follow() {
+  function syncRecorded() {
     const scale = recorded.duration / predicted.duration;
     if (!Number.isFinite(scale) || recorded.seeking) return;
-    if (predicted.paused) return hold(recorded, frameOf(predicted));
+    if (predicted.paused) return pauseAt(recorded, frameOf(predicted));
     const gap = predicted.currentTime - recorded.currentTime / scale;
     // Both loop, so one may be at its end while the other has just begun again.
     const lag = gap - Math.round(gap / predicted.duration) * predicted.duration;
     const framesBehind = lag / predicted.duration * frameCount();
-    // A seek stutters, so a small lag is made up by a change of pace.
+    // Seeking makes playback stutter, so a small lag is corrected by changing the speed.
     if (Math.abs(framesBehind) > 2) recorded.currentTime = predicted.currentTime * scale;
-    const pace = Math.abs(framesBehind) < 0.1 ? 1 : 1 + Math.sign(lag) * 0.2;
-    // Browsers throw at a rate outside these bounds.
-    recorded.playbackRate = Math.max(1 / 16, Math.min(16, predicted.playbackRate * scale * pace));
+    const speedFactor = Math.abs(framesBehind) < 0.1 ? 1 : 1 + Math.sign(lag) * 0.2;
+    const rate = predicted.playbackRate * scale * speedFactor;
+    // Browsers throw an error for a rate outside these bounds.
+    recorded.playbackRate = Math.max(1 / 16, Math.min(16, rate));
     if (recorded.paused) setPlaying(recorded, true);
   }
 
-  function tick() {
-    animation = requestAnimationFrame(tick);
+  function updateControls() {
+    animation = requestAnimationFrame(updateControls);
     byId("play").ariaPressed = String(!predicted.paused);
     byId("unplayable").hidden = !predicted.error;
     if (!predicted.duration) return setText("frame", "");
     scrubber.max = String(frameCount() - 1);
     scrubber.valueAsNumber = frameOf(predicted);
     setText("frame", `${frameOf(predicted) + 1} / ${frameCount()}`);
-    follow();
+    syncRecorded();
   }
 
   /** @type {(frame: number) => void} */
-  const seek = (frame) => hold(predicted, frame);
+  const seek = (frame) => pauseAt(predicted, frame);
   const toggle = () => setPlaying(predicted, predicted.paused);
   const [back, forward] = [() => seek(frameOf(predicted) - 1), () => seek(frameOf(predicted) + 1)];
   for (const node of [byId("play"), predicted, recorded]) node.addEventListener("click", toggle);
@@ -93,8 +94,8 @@ export function createPlayer() {
       if (!rollout) return;
       byId("recording").hidden = !rollout.recorded;
       byId("download", "a").href = predicted.src;
-      setPlaying(predicted, likesMotion());
-      tick();
+      setPlaying(predicted, allowsAutoplay());
+      updateControls();
     },
     setFrameCount: (count) => knownCount = count,
   };

@@ -1,16 +1,16 @@
-// What the server tells the page.
+// The JSON that the server sends to the page.
 
 /** A video, as the grid needs it. */
 export interface Rollout {
   readonly id: string;
   readonly file: string;
-  /** Changes when the video does. */
+  /** A value that changes whenever the video changes. */
   readonly version: string;
   /** The file of the recorded clip, if there is one to play. */
   readonly recorded?: string;
-  /** Left out if only the video can tell. */
+  /** Whether the emulator made the video. It is absent if the table does not record this. */
   readonly emulated?: boolean;
-  /** Set if no table lists it: its run is still going, or was killed. */
+  /** Whether the video is missing from the table, because its run is still going or was killed. */
   readonly unlisted?: boolean;
   /** The numbers and the short text of its row, to search and sort by. */
   readonly cells: Readonly<Record<string, string | number>>;
@@ -21,7 +21,7 @@ export interface Failure {
   readonly id: string;
   readonly error: string;
   readonly message: string;
-  /** The status, the attempts and the request, in words. */
+  /** The HTTP status, the number of attempts and the request id, as text. */
   readonly notes: readonly string[];
 }
 
@@ -34,7 +34,7 @@ export interface Summary {
 
 /** The reply to `/api/rollout`. */
 export interface Details {
-  /** Left out if the video is not whole, or does not say. */
+  /** The number of frames. It is absent if the file is incomplete or does not record it. */
   readonly frameCount?: number;
   /** Every cell of the row that has a value, as a name and text. */
   readonly metadata: readonly (readonly [string, string])[];

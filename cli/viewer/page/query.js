@@ -1,7 +1,7 @@
 /** @import { Rollout } from "./protocol.ts" */
 
 /**
- * Makes a search that keeps the items whose text has every word, in any case.
+ * Makes a search that keeps the items whose text contains every word, ignoring case.
  * @template {object} Item
  * @param {(item: Item) => unknown[]} fieldsOf
  * @returns {(items: readonly Item[], search: string) => readonly Item[]}
@@ -41,7 +41,8 @@ export function sorted(rollouts, column, isReversed) {
 }
 
 /**
- * The columns to offer for sorting, with their labels: the usual ones, and any number that varies.
+ * Returns the columns to offer for sorting, with their labels. These are four standard columns and
+ * every numeric column whose values differ.
  * @param {readonly Rollout[]} rollouts
  * @returns {Map<string, string>}
  */

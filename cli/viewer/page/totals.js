@@ -1,12 +1,12 @@
 /** @import { Rollout, Summary } from "./protocol.ts" */
-/** @import { Marks } from "./api.js" */
+/** @import { EmulatorMarks } from "./api.js" */
 import { byId, element, setText } from "./dom.js";
 import { formatCost, formatNumber, formatTime } from "./format.js";
 
 /**
- * Shows the totals of the whole run, whatever is being searched for.
+ * Shows the totals of the whole run, regardless of the search.
  * @param {Summary} summary
- * @param {Marks} marks
+ * @param {EmulatorMarks} marks
  * @returns {void}
  */
 export function showTotals({ rollouts, failures }, marks) {
@@ -26,14 +26,15 @@ export function showTotals({ rollouts, failures }, marks) {
 }
 
 /**
+ * Shows the total cost, with a note on missing prices or emulated videos.
  * @param {readonly Rollout[]} rollouts
- * @param {Marks} marks
+ * @param {EmulatorMarks} marks
  * @returns {void}
  */
 export function showCost(rollouts, marks) {
   const costs = numbersIn(rollouts, "estimated_charge_usd");
   const unpriced = rollouts.length - costs.length;
-  const emulated = rollouts.filter(marks.of).length;
+  const emulated = rollouts.filter(marks.isEmulated).length;
   let note = costs.length > 0 ? `${formatCost(sum(costs) / costs.length)} a video` : "";
   if (unpriced > 0) note = `${formatNumber(unpriced)} with no price`;
   if (emulated > 0) {
@@ -44,8 +45,8 @@ export function showCost(rollouts, marks) {
 }
 
 /**
- * Draws a histogram.
- * @param {number[]} times In milliseconds, from the shortest.
+ * Shows the median and 95th percentile of the engine times, and draws their histogram.
+ * @param {number[]} times The times in milliseconds, in ascending order.
  * @returns {void}
  */
 export function showTimes(times) {
@@ -56,7 +57,8 @@ export function showTimes(times) {
   setText("time-note", times.length > 0 ? `median · p95 ${percentile(0.95)}` : "");
   if (times.length === 0) return;
 
-  // The last bar takes the slowest hundredth, lest one cold start squeeze the rest into the first.
+  // The slowest 1% all go in the last bar. Otherwise one cold start would push every other time
+  // into the first bar.
   const [low, high] = [times[0], times[Math.ceil(times.length * 0.99) - 1]];
   const counts = new Array(24).fill(0);
   const width = (high - low) / counts.length;
@@ -75,6 +77,7 @@ export function showTimes(times) {
 }
 
 /**
+ * Returns the values in a column that are numbers.
  * @param {readonly Rollout[]} rollouts
  * @param {string} column
  * @returns {number[]}
@@ -84,6 +87,7 @@ export function numbersIn(rollouts, column) {
 }
 
 /**
+ * Adds up numbers.
  * @param {number[]} numbers
  * @returns {number}
  */

@@ -12,7 +12,7 @@ const sources = readdirSync(PAGE).filter((name) => name.endsWith(".js"))
   .map((name) => readFileSync(join(PAGE, name), "utf8")).join("");
 const functionsIn = (code, pattern) => [...code.matchAll(pattern)].map(([, name]) => name).sort();
 
-test("the page's modules hold only what can travel as source text", () => {
+test("the page's modules hold only imports and exported functions", () => {
   const topLevel = sources.match(/^[a-z].*/gm);
   const allowed = /^(import \{ \w+(, \w+)* \} from "\.\/\w+\.js";|export (async )?function )/;
   assert.deepEqual(topLevel.filter((line) => !allowed.test(line)), []);

@@ -1,4 +1,4 @@
-// Destinations to look at, and a viewer of them in this process.
+// Helpers that build destinations and start a viewer for them.
 import { linkSync, mkdirSync } from "node:fs";
 import { serveViewer } from "../../../cli/viewer/server.ts";
 import { encodeTable, tableOf } from "../../../io/formats/table.ts";
@@ -12,25 +12,25 @@ export function run(sourceRows, sink, options) {
   return rig().client.predictMany(streamOf(sourceRows), sink, { progress: false, ...options });
 }
 
-/** A video of the emulator's. */
+/** Resolves to a video made by the emulator. */
 export async function video(sourceRow = row(0)) {
   const sink = collector();
   await run([sourceRow], sink);
   return sink.records[0].mp4Bytes;
 }
 
-/** The same video without the emulator's mark. */
+/** Returns a copy of a video without the emulator's mark. */
 export function unmarked(bytes) {
   const at = String.fromCharCode(...bytes.subarray(0, 100)).indexOf("dream-emulator");
   return bytes.slice().fill(32, at, at + 5);
 }
 
-/** A table such as any tool might write, with only these cells filled. */
+/** Encodes a table that has only the given cells, as another tool might write it. */
 export function table(rows) {
   return encodeTable(tableOf(rows));
 }
 
-/** A folder of many rows, whose videos are links to one. */
+/** Makes a destination with many rows, whose videos are hard links to one file. */
 export async function manyRows(count, mp4Bytes) {
   const folder = tempFolder({ "one.mp4": mp4Bytes });
   const rows = Array.from({ length: count }, (_, i) => ({

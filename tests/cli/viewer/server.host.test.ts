@@ -11,7 +11,7 @@ import { table, video, view } from "./fixtures.ts";
 const MIB = 1024 * 1024;
 const bytesOf = async (reply) => new Uint8Array(await reply.arrayBuffer());
 
-/** The status for a request as it is written. `fetch` would tidy the path and set the host. */
+/** Sends a raw request and resolves to its status. `fetch` would change the path and the host. */
 function rawStatus({ url }, path, host = "127.0.0.1") {
   const socket = connect(Number(new URL(url).port), "127.0.0.1");
   socket.write(`GET ${path} HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`);
@@ -41,8 +41,8 @@ test("the viewer serves a video whole and in ranges", async () => {
     assert.equal(reply.headers.get("Content-Range"), `bytes ${start}-${end - 1}/${size}`);
     assert.deepEqual(await bytesOf(reply), bytes.slice(start, end));
   }
-  const passedOver = ["bytes=9-3", "bytes=0-1,4-5", "rows=1-2"].map((Range) => ({ Range }));
-  for (const headers of [{}, ...passedOver, { Range: "bytes=0-1", "If-Range": '"older"' }]) {
+  const ignored = ["bytes=9-3", "bytes=0-1,4-5", "rows=1-2"].map((Range) => ({ Range }));
+  for (const headers of [{}, ...ignored, { Range: "bytes=0-1", "If-Range": '"older"' }]) {
     const reply = await get(headers);
     assert.deepEqual([reply.status, reply.headers.get("Content-Type")], [200, "video/mp4"]);
     assert.equal((await bytesOf(reply)).length, size);
@@ -54,7 +54,7 @@ test("the viewer serves a video whole and in ranges", async () => {
   assert.equal(head.headers.get("Content-Length"), String(size));
 });
 
-test("a video is read only as far as its reader has come", async () => {
+test("a video is read only as far as the client has asked for", async () => {
   const reads = [];
   const store = {
     get(_key, { range }) {
@@ -73,7 +73,7 @@ test("a video is read only as far as its reader has come", async () => {
   assert.ok(reads.at(-1).end <= 2 * MIB);
 });
 
-test("the viewer serves videos that are newer than its last reading", async () => {
+test("the viewer serves videos that are newer than its last read of the destination", async () => {
   using folder = tempFolder({ "videos/a.mp4": "short" });
   await using viewer = await view(folder.root);
   folder.write({ "videos/a.mp4": "a longer one" });

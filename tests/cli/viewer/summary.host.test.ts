@@ -24,7 +24,7 @@ test("the viewer lists a run's videos, costs and failures", async () => {
   assert.match(failures[0].message, /PNG/);
 });
 
-test("the viewer gives a rollout's frame count and every cell as text", async () => {
+test("the viewer returns a rollout's frame count and every cell as text", async () => {
   using folder = tempFolder();
   const rowId = `${MARKUP} a+b&c`;
   const metadata = { big: 2n ** 60n, pose: { xy: [1, 2] }, blob: new Uint8Array(2048) };
@@ -93,7 +93,7 @@ test("the viewer reports a table that breaks, and recovers", async () => {
   assert.deepEqual((await viewer.summary()).rollouts, []);
 });
 
-test("the viewer refuses what holds no run, or a later release's", async () => {
+test("the viewer refuses a folder with no run, or with a newer format", async () => {
   using folder = tempFolder({ "in/a.png": "", "later/.dream/format.json": '{"version":99}' });
   for (const name of ["missing", "in", "in/a.png"]) {
     await rejection(view(folder.path(name)), StorageError, /^Cannot view .*found neither/);
