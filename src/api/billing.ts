@@ -1,44 +1,44 @@
-import * as z from "zod/mini";
+import type * as z from "zod/mini";
 import { checkOptions, is, type Rule } from "../base/arguments.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { toUsd } from "../base/money.ts";
 import { CALL_RULES, callJson, checkCallOptions } from "./call.ts";
-import { fields, listOf, maybeNumber, number, type Schema, text } from "./schema.ts";
+import { fields, listOf, maybeNumber, number, text } from "./schema.ts";
 
 /** The prepaid balance. */
 export interface BillingBalance {
-  /** The account. */
+  /** The id of the account. */
   readonly customerId: string;
-  /** Exact, in mils of $0.0001. */
+  /** The exact balance, in mils of $0.0001. */
   readonly balanceMils: number;
-  /** Rounded, for display. */
+  /** The balance rounded to cents, for display. */
   readonly balanceCents: number;
-  /** Derived from the mils. */
+  /** The exact balance, in dollars. */
   readonly balanceUsd: number;
 }
 
 /** A line of the ledger. */
 export interface BillingTransaction {
-  /** For a rollout, its request id. */
+  /** The id of the line. For a rollout, it is the request id. */
   readonly id: string;
-  /** When, in Unix seconds. */
+  /** The time of the transaction, in Unix seconds. */
   readonly ts: number;
-  /** `debit`, `credit` or `refund`. */
+  /** The kind of transaction: `debit`, `credit` or `refund`. */
   readonly kind: string;
-  /** Exact, and negative for a debit. */
+  /** The exact amount, in mils of $0.0001. It is negative for a debit. */
   readonly amountMils: number;
-  /** Rounded, for display. */
+  /** The amount rounded to cents, for display. */
   readonly amountCents: number;
-  /** Derived from the mils. */
+  /** The exact amount, in dollars. */
   readonly amountUsd: number;
-  /** The exact balance after this line. */
+  /** The exact balance after this transaction, in mils. */
   readonly balanceAfterMils: number;
-  /** Rounded, for display. */
+  /** The balance after this transaction, rounded to cents for display. */
   readonly balanceAfterCents: number;
-  /** Derived from the mils. */
+  /** The exact balance after this transaction, in dollars. */
   readonly balanceAfterUsd: number;
-  /** What it was for. */
+  /** What the transaction was for. */
   readonly detail: string;
 }
 
@@ -46,35 +46,35 @@ export interface BillingTransaction {
 export interface TopupSession {
   /** The checkout's id. */
   readonly sessionId: string;
-  /** The page to open. */
+  /** The URL of the page where the user pays. */
   readonly url: string;
-  /** The amount to pay. */
+  /** The amount to pay, in cents. */
   readonly amountCents: number;
-  /** The same in dollars. */
+  /** The amount to pay, in dollars. */
   readonly amountUsd: number;
-  /** The account. */
+  /** The id of the account. */
   readonly customerId: string;
 }
 
 /** Options for `billing.topup`. */
 export interface TopupOptions extends CallOptions {
-  /** From 5 to 10,000. */
+  /** The amount to add, from 5 to 10,000 dollars. */
   readonly amountUsd: number;
 }
 
 /** Options for `billing.transactions`. */
 export interface TransactionsOptions extends CallOptions {
-  /** How many lines. Defaults to 50; more than 200 counts as 200. */
+  /** The number of transactions to fetch. Defaults to 50. At most 200 are returned. */
   readonly limit?: number;
 }
 
 /** Prepaid credits. A deployment with no ledger answers each call with a 503. */
 export interface Billing {
-  /** The current balance. */
+  /** Fetches the current balance. */
   balance(options?: CallOptions): Promise<BillingBalance>;
-  /** Opens a checkout page. This call itself charges nothing. */
+  /** Creates a checkout page. This call itself charges nothing. */
   topup(options: TopupOptions): Promise<TopupSession>;
-  /** The latest lines of the ledger, newest first. */
+  /** Fetches the latest transactions, newest first. */
   transactions(options?: TransactionsOptions): Promise<BillingTransaction[]>;
 }
 
@@ -85,50 +85,45 @@ const TOPUP_RULE: Rule = {
   required: true,
 };
 
-/** An amount in mils, cents and dollars. Older servers send cents only. */
+/** Returns an amount in mils, cents and dollars. Older servers send only cents. */
 function inAllUnits(mils: number | null, cents: number | null): [number, number, number] {
   const exact = mils ?? (cents ?? 0) * 100;
   return [exact, cents ?? Math.round(exact / 100), toUsd(exact)];
 }
 
-const balance: Schema<BillingBalance> = z.pipe(
-  fields({
-    customerId: text,
-    balanceMils: maybeNumber,
-    balanceCents: maybeNumber,
-    balanceUsd: number,
-  }),
-  z.transform((told) => {
-    const cents = told.balanceCents;
-    const mils = told.balanceMils ?? (cents === null ? Math.round(told.balanceUsd * 10_000) : null);
-    const [balanceMils, balanceCents, balanceUsd] = inAllUnits(mils, cents);
-    return { ...told, balanceMils, balanceCents, balanceUsd };
-  }),
-);
+const balanceReply = fields({
+  customerId: text,
+  balanceMils: maybeNumber,
+  balanceCents: maybeNumber,
+  balanceUsd: number,
+});
 
-const transaction: Schema<BillingTransaction> = z.pipe(
-  fields({
-    id: text,
-    ts: number,
-    kind: text,
-    amountMils: maybeNumber,
-    amountCents: maybeNumber,
-    balanceAfterMils: maybeNumber,
-    balanceAfterCents: maybeNumber,
-    detail: text,
-  }),
-  z.transform((told) => {
-    const [amountMils, amountCents, amountUsd] = inAllUnits(told.amountMils, told.amountCents);
-    const [balanceAfterMils, balanceAfterCents, balanceAfterUsd] = inAllUnits(
-      told.balanceAfterMils,
-      told.balanceAfterCents,
-    );
-    const after = { balanceAfterMils, balanceAfterCents, balanceAfterUsd };
-    return { ...told, amountMils, amountCents, amountUsd, ...after };
-  }),
-);
+function toBalance(reply: z.output<typeof balanceReply>): BillingBalance {
+  const cents = reply.balanceCents;
+  const mils = reply.balanceMils ?? (cents === null ? Math.round(reply.balanceUsd * 10_000) : null);
+  const [balanceMils, balanceCents, balanceUsd] = inAllUnits(mils, cents);
+  return { ...reply, balanceMils, balanceCents, balanceUsd };
+}
 
-const ledger = fields({ transactions: listOf(transaction) });
+const ledgerLine = fields({
+  id: text,
+  ts: number,
+  kind: text,
+  amountMils: maybeNumber,
+  amountCents: maybeNumber,
+  balanceAfterMils: maybeNumber,
+  balanceAfterCents: maybeNumber,
+  detail: text,
+});
+
+function toTransaction(line: z.output<typeof ledgerLine>): BillingTransaction {
+  const [amountMils, amountCents, amountUsd] = inAllUnits(line.amountMils, line.amountCents);
+  const [mils, cents, usd] = inAllUnits(line.balanceAfterMils, line.balanceAfterCents);
+  const after = { balanceAfterMils: mils, balanceAfterCents: cents, balanceAfterUsd: usd };
+  return { ...line, amountMils, amountCents, amountUsd, ...after };
+}
+
+const ledger = fields({ transactions: listOf(ledgerLine) });
 const checkout = fields({ sessionId: text, url: text, amountCents: maybeNumber, customerId: text });
 
 /** Makes `client.billing`. */
@@ -136,24 +131,27 @@ export function createBilling(transport: Transport): Billing {
   return {
     async balance(options = {}): Promise<BillingBalance> {
       const action = "get the balance";
-      const request = { ...checkCallOptions(action, options), action };
-      return await callJson(transport, { ...request, target: "/v1/billing/balance" }, balance);
+      checkCallOptions(action, options);
+      const target = "/v1/billing/balance";
+      return toBalance(await callJson(transport, { ...options, action, target }, balanceReply));
     },
     async topup(options): Promise<TopupSession> {
       const action = "top up";
       checkOptions(action, options, { amountUsd: TOPUP_RULE, ...CALL_RULES });
       const json = { amount_cents: Math.round(options.amountUsd * 100) };
-      const request = { ...options, action, target: "/v1/billing/topup", json };
-      const told = await callJson(transport, { ...request, method: "POST" }, checkout);
-      const amountCents = told.amountCents ?? json.amount_cents;
-      return { ...told, amountCents, amountUsd: amountCents / 100 };
+      const target = "/v1/billing/topup";
+      const request = { ...options, action, method: "POST", target, json } as const;
+      const reply = await callJson(transport, request, checkout);
+      const amountCents = reply.amountCents ?? json.amount_cents;
+      return { ...reply, amountCents, amountUsd: amountCents / 100 };
     },
     async transactions(options = {}): Promise<BillingTransaction[]> {
       const action = "get the transactions";
       checkOptions(action, options, { limit: is.positiveInteger, ...CALL_RULES });
       const limit = Math.min(options.limit ?? 50, MAX_TRANSACTIONS);
       const target = `/v1/billing/transactions?limit=${limit}`;
-      return (await callJson(transport, { ...options, action, target }, ledger)).transactions;
+      const { transactions } = await callJson(transport, { ...options, action, target }, ledger);
+      return transactions.map(toTransaction);
     },
   };
 }

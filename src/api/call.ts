@@ -1,4 +1,5 @@
 import { checkOptions, is } from "../base/arguments.ts";
+import { DreamError } from "../base/errors.ts";
 import type { ApiRequest, CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { parseReply, type Schema } from "./schema.ts";
@@ -12,7 +13,7 @@ export function checkCallOptions(action: string, options: CallOptions): CallOpti
   return options;
 }
 
-/** Sends a request and parses the JSON that answers it. */
+/** Sends a request and parses its JSON reply. */
 export async function callJson<T>(
   transport: Transport,
   request: ApiRequest,
@@ -21,7 +22,15 @@ export async function callJson<T>(
   return parseReply(request.action, await transport.send(request), schema);
 }
 
-/** Makes text one segment of a path. A URL would resolve "." and "..", however they are spelled. */
+/** Returns the HTTP status of an error, or 0 if it has none. */
+export function statusOf(error: unknown): number {
+  return error instanceof DreamError ? error.statusCode ?? 0 : 0;
+}
+
+/**
+ * Escapes text as one segment of a path. "." and ".." get a leading space, because a URL treats
+ * them as relative paths even when they are percent-encoded.
+ */
 export function segment(text: string): string {
   return encodeURIComponent(text.toWellFormed()).replace(/^\.\.?$/, "%20$&");
 }

@@ -35,19 +35,16 @@ export async function getModel(
   slug: string,
   options: CallOptions,
 ): Promise<ModelSpec> {
-  const request = {
-    action: `get the model ${describe(slug)}`,
-    target: `/v1/models/${segment(slug)}`,
-  };
+  const action = `get the model ${describe(slug)}`;
+  const target = `/v1/models/${segment(slug)}`;
   try {
-    return await callJson(transport, { ...options, ...request }, modelSpec);
+    return await callJson(transport, { ...options, action, target }, modelSpec);
   } catch (error) {
     if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
     const { statusCode, requestId, body, attempts } = error;
     const message = `${error.message}. See client.models.list() or "dream models"`;
-    throw Object.assign(new ModelNotFoundError(message, { statusCode, requestId, body }), {
-      attempts,
-    });
+    const notFound = new ModelNotFoundError(message, { statusCode, requestId, body });
+    throw Object.assign(notFound, { attempts });
   }
 }
 
@@ -55,15 +52,16 @@ export async function getModel(
 export function pickModel({ models }: Catalog, slug: string | undefined): ModelSpec {
   const model = models.find((each) => slug === undefined ? each.active : each.slug === slug);
   if (model) return model;
-  const known = `The catalog has ${
-    describeSome(models.map((each) => each.slug), 10) || "no models"
-  }`;
+  const slugs = describeSome(models.map((each) => each.slug), 10);
+  const known = `The catalog has ${slugs || "no models"}`;
   throw slug === undefined
     ? new ModelNotActiveError(`Cannot pick a model: none is active on this server. ${known}`)
     : new ModelNotFoundError(`Cannot find the model ${describe(slug)}. ${known}`);
 }
 
-/** Throws unless the server runs this model: it would run another one, and charge for it. */
+/**
+ * Throws unless this is the active model. The server would run the active one and charge for it.
+ */
 export function requireActive(model: ModelSpec): void {
   if (model.active) return;
   throw new ModelNotActiveError(
@@ -72,7 +70,7 @@ export function requireActive(model: ModelSpec): void {
   );
 }
 
-/** The price of a frame, from the model or the price list; `undefined` if neither has one. */
+/** Finds the price of a frame in the model's entry or in the price list, if either has one. */
 export async function findPrice(
   transport: Transport,
   model: ModelSpec,

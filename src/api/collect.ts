@@ -1,4 +1,4 @@
-// Gets the video of a rollout that is paid for. Nothing here can cost money.
+// Fetches the video of a rollout that is already paid for. Nothing in this file costs money.
 import { sleep } from "../base/abort.ts";
 import type { Bytes } from "../base/bytes.ts";
 import { DreamError, EngineError, ServerError } from "../base/errors.ts";
@@ -9,19 +9,20 @@ import type { ApiRequest, CallOptions } from "../http/request.ts";
 import { backoffPolicy, freeAttempts, retry } from "../http/retry.ts";
 import type { Transport } from "../http/transport.ts";
 import { inspectMp4 } from "../media/mp4.ts";
+import { statusOf } from "./call.ts";
 import { brokenVideo, checkNotFailed, type Envelope, getEnvelope } from "./envelope.ts";
 
 /** Options for waiting on an async rollout. */
 export interface WaitOptions {
-  /** Aborts the wait; the rollout goes on. */
+  /** Aborts the wait. The rollout itself continues on the server. */
   readonly signal?: AbortSignal;
   /** How long to wait in all. Defaults to the client's `timeoutMs`. */
   readonly timeoutMs?: number;
-  /** The time between two looks. By default it grows from 100 to 2,000. */
+  /** The time between two polls. By default it grows from 100 to 2,000. */
   readonly pollIntervalMs?: number;
 }
 
-/** The server no longer has this video, even under a fresh URL. */
+/** The error for a video that the server no longer has, even at a new URL. */
 export class VideoGoneError extends ServerError {}
 
 /** Polls until a rollout has a video. */
@@ -33,7 +34,7 @@ export async function awaitVideo(
   const { signal, timeoutMs = transport.config.timeoutMs, pollIntervalMs } = options;
   const { id, requestId } = envelope;
   const deadline = Date.now() + timeoutMs;
-  for (let look = 0; !envelope.videoUrl && !envelope.video; look++) {
+  for (let polls = 0; !envelope.videoUrl && !envelope.video; polls++) {
     checkNotFailed(envelope);
     const leftMs = deadline - Date.now();
     if (leftMs <= 0) {
@@ -43,27 +44,26 @@ export async function awaitVideo(
         { requestId },
       );
     }
-    await sleep(Math.min(leftMs, pollIntervalMs ?? Math.min(100 * 1.5 ** look, 2000)), signal);
+    await sleep(Math.min(leftMs, pollIntervalMs ?? Math.min(100 * 1.5 ** polls, 2000)), signal);
     const fresh = await getEnvelope(transport, id, { signal, timeoutMs, isPaidFor: true });
     envelope = { ...fresh, id, requestId, costUsd: fresh.costUsd ?? envelope.costUsd };
   }
   return envelope;
 }
 
-function isMissing(error: unknown): boolean {
-  return error instanceof DreamError && (error.statusCode === 404 || error.statusCode === 410);
-}
-
-/** Video hosts answer a lapsed signature with 400, 401 or 403. */
-function isRefused(error: unknown): boolean {
-  const status = error instanceof DreamError ? error.statusCode ?? 0 : 0;
+/** Whether a download got a 4xx. Video hosts answer an expired signature with 400, 401 or 403. */
+function isUrlRefused(error: unknown): boolean {
+  const status = statusOf(error);
   return status >= 400 && status < 500 && status !== 429;
 }
 
 /** Options for {@linkcode downloadVideo}. */
 export type DownloadOptions = CallOptions & Pick<ApiRequest, "waitSignal">;
 
-/** Downloads a whole video. It retries one that is cut short, and replaces a URL that is refused. */
+/**
+ * Downloads a whole video. It retries if the video is cut short, and asks for a new URL if the old
+ * one is refused.
+ */
 export async function downloadVideo(
   transport: Transport,
   envelope: Envelope,
@@ -80,8 +80,8 @@ export async function downloadVideo(
     if (latest.video) return latest.video;
     const target = toHttpUrl(latest.videoUrl ?? "", baseUrl);
     if (!target) throw new ServerError("Cannot download the video: its URL is not http(s)");
-    const request = { action: "download the video", target, maxBytes: LIMITS.videoBytes };
-    const { body } = await transport.send({ ...call, ...request });
+    const action = "download the video";
+    const { body } = await transport.send({ ...call, action, target, maxBytes: LIMITS.videoBytes });
     if (inspectMp4(body)) return body;
     throw brokenVideo(body, envelope.requestId);
   }
@@ -89,16 +89,15 @@ export async function downloadVideo(
   const policy = backoffPolicy({ ...settings, maxAttempts: freeAttempts(settings) }, (error) => {
     // If the flag is still set, it was the request for a fresh URL that failed.
     if (needsFreshUrl) return false;
-    needsFreshUrl = isRefused(error) && envelope.id !== "";
+    needsFreshUrl = isUrlRefused(error) && envelope.id !== "";
     return needsFreshUrl || error instanceof EngineError;
   });
   try {
     return await retry(download, policy, options.signal);
   } catch (error) {
-    if (isMissing(error)) throw videoGone(envelope);
-    throw error instanceof DreamError
-      ? Object.assign(error, { requestId: envelope.requestId })
-      : error;
+    if ([404, 410].includes(statusOf(error))) throw videoGone(envelope);
+    if (error instanceof DreamError) Object.assign(error, { requestId: envelope.requestId });
+    throw error;
   }
 }
 
@@ -114,7 +113,7 @@ async function refreshUrl(
     // A 404 may only mean that this server cannot renew URLs, so the old URL is tried again.
     const hasExpired = envelope.videoUrlExpiresAt > 0 &&
       envelope.videoUrlExpiresAt * 1000 < Date.now();
-    if (error instanceof DreamError && error.statusCode === 404 && !hasExpired) return envelope;
+    if (statusOf(error) === 404 && !hasExpired) return envelope;
     throw error;
   }
 }

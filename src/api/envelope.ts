@@ -10,35 +10,35 @@ import { describeContent } from "../media/sniff.ts";
 import { segment } from "./call.ts";
 import { fields, maybeNumber, maybeText, number, parseReply, resolution, text } from "./schema.ts";
 
-/** What the engine says about a rollout, but for its signed URL. */
+/** What the engine reports about a rollout, except for its signed URL. */
 export interface RolloutInfo {
-  /** Such as `rollout_` and 32 hex digits; on an older server, the request id. */
+  /** The rollout's id, such as `rollout_` and 32 hex digits. Older servers use the request id. */
   readonly id: string;
   /** The model's slug. */
   readonly model: string;
   /** When it was made, in Unix seconds; 0 if the server does not say. */
   readonly created: number;
-  /** The frames in the video. */
+  /** The number of frames in the video. */
   readonly frameCount: number;
-  /** Height and width. */
+  /** The height and width of the video. */
   readonly resolution: readonly [height: number, width: number];
-  /** The engine's own time for it. */
+  /** The time that the engine took to make the video. */
   readonly engineWallMs: number;
-  /** What it cost. */
+  /** The cost of the rollout. */
   readonly costUsd: number;
   /** The seed that it was made with. */
   readonly seed: number;
-  /** When the signed URL lapses, in Unix seconds; 0 if the server does not say. */
+  /** When the signed URL expires, in Unix seconds, or 0 if the server does not say. */
   readonly videoUrlExpiresAt: number;
-  /** With `score`: peak signal-to-noise ratio. */
+  /** The peak signal-to-noise ratio, if `score` was set. */
   readonly psnrDb: number | null;
-  /** With `score`: structural similarity. */
+  /** The structural similarity, if `score` was set. */
   readonly ssim: number | null;
-  /** With `score`: perceptual distance. */
+  /** The perceptual distance, if `score` was set. */
   readonly lpips: number | null;
-  /** The server's word for an async rollout's state. Its values are not documented. */
+  /** The state of an async rollout, as the server names it. The values are not documented. */
   readonly status: string | null;
-  /** The id of the request, as it stands in the ledger. */
+  /** The id of the request, which also appears in the ledger. */
   readonly requestId: string;
   /** The account that paid. */
   readonly customerId: string;
@@ -54,7 +54,7 @@ export interface Envelope extends Omit<RolloutInfo, "costUsd" | "seed"> {
   readonly video?: Uint8Array<ArrayBuffer>;
 }
 
-const body = fields({
+const rolloutReply = fields({
   id: text,
   model: text,
   created: number,
@@ -76,22 +76,23 @@ export function numberHeader(reply: Reply, name: string): number | null {
   return z.parse(maybeNumber, reply.headers.get(`x-dreamengine-${name}`));
 }
 
-function toEnvelope(reply: Reply, { frames, ...told }: z.output<typeof body>): Envelope {
+function toEnvelope(reply: Reply, json: z.output<typeof rolloutReply>): Envelope {
+  const { frames, ...reported } = json;
   return {
-    ...told,
+    ...reported,
     frameCount: frames,
-    engineWallMs: told.engineWallMs ?? numberHeader(reply, "engine-wall-ms") ?? 0,
-    costUsd: told.costUsd ?? numberHeader(reply, "estimated-charge-usd"),
-    psnrDb: told.psnrDb ?? numberHeader(reply, "psnr-db"),
-    ssim: told.ssim ?? numberHeader(reply, "ssim"),
-    lpips: told.lpips ?? numberHeader(reply, "lpips"),
-    requestId: requestIdOf(reply) ?? told.id,
+    engineWallMs: reported.engineWallMs ?? numberHeader(reply, "engine-wall-ms") ?? 0,
+    costUsd: reported.costUsd ?? numberHeader(reply, "estimated-charge-usd"),
+    psnrDb: reported.psnrDb ?? numberHeader(reply, "psnr-db"),
+    ssim: reported.ssim ?? numberHeader(reply, "ssim"),
+    lpips: reported.lpips ?? numberHeader(reply, "lpips"),
+    requestId: requestIdOf(reply) ?? reported.id,
     customerId: reply.headers.get("x-dreamengine-customer-id") ?? "",
     statusCode: reply.status,
   };
 }
 
-/** The error for a 200 that holds no whole video. */
+/** Makes the error for a 200 reply that holds no whole video. */
 export function brokenVideo(bytes: Uint8Array, requestId: string | null): EngineError {
   const content = redact(describeContent(bytes)).replace("a video", "one that is cut short");
   return new EngineError(
@@ -105,15 +106,15 @@ export function brokenVideo(bytes: Uint8Array, requestId: string | null): Engine
 export function envelopeOfVideo(reply: Reply, video: Uint8Array<ArrayBuffer>): Envelope {
   const info = inspectMp4(video);
   if (!info) throw brokenVideo(video, requestIdOf(reply));
-  const told = { id: requestIdOf(reply), frames: info.frameCount, resolution: info.resolution };
-  return { ...toEnvelope(reply, z.parse(body, told)), video };
+  const json = { id: requestIdOf(reply), frames: info.frameCount, resolution: info.resolution };
+  return { ...toEnvelope(reply, z.parse(rolloutReply, json)), video };
 }
 
 /** Reads a reply from the rollout routes, which is JSON or, rarely, the video itself. */
 export function readEnvelope(action: string, reply: Reply): Envelope {
   const isJson = reply.headers.get("content-type")?.includes("json") || reply.body[0] === 0x7b;
   if (!isJson) return envelopeOfVideo(reply, reply.body);
-  return toEnvelope(reply, parseReply(action, reply, body));
+  return toEnvelope(reply, parseReply(action, reply, rolloutReply));
 }
 
 /** Throws if a rollout has no video and will never get one. */
@@ -123,7 +124,7 @@ export function checkNotFailed({ id, status, videoUrl, video, requestId }: Envel
   throw new EngineError(`Cannot finish the rollout: ${reason}`, { statusCode: 200, requestId });
 }
 
-/** Fetches what the engine now says about a rollout. It costs nothing. */
+/** Fetches the current state of a rollout. It costs nothing. */
 export async function getEnvelope(
   transport: Transport,
   id: string,

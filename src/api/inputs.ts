@@ -1,4 +1,4 @@
-// Brings inputs, in whatever form people hold them, to the checks in `media/`.
+// Reads frames and actions in every form that callers may pass, and checks them with `media/`.
 import { asBytes } from "../base/bytes.ts";
 import { InputValidationError } from "../base/errors.ts";
 import { readInput } from "../base/files.ts";
@@ -34,7 +34,7 @@ export type ActionsInput =
 /** Several sequences of actions: a list of them, or one `(K, T, columns)` array or file. */
 export type BatchActionsInput = readonly ActionsInput[] | FileInput | NdArray;
 
-/** Reads a {@linkcode FileInput}, and gives `undefined` for anything else. */
+/** Reads a {@linkcode FileInput}. Resolves to `undefined` for any other kind of input. */
 async function readFileInput(
   name: "frame" | "actions",
   input: unknown,
@@ -49,7 +49,7 @@ function hasData(input: unknown): boolean {
   return typeof input === "object" && input !== null && "data" in input;
 }
 
-/** Checks a frame against the model, and gives the bytes to send. */
+/** Checks a frame against the model, and resolves to the bytes to send. */
 export async function resolveFrame(input: FrameInput, rules: FrameRules): Promise<Uint8Array> {
   const frame = await readFileInput("frame", input) ?? (hasData(input) && input as Pixels);
   if (frame) return await prepareFrame(frame, rules);
@@ -79,7 +79,7 @@ async function toNpyOrArray(input: unknown, actionDim: number): Promise<Uint8Arr
   );
 }
 
-/** Checks actions against the model, and gives the bytes to send. */
+/** Checks actions against the model, and resolves to the bytes to send. */
 export async function resolveActions(
   input: ActionsInput,
   rules: ActionRules,
@@ -87,14 +87,14 @@ export async function resolveActions(
   return prepareActions(await toNpyOrArray(input, rules.actionDim), rules);
 }
 
-/** Checks each sequence of a batch, and names the one that fails. */
+/** Checks each sequence of a batch. An error names the index of the sequence that failed. */
 export async function resolveBatch(
   input: BatchActionsInput,
   rules: ActionRules,
 ): Promise<PreparedActions[]> {
   const sequences = Array.isArray(input)
     ? input
-    : unstack(await toNpyOrArray(input, rules.actionDim));
+    : splitBatch(await toNpyOrArray(input, rules.actionDim));
   if (sequences.length === 0) throw actionsError("expected at least one sequence, received none");
   const prepared: PreparedActions[] = [];
   for (const [index, sequence] of sequences.entries()) {
@@ -107,7 +107,7 @@ export async function resolveBatch(
   return prepared;
 }
 
-function unstack(input: Uint8Array | NdArray): NdArray[] {
+function splitBatch(input: Uint8Array | NdArray): NdArray[] {
   const array = input instanceof Uint8Array ? decodeNpy(input) : input;
   checkShape("use the actions", array);
   const [count, rows, columns] = array.shape;

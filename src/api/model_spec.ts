@@ -1,6 +1,5 @@
 import * as z from "zod/mini";
 import {
-  anyObject,
   fields,
   flag,
   maybeNumber,
@@ -19,9 +18,9 @@ export interface UpstreamProvider {
   readonly key: string;
   /** The full name. */
   readonly name: string;
-  /** The name for tight places. */
+  /** A short form of the name. */
   readonly shortName: string;
-  /** Where the logo is. */
+  /** The URL of the maker's logo. */
   readonly logoUrl: string;
   /** The maker's site. */
   readonly homepage: string;
@@ -29,35 +28,35 @@ export interface UpstreamProvider {
   readonly huggingfaceOrg: string;
 }
 
-/** How a model is built, and what it takes. */
+/** A model's architecture, and the inputs that it accepts. */
 export interface ModelArch {
-  /** Such as `2B`. */
+  /** The size of the model, such as `2B`. */
   readonly modelSize: string;
   /** The robot that it was trained on. */
   readonly embodiment: string;
-  /** The columns in a row of actions. */
+  /** The number of columns in a row of actions. */
   readonly actionDim: number;
   /** The number of actions must be a multiple of this. */
   readonly chunkSize: number;
   /** Height and width of its frames. */
   readonly resolution: readonly [height: number, width: number];
-  /** The diffusion steps when `numSteps` is not set. */
+  /** The number of diffusion steps when `numSteps` is not set. */
   readonly defaultNumSteps: number;
   /** The guidance when `guidance` is not set. */
   readonly defaultGuidance: number;
-  /** The server's runner for it. */
+  /** The name of the program that runs the model on the server. */
   readonly runner: string;
-  /** What it makes: `video` unless the catalog says otherwise. */
+  /** The kind of output, which is `video` unless the catalog says otherwise. */
   readonly outputKind: string;
-  /** Its encoder. */
+  /** The name of the model's encoder. */
   readonly encoderName: string | null;
-  /** Frames per latent step. */
+  /** The number of frames in each latent step. */
   readonly temporalCompression: number | null;
   /** The repository of its checkpoint. */
   readonly ckptRepo: string | null;
   /** The model that it was tuned from. */
   readonly baseModel: string | null;
-  /** Its video tokenizer. */
+  /** The name of the model's video tokenizer. */
   readonly tokenizer: string | null;
 }
 
@@ -67,11 +66,11 @@ export interface Benchmark {
   readonly version: string;
   /** The id of the measuring run. */
   readonly runId: string;
-  /** The baseline. */
+  /** The name of the baseline. */
   readonly vsBaseline: string;
-  /** How many times faster than the baseline. */
+  /** How many times faster the engine is than the baseline. */
   readonly speedupX: number;
-  /** The benchmark's wall time. */
+  /** The wall time of the benchmark, in seconds. */
   readonly benchWallS: number;
   /** The engine's time for a rollout. */
   readonly engineWallMs: number;
@@ -95,29 +94,29 @@ export interface Benchmark {
   readonly notes: string;
 }
 
-/** A model's entry in the catalog. What the server leaves out is `""`, 0, `false` or `null`. */
+/** A model's entry in the catalog. A field that the server omits is `""`, 0, `false` or `null`. */
 export interface ModelSpec {
   /** The name that requests use. */
   readonly slug: string;
-  /** The name for people. */
+  /** The name to display. */
   readonly name: string;
-  /** Who serves it. */
+  /** The company that serves the model. */
   readonly provider: string;
-  /** Who made it. */
+  /** The maker of the model. */
   readonly upstreamProvider: UpstreamProvider;
-  /** Its kind. */
+  /** The category of the model. */
   readonly category: string;
-  /** A line about it. */
+  /** A description in one line. */
   readonly summary: string;
-  /** A paragraph about it. */
+  /** A longer description. */
   readonly description: string;
-  /** What it is meant for. */
+  /** What the model is meant for. */
   readonly intendedUse: string;
-  /** What it was trained on. */
+  /** The data that the model was trained on. */
   readonly trainingData: string;
-  /** Its licence. */
+  /** The model's licence. */
   readonly license: string;
-  /** URLs by name. */
+  /** Related URLs, by name. */
   readonly links: Readonly<Record<string, string>>;
   /** The price of each billed frame. */
   readonly pricePerFrameUsd: number;
@@ -127,7 +126,7 @@ export interface ModelSpec {
   readonly isFlagship: boolean;
   /** Whether the vendor has measured it. */
   readonly isBenchmarked: boolean;
-  /** How it is built, and what it takes. */
+  /** The model's architecture, and the inputs that it accepts. */
   readonly arch: ModelArch;
   /** The vendor's measurements. */
   readonly benchmark: Benchmark | null;
@@ -177,14 +176,7 @@ const benchmark = fields({
   notes: text,
 });
 
-const links = z.pipe(
-  orEmpty(anyObject),
-  z.transform((urls) =>
-    Object.fromEntries(Object.entries(urls).map(([name, url]) => [name, z.parse(text, url)]))
-  ),
-);
-
-/** A model on the wire. */
+/** Parses a model's entry in the catalog. */
 export const modelSpec: Schema<ModelSpec> = z.pipe(
   fields({
     slug: z.string(),
@@ -197,7 +189,7 @@ export const modelSpec: Schema<ModelSpec> = z.pipe(
     intendedUse: text,
     trainingData: text,
     license: text,
-    links,
+    links: orEmpty(z.record(z.string(), text)),
     pricePerFrameUsd: number,
     active: flag,
     isFlagship: flag,

@@ -4,7 +4,7 @@ import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import type { Fit } from "../media/frame.ts";
-import { type BatchInfo, readBatch } from "./batch.ts";
+import { type BatchInfo, buyBatch } from "./batch.ts";
 import { CALL_RULES, checkCallOptions } from "./call.ts";
 import { getCatalog, getModel, pickModel, requireActive } from "./catalog.ts";
 import {
@@ -15,21 +15,15 @@ import {
   resolveBatch,
   resolveFrame,
 } from "./inputs.ts";
-import type { ModelSpec } from "./model_spec.ts";
-import {
-  isOlderServer,
-  placeOrder,
-  postBatch,
-  SAMPLING_RULES,
-  type SamplingOptions,
-} from "./order.ts";
+import type { ModelArch, ModelSpec } from "./model_spec.ts";
+import { isOlderServer, placeOrder, SAMPLING_RULES, type SamplingOptions } from "./order.ts";
 import { createRollout, type Rollout } from "./rollout.ts";
 
 /** Options for `model.predictBatch`. */
 export interface PredictBatchOptions extends SamplingOptions, CallOptions {
-  /** The camera's picture that every rollout starts from. */
+  /** The camera image that every rollout starts from. */
   readonly startFrame: FrameInput;
-  /** The sequences to try. */
+  /** The sequences of actions. Each one makes a rollout. */
   readonly actions: BatchActionsInput;
   /** What to do with a frame of another size. */
   readonly fit?: Fit;
@@ -37,42 +31,34 @@ export interface PredictBatchOptions extends SamplingOptions, CallOptions {
 
 /** Options for `model.predict`. */
 export interface PredictOptions extends Omit<PredictBatchOptions, "actions"> {
-  /** One row per step. The number of rows must be a multiple of the model's `chunkSize`. */
+  /** The actions, one row per step. The number of rows must be a multiple of `chunkSize`. */
   readonly actions: ActionsInput;
   /** Asks the engine for PSNR, SSIM and LPIPS. */
   readonly score?: boolean;
-  /** The same key and inputs give the same rollout, unpaid. Defaults to a new UUID per call. */
+  /**
+   * A request that repeats a key and its inputs returns the first rollout, and is not charged
+   * again. Defaults to a new UUID for each call.
+   */
   readonly idempotencyKey?: string;
-  /** `"async"` resolves as soon as the rollout is queued; see `rollout.wait()`. */
+  /** With `"async"`, the call resolves as soon as the rollout is queued. See `rollout.wait()`. */
   readonly mode?: "sync" | "async";
-  /** Where the engine reports the finished rollout. */
+  /** The URL that the engine calls when the rollout is finished. */
   readonly webhookUrl?: string;
 }
 
 /** The rollouts of a batch, in the order of submission. */
 export interface BatchRollout extends BatchInfo, Iterable<Rollout> {
-  /** One for each sequence of actions. */
+  /** One rollout for each sequence of actions. */
   readonly rollouts: readonly Rollout[];
 }
 
-/** A model that can be asked for rollouts. */
-export interface ModelHandle {
-  /** Its whole entry in the catalog. */
+/** A model from the catalog, with methods that buy rollouts from it. */
+export interface ModelHandle
+  extends
+    Pick<ModelSpec, "slug" | "active">,
+    Pick<ModelArch, "actionDim" | "chunkSize" | "resolution" | "modelSize" | "defaultNumSteps"> {
+  /** The model's whole entry in the catalog. */
   readonly spec: ModelSpec;
-  /** The name that requests use. */
-  readonly slug: string;
-  /** Whether this server runs it. */
-  readonly active: boolean;
-  /** The columns in a row of actions. */
-  readonly actionDim: number;
-  /** The number of actions must be a multiple of this. */
-  readonly chunkSize: number;
-  /** Height and width of its frames. */
-  readonly resolution: readonly [height: number, width: number];
-  /** Such as `2B`. */
-  readonly modelSize: string;
-  /** The diffusion steps when `numSteps` is not set. */
-  readonly defaultNumSteps: number;
   /** Buys one rollout, after checking the inputs. Its retries share one idempotency key. */
   predict(options: PredictOptions): Promise<Rollout>;
   /**
@@ -82,13 +68,13 @@ export interface ModelHandle {
   predictBatch(options: PredictBatchOptions): Promise<BatchRollout>;
 }
 
-/** The catalog. */
+/** The catalog of models. */
 export interface Models {
-  /** Every model, active or not. */
+  /** Fetches every model, active or not. */
   list(options?: CallOptions): Promise<ModelHandle[]>;
-  /** One model. Rejects with a `ModelNotFoundError` if there is none by that slug. */
+  /** Fetches one model. Rejects with a `ModelNotFoundError` if no model has that slug. */
   get(slug: string, options?: CallOptions): Promise<ModelHandle>;
-  /** The model that this server runs. */
+  /** Fetches the model that this server runs. */
   active(options?: CallOptions): Promise<ModelHandle>;
 }
 
@@ -127,33 +113,31 @@ function createHandle(transport: Transport, spec: ModelSpec): ModelHandle {
     const frame = await resolveFrame(options.startFrame, { resolution, fit });
     const actions = await resolveActions(options.actions, arch);
     const order = { ...options, model, frame, actions: actions.bytes };
-    const envelope = await placeOrder(transport, order, { signal, timeoutMs, idempotencyKey })
-      .catch((error) => {
-        if (error instanceof ServerError && error.statusCode !== 500 && !isOlderServer(transport)) {
-          error.message +=
-            `. It may be paid for: to get it without paying twice, use the idempotency key ${idempotencyKey}`;
-        }
-        throw error;
-      });
-    return createRollout(transport, envelope, {
-      model,
-      seed,
-      costUsd: toUsd(priceMils(actions.count)),
-    });
+    try {
+      const envelope = await placeOrder(transport, order, { signal, timeoutMs, idempotencyKey });
+      const costUsd = toUsd(priceMils(actions.count));
+      return createRollout(transport, envelope, { model, seed, costUsd });
+    } catch (error) {
+      // The engine refunds a 500. After any other server error, the rollout may be paid for.
+      if (error instanceof ServerError && error.statusCode !== 500 && !isOlderServer(transport)) {
+        error.message += ". It may be paid for: to get it without paying twice, " +
+          `use the idempotency key ${idempotencyKey}`;
+      }
+      throw error;
+    }
   }
 
   async function predictBatch(options: PredictBatchOptions): Promise<BatchRollout> {
     checkOptions("make the batch", options, BATCH_RULES);
     requireActive(spec);
-    const frame = await resolveFrame(options.startFrame, { resolution, fit: options.fit });
+    const { fit, seed } = options;
+    const frame = await resolveFrame(options.startFrame, { resolution, fit });
     const sequences = await resolveBatch(options.actions, arch);
     const actions = sequences.map(({ bytes }) => bytes);
     const expectedUsd = toUsd(sequences.reduce((sum, { count }) => sum + priceMils(count), 0));
-    const reply = await postBatch(transport, { ...options, frame, actions }, options);
-    const { envelopes, ...info } = await readBatch(reply, actions.length, expectedUsd);
-    const rollouts = envelopes.map((each) =>
-      createRollout(transport, each, { model, seed: options.seed })
-    );
+    const order = { ...options, frame, actions };
+    const { envelopes, ...info } = await buyBatch(transport, order, expectedUsd);
+    const rollouts = envelopes.map((each) => createRollout(transport, each, { model, seed }));
     return { ...info, rollouts, [Symbol.iterator]: () => rollouts.values() };
   }
 

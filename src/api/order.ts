@@ -1,21 +1,21 @@
-// The requests that cost money.
+// The requests that buy one rollout.
 import { is } from "../base/arguments.ts";
 import { hasSignature, parseJson } from "../base/bytes.ts";
 import { InputValidationError, ValidationError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import type { Reply } from "../http/exchange.ts";
-import type { Field } from "../http/form.ts";
+import type { Form, FormFile } from "../http/form.ts";
 import type { ApiRequest, CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { checkNotFailed, type Envelope, envelopeOfVideo, readEnvelope } from "./envelope.ts";
 
-/** The settings that shape a rollout. */
+/** The settings for generating a rollout. */
 export interface SamplingOptions {
   /** Seeds the diffusion noise. Defaults to 0. */
   readonly seed?: number;
-  /** Diffusion steps. Defaults to the model's own. */
+  /** The number of diffusion steps. Defaults to the model's own. */
   readonly numSteps?: number;
-  /** Classifier-free guidance. Defaults to the model's own. */
+  /** The strength of classifier-free guidance. Defaults to the model's own. */
   readonly guidance?: number;
 }
 
@@ -36,19 +36,22 @@ export interface Order extends SamplingOptions {
   readonly webhookUrl?: string;
 }
 
-/** How to send an order. */
+/** Options for sending an order. */
 export type OrderOptions =
   & CallOptions
   & Pick<ApiRequest, "idempotencyKey" | "meter" | "waitSignal">;
 
 const ACTION = "make the rollout";
 
+/** The fields that every request to buy a rollout has in common. */
+export const PURCHASE = { action: ACTION, method: "POST", maxBytes: LIMITS.videoBytes } as const;
+
 /** Whether a client has had to fall back to `/v1/predict`, and so has no idempotency keys. */
 export function isOlderServer(transport: Transport): boolean {
   return transport.hasRolloutsRoute === false;
 }
 
-/** The `params` field. Idempotency keys are derived from this text, so it must never change. */
+/** Returns the `params` field. Idempotency keys are derived from it, so it must never change. */
 export function paramsOf(order: Order): string {
   return JSON.stringify({
     model: order.model,
@@ -61,19 +64,19 @@ export function paramsOf(order: Order): string {
   });
 }
 
-/** A frame. The vendor labels PNG and JPEG alike, so that is the label known to work. */
-export function frameField(name: string, bytes: Uint8Array, fileName = "frame.png"): Field {
-  return [name, { fileName, type: "image/png", bytes }];
+/** Wraps a frame for a form. JPEG is labelled as PNG too, because the vendor does the same. */
+export function frameFile(bytes: Uint8Array, name = "frame.png"): FormFile {
+  return { name, type: "image/png", bytes };
 }
 
-function actionsField(bytes: Uint8Array, fileName = "actions.npy"): Field {
-  return ["actions", { fileName, type: "application/octet-stream", bytes }];
+/** Wraps a `.npy` file of actions for a form. */
+export function actionsFile(bytes: Uint8Array, name = "actions.npy"): FormFile {
+  return { name, type: "application/octet-stream", bytes };
 }
 
-/** The settings as fields of their own, as every route but `/v1/rollouts` takes them. */
-export function samplingFields({ seed = 0, numSteps, guidance }: SamplingOptions): Field[] {
-  return Object.entries({ seed, num_steps: numSteps, guidance })
-    .flatMap(([name, value]) => value === undefined ? [] : [[name, String(value)]]);
+/** Returns the settings as separate form fields, as every route but `/v1/rollouts` takes them. */
+export function samplingFields({ seed = 0, numSteps, guidance }: SamplingOptions): Form {
+  return { seed, num_steps: numSteps, guidance };
 }
 
 /** Buys a rollout from `/v1/rollouts`, or from `/v1/predict` on a server that lacks that. */
@@ -90,7 +93,8 @@ export async function placeOrder(
     } catch (error) {
       // After any other failure the rollout may be paid for, and a fallback would buy it again.
       if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
-      // A stray 404, as during a deployment, must not cost the client its keys for good.
+      // The route has worked before, so this 404 is temporary, as during a deployment. A fallback
+      // would leave the client without idempotency keys for the rest of its life.
       if (transport.hasRolloutsRoute) throw error;
       transport.hasRolloutsRoute = false;
     }
@@ -101,7 +105,8 @@ export async function placeOrder(
         '"webhookUrl" need. Nothing was charged. Leave them out',
     );
   }
-  return await postPredict(transport, order, options);
+  const { idempotencyKey: _, ...withoutKey } = options;
+  return await postPredict(transport, order, withoutKey);
 }
 
 async function postRollout(
@@ -109,12 +114,11 @@ async function postRollout(
   order: Order,
   options: OrderOptions,
 ): Promise<Envelope> {
-  const form: Field[] = [
-    frameField("start_frame", order.frame),
-    actionsField(order.actions),
-    ["params", paramsOf(order)],
-  ];
-  const envelope = readEnvelope(ACTION, await post(transport, "/v1/rollouts", form, options));
+  const files = { start_frame: frameFile(order.frame), actions: actionsFile(order.actions) };
+  const form = { ...files, params: paramsOf(order) };
+  const isWhole = options.idempotencyKey ? isWholeJson : undefined;
+  const request = { ...options, ...PURCHASE, target: "/v1/rollouts", form, isWhole };
+  const envelope = readEnvelope(ACTION, await transport.send(request));
   checkNotFailed(envelope);
   return envelope;
 }
@@ -123,45 +127,14 @@ async function postRollout(
 export async function postPredict(
   transport: Transport,
   order: Omit<Order, "model">,
-  options: OrderOptions,
+  options: Omit<OrderOptions, "idempotencyKey">,
 ): Promise<Envelope> {
-  const form = [
-    frameField("frame", order.frame),
-    actionsField(order.actions),
-    ...samplingFields(order),
-  ];
-  const reply = await post(transport, "/v1/predict", form, {
-    ...options,
-    idempotencyKey: undefined,
-  });
+  const files = { frame: frameFile(order.frame), actions: actionsFile(order.actions) };
+  const form = { ...files, ...samplingFields(order) };
+  const reply = await transport.send({ ...options, ...PURCHASE, target: "/v1/predict", form });
   return envelopeOfVideo(reply, reply.body);
-}
-
-/** Buys several rollouts of one frame from `/v1/predict/batch`. The reply holds a tar. */
-export function postBatch(
-  transport: Transport,
-  order: SamplingOptions & { readonly frame: Uint8Array; readonly actions: readonly Uint8Array[] },
-  options: CallOptions,
-): Promise<Reply> {
-  const sequences = order.actions.map((bytes, index) =>
-    actionsField(bytes, `actions_${String(index).padStart(3, "0")}.npy`)
-  );
-  const form = [frameField("frame", order.frame), ...sequences, ...samplingFields(order)];
-  return post(transport, "/v1/predict/batch", form, options, LIMITS.batchBytes);
 }
 
 function isWholeJson({ body }: Reply): boolean {
   return !hasSignature(body, "{") || parseJson(body) !== undefined;
-}
-
-function post(
-  transport: Transport,
-  target: string,
-  form: readonly Field[],
-  { signal, timeoutMs, idempotencyKey, meter, waitSignal }: OrderOptions,
-  maxBytes: number = LIMITS.videoBytes,
-): Promise<Reply> {
-  const isWhole = idempotencyKey ? isWholeJson : undefined;
-  const request = { action: ACTION, method: "POST" as const, target, form, maxBytes, isWhole };
-  return transport.send({ ...request, signal, timeoutMs, idempotencyKey, meter, waitSignal });
 }

@@ -10,53 +10,53 @@ import { CALL_RULES, checkCallOptions } from "./call.ts";
 import { awaitVideo, downloadVideo, type WaitOptions } from "./collect.ts";
 import { type Envelope, getEnvelope, type RolloutInfo } from "./envelope.ts";
 
-/** A predicted video. It is downloaded on first use and then kept; that never costs money. */
+/** A predicted video. It is downloaded on first use and then kept. Downloads are free. */
 export interface Rollout extends RolloutInfo {
   /** Whether the video is ready. Only a rollout in async mode may not be. */
   readonly done: boolean;
   /** The signed URL, which is a secret: printing, spreading and `toJSON()` leave it out. */
   readonly videoUrl: string | null;
-  /** The mp4. It waits for an async rollout, retries, and replaces an expired URL. */
+  /** Downloads the mp4. It waits for an async rollout, retries, and replaces an expired URL. */
   bytes(options?: CallOptions): Promise<Uint8Array<ArrayBuffer>>;
-  /** The mp4 as a stream. It starts once the file is known to be whole. */
+  /** Streams the mp4. The stream starts once the file is known to be whole. */
   stream(options?: CallOptions): ReadableStream<Uint8Array<ArrayBuffer>>;
   /** Writes the mp4, whole or not at all, and resolves to its absolute path. */
   save(path: string | URL, options?: CallOptions): Promise<string>;
-  /** The frames, decoded by the `ffmpeg` on the path or at `FFMPEG_PATH`. */
+  /** Streams the frames. They are decoded by the `ffmpeg` on the path or at `FFMPEG_PATH`. */
   video(options?: CallOptions): ReadableStream<RgbFrame>;
   /** Polls until the video is ready, and resolves to the finished rollout. */
   wait(options?: WaitOptions): Promise<Rollout>;
-  /** Every field but the signed URL. */
+  /** Returns every field except the signed URL. */
   toJSON(): RolloutInfo;
 }
 
 /** Rollouts that were bought earlier. */
 export interface Rollouts {
-  /** Fetches a rollout as it stands now, with a fresh URL. */
+  /** Fetches the current state of a rollout, with a new signed URL. */
   get(id: string, options?: CallOptions): Promise<Rollout>;
   /** Fetches a rollout, and polls until its video is ready. */
   wait(id: string, options?: WaitOptions): Promise<Rollout>;
 }
 
-/** What the caller knows of a rollout, for the fields that the server leaves out. */
-export type Known = Partial<Pick<RolloutInfo, "model" | "seed" | "costUsd">>;
+/** Values for the fields of a rollout that the server may omit. */
+export type RolloutDefaults = Partial<Pick<RolloutInfo, "model" | "seed" | "costUsd">>;
 
 const WAIT_RULES = { ...CALL_RULES, pollIntervalMs: is.positive };
 
-/** Gives an envelope its methods. */
+/** Makes a {@linkcode Rollout} from the engine's reply. */
 export function createRollout(
   transport: Transport,
   envelope: Envelope,
-  known: Known = {},
+  defaults: RolloutDefaults = {},
 ): Rollout {
-  const { video: given, videoUrl, statusCode: _, ...told } = envelope;
+  const { video: included, videoUrl, statusCode: _, ...reported } = envelope;
   const info: RolloutInfo = {
-    ...told,
-    model: told.model || (known.model ?? ""),
-    seed: told.seed ?? known.seed ?? 0,
-    costUsd: told.costUsd ?? known.costUsd ?? 0,
+    ...reported,
+    model: reported.model || (defaults.model ?? ""),
+    seed: reported.seed ?? defaults.seed ?? 0,
+    costUsd: reported.costUsd ?? defaults.costUsd ?? 0,
   };
-  let video = given;
+  let video = included;
 
   async function bytes(options: CallOptions = {}): Promise<Uint8Array<ArrayBuffer>> {
     checkCallOptions("download the video", options);
@@ -67,7 +67,7 @@ export function createRollout(
     bytes,
     stream: (options = {}) =>
       streamFrom(async function* (signal) {
-        // A copy, since a reader may transfer the buffer away.
+        // The bytes are copied, because a reader may transfer the buffer and leave ours empty.
         yield (await bytes({ ...options, signal })).slice();
       }, options),
     async save(path, options): Promise<string> {
@@ -81,15 +81,12 @@ export function createRollout(
       }, options),
     async wait(options = {}): Promise<Rollout> {
       checkOptions("wait for the rollout", options, WAIT_RULES);
-      return createRollout(
-        transport,
-        await awaitVideo(transport, { ...envelope, video }, options),
-        info,
-      );
+      const finished = await awaitVideo(transport, { ...envelope, video }, options);
+      return createRollout(transport, finished, info);
     },
     toJSON: () => ({ ...info }),
   };
-  // On the prototype, these stay out of what is printed or spread.
+  // The methods and the signed URL go on the prototype, so that printing and spreading omit them.
   const hidden = Object.defineProperty(methods, "videoUrl", { get: () => videoUrl });
   return Object.assign(Object.create(hidden), info, { done: Boolean(video ?? videoUrl) });
 }

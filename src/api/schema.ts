@@ -1,5 +1,5 @@
-// Any field of a reply may be missing or null, and one odd field must not cost a paid video.
-// So each falls back to a default, and unknown fields are dropped.
+// Any field of a reply may be missing or null, and one unexpected value must not lose a paid video.
+// So each field falls back to a default, and unknown fields are dropped.
 import * as z from "zod/mini";
 import { parseJson } from "../base/bytes.ts";
 import { ServerError } from "../base/errors.ts";
@@ -8,15 +8,15 @@ import { requestIdOf } from "../http/refusal.ts";
 import { describeContent } from "../media/sniff.ts";
 import { redact } from "../base/text.ts";
 
-/** A schema that gives a `T`. */
+/** A schema that parses a value into a `T`. */
 export type Schema<T> = z.ZodMiniType<T>;
 
-/** Makes a schema that falls back on a value when a field is missing or does not fit. */
+/** Makes a schema that returns `fallback` when a field is missing or invalid. */
 export function or<T, F>(schema: Schema<T>, fallback: F): Schema<T | F> {
   return z.catch(schema as Schema<T | F>, fallback);
 }
 
-// Headers hold numbers as text, and so may a server.
+// Numbers arrive as text in headers, and a server may send them as text in JSON too.
 const numeric = z.pipe(
   z.transform((value) => typeof value === "string" && value.trim() ? Number(value) : value),
   z.number(),
@@ -45,26 +45,25 @@ function isRecord(value: unknown): value is Record<string, unknown> {
 /** Any object, with its fields left as they are. */
 export const anyObject: Schema<Record<string, unknown>> = z.looseObject({});
 
-/** A list that may be missing or null, but not wrong. */
+/** A list. A missing or null list is read as empty, but any other invalid value is an error. */
 export function listOf<T>(item: Schema<T>): Schema<T[]> {
   return z.pipe(z.transform((value): unknown[] => value as unknown[] ?? []), z.array(item));
 }
 
-function toCamelCase(value: unknown): unknown {
+function withCamelCaseKeys(value: unknown): unknown {
   if (!isRecord(value)) return value;
-  return Object.fromEntries(
-    Object.entries(value).map(([key, field]) => [
-      key.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase()),
-      field,
-    ]),
-  );
+  return Object.fromEntries(Object.entries(value).map(([key, field]) => [camelCase(key), field]));
 }
 
-/** An object whose fields are in snake case on the wire, and in camel case here. */
+function camelCase(name: string): string {
+  return name.replace(/_([a-z])/g, (_, letter: string) => letter.toUpperCase());
+}
+
+/** An object whose field names are converted from the server's snake case to camel case. */
 export function fields<Shape extends Record<string, Schema<unknown>>>(
   shape: Shape,
 ): Schema<{ [K in keyof Shape]: z.output<Shape[K]> }> {
-  return z.pipe(z.transform(toCamelCase), z.object(shape)) as unknown as Schema<never>;
+  return z.pipe(z.transform(withCamelCaseKeys), z.object(shape)) as unknown as Schema<never>;
 }
 
 /** Reads a missing object as one with no fields. */

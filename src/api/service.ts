@@ -6,9 +6,9 @@ import { anyObject, fields, maybeNumber, or, type Schema } from "./schema.ts";
 
 /** The price of one model. */
 export interface SpecPrice {
-  /** The model. */
+  /** The model's slug. */
   readonly slug: string;
-  /** `null` on older servers. */
+  /** The price of each billed frame, or `null` on older servers. */
   readonly pricePerFrameUsd: number | null;
 }
 
@@ -20,7 +20,7 @@ export interface Specs {
   readonly defaultPriceUsdPerFrame: number | null;
 }
 
-// Older servers give bare slugs, inside the object or as the whole reply.
+// Older servers send only the slugs, either in `specs` or as the whole reply.
 const specPrice = z.pipe(
   z.transform((entry) => typeof entry === "string" ? { slug: entry } : entry),
   fields({ slug: z.string(), pricePerFrameUsd: maybeNumber }),
@@ -42,6 +42,5 @@ export function getReport(
   target: string,
   options: CallOptions,
 ): Promise<Record<string, unknown>> {
-  const request = { ...options, action: `get ${target}`, target };
-  return callJson(transport, request, anyObject);
+  return callJson(transport, { ...options, action: `get ${target}`, target }, anyObject);
 }

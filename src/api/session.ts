@@ -1,8 +1,6 @@
-import * as z from "zod/mini";
 import { onAbort } from "../base/abort.ts";
 import { checkOptions, is } from "../base/arguments.ts";
-import { parseJson } from "../base/bytes.ts";
-import { DreamError, InputValidationError, ServerError } from "../base/errors.ts";
+import { InputValidationError } from "../base/errors.ts";
 import { Socket } from "../http/socket.ts";
 import type { Transport } from "../http/transport.ts";
 import { warn } from "../base/log.ts";
@@ -11,30 +9,25 @@ import type { RgbFrame } from "../media/pixels.ts";
 import { streamFrom } from "../base/streams.ts";
 import { lazy, Semaphore } from "../base/sync.ts";
 import { describe, messageOf } from "../base/text.ts";
-import { segment } from "./call.ts";
+import { segment, statusOf } from "./call.ts";
 import { type ActionsInput, resolveActions } from "./inputs.ts";
 import type { ModelSpec } from "./model_spec.ts";
 import { SAMPLING_RULES } from "./order.ts";
-import {
-  decodeFrame,
-  sessionError,
-  type SessionMessage,
-  sessionMessage,
-} from "./session_message.ts";
+import { decodeFrame, readMessage, type SessionMessage } from "./session_message.ts";
 
 /** Options for `session.submitActions`. */
 export interface SubmitOptions {
   /** Seeds the diffusion noise. */
   readonly seed?: number;
-  /** Diffusion steps. Defaults to the model's own. */
+  /** The number of diffusion steps. Defaults to the model's own. */
   readonly numSteps?: number;
   /** Aborts the call, and closes the session. */
   readonly signal?: AbortSignal;
 }
 
-/** The engine's running account of a session. */
+/** What the engine has sent and charged so far in a session. */
 export interface SessionBilling {
-  /** The frames sent so far. */
+  /** The number of frames sent so far. */
   readonly framesStreamed: number;
   /** What has been charged, in mils. */
   readonly debitedMils: number;
@@ -42,34 +35,38 @@ export interface SessionBilling {
   readonly balanceMils: number;
 }
 
-/** A rollout that goes on from its last frame each time that it is given actions. */
+/** A rollout that continues from its last frame each time that actions are submitted. */
 export interface Session extends AsyncDisposable {
-  /** The engine's id for it. */
+  /** The engine's id for the session. */
   readonly id: string;
   /** The model's slug. */
   readonly model: string;
-  /** The engine's word for its state when it started, or `closed`. */
+  /** The state that the engine reported when the session started, or `closed`. */
   readonly state: string;
-  /** Whether it has been closed. */
+  /** Whether the session has been closed. */
   readonly closed: boolean;
-  /** The frames that the engine has sent in all. */
+  /** The total number of frames that the engine has sent. */
   readonly framesStreamed: number;
-  /** The engine's latest account, once it has sent one. */
+  /** The engine's latest billing report, or `null` before the first one. */
   readonly billing: SessionBilling | null;
   /**
-   * Streams the frames for some actions; the engine echoes the initial frame first. Nothing is
-   * sent until the stream is read, and streams take turns. Once the actions are sent, cancelling
-   * the stream, or any failure, closes the session.
+   * Streams the frames for some actions. The engine sends the initial frame back first. Nothing is
+   * sent until the stream is read, and only one stream runs at a time. After the actions are sent,
+   * cancelling the stream or any failure closes the session.
    */
   submitActions(actions: ActionsInput, options?: SubmitOptions): ReadableStream<RgbFrame>;
-  /** Settles the bill, which refunds the unused advance. If it rejects, it can be called again. */
+  /**
+   * Closes the session and settles the bill, which refunds the unused part of the advance payment.
+   * If it rejects, it can be called again.
+   */
   close(): Promise<void>;
 }
 
-/** The rules for the settings that a session takes. */
-export const SESSION_SAMPLING_RULES = {
+/** The rules for {@linkcode SubmitOptions}. */
+export const SUBMIT_RULES = {
   seed: SAMPLING_RULES.seed,
   numSteps: SAMPLING_RULES.numSteps,
+  signal: is.signal,
 } as const;
 
 /** What is known of a session when it starts. */
@@ -81,7 +78,14 @@ export interface SessionStart {
   readonly timeoutMs?: number;
 }
 
-/** The {@linkcode Session} behind `sessions.create`. */
+/** Checks actions against the model, and resolves to rows of numbers for a JSON message. */
+async function toRows(input: ActionsInput, model: ModelSpec): Promise<number[][]> {
+  const { bytes } = await resolveActions(input, model.arch);
+  const { data, shape: [rows, size] } = decodeNpy(bytes);
+  return Array.from({ length: rows }, (_, i) => [...data.subarray(i * size, (i + 1) * size)]);
+}
+
+/** The {@linkcode Session} that `sessions.create` returns. */
 export class LiveSession implements Session {
   readonly id: string;
   readonly model: string;
@@ -93,7 +97,7 @@ export class LiveSession implements Session {
   readonly #transport: Transport;
   readonly #start: SessionStart;
   readonly #turns = new Semaphore(1);
-  readonly #forget: () => void;
+  readonly #removeCloseTask: () => void;
   #socket: Socket | undefined;
 
   constructor(transport: Transport, start: SessionStart) {
@@ -102,11 +106,11 @@ export class LiveSession implements Session {
     this.state = start.state;
     this.#transport = transport;
     this.#start = start;
-    this.#forget = transport.beforeClose(() => this.close());
+    this.#removeCloseTask = transport.beforeClose(() => this.close());
   }
 
   submitActions(actions: ActionsInput, options: SubmitOptions = {}): ReadableStream<RgbFrame> {
-    checkOptions("submit actions", options, { ...SESSION_SAMPLING_RULES, signal: is.signal });
+    checkOptions("submit actions", options, SUBMIT_RULES);
     return streamFrom((signal) => this.#submit(actions, options, signal), options);
   }
 
@@ -115,15 +119,10 @@ export class LiveSession implements Session {
     { seed, numSteps }: SubmitOptions,
     signal: AbortSignal,
   ): AsyncGenerator<RgbFrame> {
-    const { data, shape: [rows, columns] } = decodeNpy(
-      (await resolveActions(input, this.#start.model.arch)).bytes,
-    );
-    const actions = Array.from({ length: rows }, (_, row) => [
-      ...data.subarray(row * columns, (row + 1) * columns),
-    ]);
+    const actions = await toRows(input, this.#start.model);
     const endTurn = await this.#turns.acquire();
     // An abort settles the bill even while nobody is reading.
-    const unwatch = onAbort(signal, () => this.#abandon());
+    const unwatch = onAbort(signal, () => this.#closeOrWarn());
     let isComplete = false;
     try {
       signal.throwIfAborted();
@@ -134,18 +133,17 @@ export class LiveSession implements Session {
       }
       const socket = this.#socket ?? await this.#connect(signal);
       socket.send({ type: "submit_actions", actions, num_steps: numSteps, seed });
-      for (;;) {
-        const message = await this.#receive(socket, signal);
+      let message: SessionMessage;
+      while ((message = await this.#receive(socket, signal)).type !== "rollout_complete") {
         if (message.type === "frame") yield await decodeFrame(message);
-        if (message.type !== "rollout_complete") continue;
-        this.framesStreamed = message.framesStreamedTotal ?? this.framesStreamed;
-        isComplete = true;
-        return;
       }
+      this.framesStreamed = message.framesStreamedTotal ?? this.framesStreamed;
+      isComplete = true;
     } finally {
       unwatch();
-      // The frames still to come could not be told from those of the next actions.
-      if (!isComplete) await this.#abandon();
+      // The session cannot continue: the remaining frames would be taken for those of the next
+      // actions.
+      if (!isComplete) await this.#closeOrWarn();
       endTurn();
     }
   }
@@ -153,32 +151,31 @@ export class LiveSession implements Session {
   async #connect(signal: AbortSignal): Promise<Socket> {
     const { baseUrl } = this.#transport.config;
     const url = new URL(this.#start.wsUrl || `${baseUrl}${this.#path}/stream`, baseUrl);
-    // A server behind a proxy may say `ws:`, which would send the key in the clear.
+    // A server behind a proxy may return a `ws:` URL, which would send the API key unencrypted.
     const isSecure = baseUrl.startsWith("https:") || /^(wss|https):$/.test(url.protocol);
-    const socket = this.#socket = new Socket(
-      this.#transport,
-      url.href.replace(/^\w+:/, isSecure ? "wss:" : "ws:"),
-    );
+    const address = url.href.replace(/^\w+:/, isSecure ? "wss:" : "ws:");
+    const socket = this.#socket = new Socket(this.#transport, address);
     while ((await this.#receive(socket, signal)).type !== "session_started");
     return socket;
   }
 
   async #receive(socket: Socket, signal: AbortSignal): Promise<SessionMessage> {
     const { timeoutMs = this.#transport.config.timeoutMs } = this.#start;
-    const parsed = z.safeParse(sessionMessage, parseJson(await socket.receive(timeoutMs, signal)));
-    if (!parsed.success) throw new ServerError("Cannot stream the session: a message is not JSON");
-    const { type, framesStreamed, debitedMils, balanceMils } = parsed.data;
-    if (type === "error") throw sessionError(parsed.data, this.#transport.config.apiKey);
+    const json = await socket.receive(timeoutMs, signal);
+    const message = readMessage(json, this.#transport.config.apiKey);
+    const { type, framesStreamed, debitedMils, balanceMils } = message;
     if (type === "billing") this.billing = { framesStreamed, debitedMils, balanceMils };
-    return parsed.data;
+    return message;
   }
 
   get #path(): string {
     return `/v1/sessions/${segment(this.id)}`;
   }
 
-  /** Closes on the way out of another failure, which must not be masked. */
-  #abandon(): Promise<void> {
+  /**
+   * Closes the session after a failure. It only warns if that fails, so the first error is kept.
+   */
+  #closeOrWarn(): Promise<void> {
     return this.close().catch((error) => warn(messageOf(error)));
   }
 
@@ -187,10 +184,10 @@ export class LiveSession implements Session {
     try {
       await this.#transport.send({ action, target: this.#path, method: "DELETE", isPaidFor: true });
     } catch (error) {
-      const isSettledAlready = error instanceof DreamError && error.statusCode === 404;
-      if (!isSettledAlready) throw error;
+      // A 404 means that the session is settled already.
+      if (statusOf(error) !== 404) throw error;
     }
-    this.#forget();
+    this.#removeCloseTask();
   });
 
   close(): Promise<void> {

@@ -1,11 +1,11 @@
-// The predict routes as they are: bytes in, bytes out, and no check against the catalog.
+// Calls the predict routes directly. Inputs are sent unchanged, and not checked against a model.
 import { checkOptions, is, type Rule } from "../base/arguments.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
-import { type BatchInfo, readBatch } from "./batch.ts";
+import { type BatchInfo, buyBatch } from "./batch.ts";
 import { CALL_RULES } from "./call.ts";
-import type { Envelope } from "./envelope.ts";
-import { postBatch, postPredict, SAMPLING_RULES, type SamplingOptions } from "./order.ts";
+import type { Envelope, RolloutInfo } from "./envelope.ts";
+import { postPredict, SAMPLING_RULES, type SamplingOptions } from "./order.ts";
 
 /** Options for `client.predict`. */
 export interface PredictRequest extends SamplingOptions, CallOptions {
@@ -22,26 +22,19 @@ export interface BatchRequest extends Omit<PredictRequest, "actionsBytes"> {
 }
 
 /** One video from the predict routes. */
-export interface PredictResponse {
+export interface PredictResponse
+  extends Pick<RolloutInfo, "frameCount" | "requestId" | "engineWallMs" | "customerId"> {
   /** The whole mp4. */
   readonly mp4Bytes: Uint8Array<ArrayBuffer>;
-  /** The frames in it. */
-  readonly frameCount: number;
-  /** The id of the request, as it stands in the ledger. */
-  readonly requestId: string;
-  /** The engine's own time for it. */
-  readonly engineWallMs: number;
-  /** The charge, which despite its name is the real one. Within a batch it is 0. */
+  /** The actual charge, despite the name. It is 0 for a video in a batch. */
   readonly estimatedChargeUsd: number;
-  /** The account that paid. */
-  readonly customerId: string;
 }
 
 /** The videos of a batch, in the order of submission. */
 export interface BatchResponse extends Omit<BatchInfo, "costUsd"> {
-  /** One for each sequence of actions. */
+  /** One video for each sequence of actions. */
   readonly rollouts: readonly PredictResponse[];
-  /** The charge for them all. */
+  /** The charge for the whole batch. */
   readonly estimatedChargeUsd: number;
 }
 
@@ -75,7 +68,6 @@ export async function predictBatch(
 ): Promise<BatchResponse> {
   checkOptions("make the batch", request, { ...RULES, actionsBytesList: LIST_RULE });
   const order = { ...request, frame: request.frameBytes, actions: request.actionsBytesList };
-  const reply = await postBatch(transport, order, request);
-  const { envelopes, costUsd, ...info } = await readBatch(reply, order.actions.length);
+  const { envelopes, costUsd, ...info } = await buyBatch(transport, order);
   return { ...info, estimatedChargeUsd: costUsd, rollouts: envelopes.map(toResponse) };
 }

@@ -34,10 +34,10 @@ export class Call {
   #failures = 0;
   /** The time until which a 409 is taken to mean that an earlier attempt is still running. */
   #conflictDeadline: number | undefined;
-  /** The POST was answered with a 303, so the work has started and GETs now wait for its result. */
+  /** Whether the POST got a 303. If so, the work has started, and GETs wait for its result. */
   #isFetchingResult = false;
   #mayHavePaid = false;
-  /** Tells the meter what became of the money for the current attempt. */
+  /** Reports the outcome of the current attempt to the meter. */
   #settle: ((outcome: Outcome) => void) | undefined;
 
   constructor(transport: Transport, request: ApiRequest) {
@@ -65,7 +65,10 @@ export class Call {
     }
   }
 
-  /** The signal that stops a run's buying. A call that may have paid ignores it, to get its video. */
+  /**
+   * The signal that stops a run from buying. A call that may have paid ignores it, so that it can
+   * still get its video.
+   */
   get #stopSignal(): AbortSignal | undefined {
     const { meter, idempotencyKey } = this.#request;
     const canCollect = this.#isFetchingResult || (this.#mayHavePaid && idempotencyKey);
@@ -202,7 +205,7 @@ export class Call {
     if (this.#isSignedUrl) {
       return new ServerError(`Cannot ${action}: ${origin} answered ${statusCode}`, { statusCode });
     }
-    // Callers take a `ValidationError` with a 404 for a missing route, and would pay again.
+    // Callers treat a `ValidationError` with a 404 as a missing route, and would pay again.
     if (statusCode === 404 && (this.#isFetchingResult || (this.#mayHavePaid && idempotencyKey))) {
       return new ServerError(`Cannot ${action}: the server lost track of it (404)`, { statusCode });
     }

@@ -11,9 +11,12 @@ export const DEFAULT_BASE_URL = "https://api.dreamengines.run";
 
 /** Options for a `Client`. */
 export interface ClientOptions {
-  /** Defaults to `DREAM_API_KEY`, then `DREAM_ENGINE_API_KEY`. With none, no key is sent. */
+  /**
+   * The API key. Defaults to `DREAM_API_KEY`, then `DREAM_ENGINE_API_KEY`. If there is none,
+   * requests are sent without a key.
+   */
   readonly apiKey?: string;
-  /** Defaults to `DREAM_BASE_URL`, then the hosted service. */
+  /** The server's address. Defaults to `DREAM_BASE_URL`, then to the hosted service. */
   readonly baseUrl?: string | URL;
   /** How long one request may take, body included. Defaults to 300,000, to cover a cold start. */
   readonly timeoutMs?: number;
@@ -21,7 +24,7 @@ export interface ClientOptions {
   readonly retry?: RetryOptions;
   /** Sends every request, downloads included. Defaults to the global `fetch`. */
   readonly fetch?: Fetch;
-  /** Opens sessions. Node 20 has none of its own: pass the one from the `ws` package. */
+  /** The WebSocket class for sessions. Node 20 has none, so pass the one from the `ws` package. */
   readonly WebSocket?: WebSocketClass;
 }
 
@@ -34,7 +37,7 @@ export interface Config extends Pick<ClientOptions, "apiKey" | "fetch" | "WebSoc
 
 const ACTION = "create a client";
 
-/** Checks the options, and fills the gaps from the environment and the defaults. */
+/** Checks the options, and takes missing ones from the environment or the defaults. */
 export function resolveConfig(options: ClientOptions): Config {
   if (typeof options === "string") {
     throw new InputValidationError(`Cannot ${ACTION} from a string: pass { apiKey } instead`);
@@ -51,7 +54,7 @@ export function resolveConfig(options: ClientOptions): Config {
     unpaste(env("DREAM_ENGINE_API_KEY"));
   const baseUrl = unpaste(options.baseUrl?.toString()) ?? unpaste(env("DREAM_BASE_URL"));
   return {
-    apiKey: apiKey && toBearerToken(apiKey, "API key"),
+    apiKey: apiKey && toBearerToken(apiKey),
     baseUrl: toBaseUrl(baseUrl ?? DEFAULT_BASE_URL),
     timeoutMs: options.timeoutMs ?? 300_000,
     retry: resolveRetry(options.retry),
@@ -60,18 +63,21 @@ export function resolveConfig(options: ClientOptions): Config {
   };
 }
 
-/** Refuses only what a header cannot carry, which `fetch` would echo in its own error. */
-function toBearerToken(pasted: string, name: string): string {
+/**
+ * Removes a "Bearer" prefix from a pasted key. It refuses characters that a header cannot carry,
+ * because `fetch` would print the key in its own error.
+ */
+function toBearerToken(pasted: string): string {
   const token = pasted.replace(/^Bearer\s+/i, "");
   const position = token.search(/[^\x20-\x7e]/);
   if (position < 0) return token;
   throw new InputValidationError(
-    `Cannot use the ${name}: expected one line of plain text, but character ${position + 1} ` +
+    `Cannot use the API key: expected one line of plain text, but character ${position + 1} ` +
       "is a line break or is not ASCII. Copy it again",
   );
 }
 
-/** Gives a pasted address its scheme, keeps its path and drops its trailing slash. */
+/** Adds a scheme to a pasted address if it has none, and removes its trailing slash. */
 function toBaseUrl(pasted: string): string {
   const isLocal = /^(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1\])([:/]|$)/i.test(pasted);
   const hasScheme = /^[a-z][a-z\d+.-]*:\//i.test(pasted);

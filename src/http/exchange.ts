@@ -21,15 +21,15 @@ export interface ExchangeOptions extends Pick<RequestInit, "method" | "headers" 
   readonly timeoutMs: number;
   readonly maxBytes: number;
   readonly signal?: AbortSignal;
-  /** What to call the URL in the debug log, if its path is a secret too. */
+  /** The text that replaces the URL in the debug log, for a URL whose path is secret. */
   readonly label?: string;
 }
 
-/** A request that failed. Retry policies decide by it. Its message holds no query string. */
+/** A failed request, as a retry policy sees it. Its message holds no query string. */
 export class ExchangeError extends Error {
   /** The reply, if the server answered with a status that is not a success. */
   readonly reply: Reply | undefined;
-  /** Another attempt would fail in the same way. */
+  /** Whether another attempt would fail in the same way. */
   readonly isFinal: boolean;
 
   /** Makes the error for a reply that is not a success. */
@@ -49,7 +49,10 @@ export class ExchangeError extends Error {
   }
 }
 
-/** Resolves an address, or returns `undefined` unless it is http(s). `fetch` may also read files. */
+/**
+ * Parses an address. Returns `undefined` unless it is http(s), because `fetch` can also read local
+ * files.
+ */
 export function toHttpUrl(address: string, base?: string | URL): URL | undefined {
   const url = URL.canParse(address, base) ? new URL(address, base) : undefined;
   return url && /^https?:$/.test(url.protocol) ? url : undefined;
@@ -89,7 +92,7 @@ export async function exchange(url: string, options: ExchangeOptions): Promise<R
 
 async function readBody(response: Response, maxBytes: number, signal: AbortSignal): Promise<Bytes> {
   if (!response.ok) {
-    // The status already gives the outcome, so a broken or endless body does not matter.
+    // The status already shows the outcome, so a broken or endless body does not matter.
     const start = await readUpTo(response, LIMITS.errorReplyBytes, signal).catch(() => concat([]));
     return start.subarray(0, LIMITS.errorReplyBytes);
   }

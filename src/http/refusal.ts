@@ -25,19 +25,19 @@ export function refusalError(action: string, reply: Reply, apiKey?: string): Dre
   const body = redact(decodeText(reply.body), [apiKey]);
   const json = asObject(parseJson(reply.body));
   const detail = json.detail ?? json.title ?? json.error ?? json.message ?? withoutMarkup(body);
-  const said = printable(shorten(redact(explain(detail), [apiKey]), 300)).replace(/\.$/, "");
-  const message = `Cannot ${action}: HTTP ${status}${said && `: ${said}`}`;
+  const reason = printable(shorten(redact(detailText(detail), [apiKey]), 300)).replace(/\.$/, "");
+  const message = `Cannot ${action}: HTTP ${status}${reason && `: ${reason}`}`;
   const options = { statusCode: status, requestId: requestIdOf(reply), body };
   const waitMs = retryAfterMs(reply.headers);
   const wait = waitMs === undefined ? "" : `. The server asks to wait ${waitMs / 1000} s`;
 
   if (status === 401 || status === 403) {
-    const cure = apiKey ? "Check the key in" : "No key was sent: set";
-    return new AuthError(`${message}. ${cure} DREAM_API_KEY or the "apiKey" option`, options);
+    const advice = apiKey ? "Check the key in" : "No key was sent: set";
+    return new AuthError(`${message}. ${advice} DREAM_API_KEY or the "apiKey" option`, options);
   }
   if (status === 402) {
-    const balanceMils = mils(asObject(detail), "balance");
-    const requestedMils = mils(asObject(detail), "requested");
+    const balanceMils = readMils(asObject(detail), "balance");
+    const requestedMils = readMils(asObject(detail), "requested");
     const shortfall = balanceMils === undefined || requestedMils === undefined
       ? message
       : `Cannot ${action}: it costs ${formatUsd(toUsd(requestedMils))} ` +
@@ -50,26 +50,28 @@ export function refusalError(action: string, reply: Reply, apiKey?: string): Dre
   if (status === 429) {
     return new RateLimitError(message + wait, { ...options, retryAfterMs: waitMs });
   }
-  const isOurs = status >= 400 && status < 500;
-  return isOurs ? new ValidationError(message, options) : new ServerError(message + wait, options);
+  if (status >= 400 && status < 500) return new ValidationError(message, options);
+  return new ServerError(message + wait, options);
 }
 
 function asObject(value: unknown): Json {
   return typeof value === "object" && value !== null ? value as Json : {};
 }
 
-/** Older servers count in cents only. */
-function mils(detail: Json, name: string): number | undefined {
+/** Reads an amount in mils. Older servers send only cents. */
+function readMils(detail: Json, name: string): number | undefined {
   const exact = detail[`${name}_mils`];
   const cents = detail[`${name}_cents`];
   if (typeof exact === "number") return exact;
   return typeof cents === "number" ? cents * 100 : undefined;
 }
 
-/** A detail is a string, FastAPI's list of `{ loc, msg }`, or some object. */
-function explain(detail: unknown): string {
+/**
+ * Turns an error's detail into text. It is a string, FastAPI's `{ loc, msg }` list, or an object.
+ */
+function detailText(detail: unknown): string {
   if (typeof detail === "string") return detail;
-  if (Array.isArray(detail)) return detail.map(explain).join("; ");
+  if (Array.isArray(detail)) return detail.map(detailText).join("; ");
   const { loc, msg, message } = asObject(detail);
   if (typeof msg === "string") return Array.isArray(loc) ? `${loc.join(".")}: ${msg}` : msg;
   return typeof message === "string" ? message : JSON.stringify(detail);

@@ -1,14 +1,14 @@
 import type { Reply } from "./exchange.ts";
-import type { Field } from "./form.ts";
+import type { Form } from "./form.ts";
 
-/** What became of the money for one attempt. */
+/** Whether one attempt was charged (`accepted`), was not (`refused`), or may have been. */
 export type Outcome = "accepted" | "refused" | "unknown";
 
-/** Accounts for each attempt of a request that costs money. */
+/** Keeps count of the money for each attempt of a paid request. */
 export interface Meter {
-  /** Ends the waits of a request for which nothing can have been charged yet. */
+  /** Stops a request that is waiting, as long as it cannot have been charged yet. */
   readonly stopSignal: AbortSignal;
-  /** Sets the price aside before an attempt, and gives the function that settles it. */
+  /** Reserves the price before an attempt. Resolves to a function that records the outcome. */
   reserve(stopSignal?: AbortSignal): Promise<(outcome: Outcome) => void>;
 }
 
@@ -20,23 +20,25 @@ export interface CallOptions {
   readonly timeoutMs?: number;
 }
 
-/** A request for the transport to see through. */
+/** A request to the engine or to its video host. */
 export interface ApiRequest extends CallOptions {
-  /** Completes "Cannot ..." in error messages. */
+  /** What the request does, as the words that follow "Cannot" in an error message. */
   readonly action: string;
-  /** A path under the base URL, or a signed URL, which is sent no key. */
+  /** A path under the base URL, or a signed URL. The API key is not sent to a signed URL. */
   readonly target: string | URL;
   readonly method?: "POST" | "DELETE";
-  readonly form?: readonly Field[];
+  readonly form?: Form;
   readonly json?: unknown;
   readonly idempotencyKey?: string;
   readonly maxBytes?: number;
-  /** Tells a success that was cut short, which is then treated as a lost reply. */
+  /** Checks that a 2xx reply is complete. One that is cut short is treated as a lost reply. */
   readonly isWhole?: (reply: Reply) => boolean;
   readonly meter?: Meter;
-  /** Do not send it again once it may have taken effect. */
+  /** Prevents a retry if an earlier attempt may have taken effect. */
   readonly atMostOnce?: boolean;
-  /** The request fetches or settles something paid for, so a closed client still sends it. */
+  /**
+   * Whether it fetches or settles something already paid for. A closed client still sends those.
+   */
   readonly isPaidFor?: boolean;
   /** Ends a wait that the server asked for, but lets a request that was sent finish. */
   readonly waitSignal?: AbortSignal;

@@ -81,7 +81,10 @@ export function backoffMs(settings: RetrySettings, attempt: number): number {
   return jitter ? delayMs * (0.5 + Math.random()) : delayMs;
 }
 
-/** The attempts for fetching what is paid for. That is free, so it is retried even with retries off. */
+/**
+ * How many attempts a request gets if it fetches something already paid for. Such a request is
+ * free, so it is retried even when retries are off.
+ */
 export function freeAttempts(settings: RetrySettings): number {
   return Math.max(settings.maxAttempts, 3);
 }

@@ -12,7 +12,7 @@ export interface WebSocketLike {
   send(data: string): void;
   /** Closes the connection. */
   close(): void;
-  /** Listens for what the other side does. */
+  /** Listens for messages, errors and the end of the connection. */
   addEventListener(type: "message" | "close" | "error", listener: (event: object) => void): void;
 }
 
@@ -30,26 +30,23 @@ interface SocketEvent {
   readonly message?: string;
 }
 
-type Dial = (url: string, signal: AbortSignal) => Promise<WebSocketLike>;
+type Connect = (url: string) => Promise<WebSocketLike>;
 
-/** Picks this runtime's way to open a WebSocket with a header, or throws if it has none. */
-export function dialer(transport: Transport): Dial {
-  const { WebSocket: given, fetch: send = fetch } = transport.config;
+/** Returns this runtime's way to open a WebSocket with headers, or throws if it has none. */
+export function findConnector(transport: Transport): Connect {
+  const { WebSocket: CustomWebSocket, fetch: send = fetch } = transport.config;
   const headers = transport.headers(true);
-  if (!given && isWorkers()) {
-    return async (url, signal) => {
+  if (!CustomWebSocket && isWorkers()) {
+    return async (url) => {
       const init = { headers: { ...headers, Upgrade: "websocket" } };
-      const response = await abortable(
-        Promise.resolve(send(url.replace(/^ws/, "http"), init)),
-        signal,
-      );
+      const response = await send(url.replace(/^ws/, "http"), init);
       const { webSocket } = response as { webSocket?: WebSocketLike & { accept(): void } };
       if (!webSocket) throw new Error(`the server answered ${response.status}`);
       webSocket.accept();
       return webSocket;
     };
   }
-  const Class = given ?? globalThis.WebSocket as unknown as WebSocketClass | undefined;
+  const Class = CustomWebSocket ?? globalThis.WebSocket as unknown as WebSocketClass | undefined;
   if (Class) return (url) => Promise.resolve(new Class(url, { headers }));
   throw new InputValidationError(
     `Cannot start a session: ${runtimeName()} has no WebSocket. ` +
@@ -57,22 +54,21 @@ export function dialer(transport: Transport): Dial {
   );
 }
 
-/** A WebSocket whose text messages are asked for one at a time. */
+/** A WebSocket whose text messages are read one at a time, with `receive()`. */
 export class Socket {
   readonly #inbox: string[] = [];
   readonly #activity = new Condition();
-  readonly #secret: string | undefined;
-  readonly #opening = new AbortController();
+  readonly #apiKey: string | undefined;
   #socket: WebSocketLike | undefined;
   #failure: DreamError | undefined;
 
   constructor(transport: Transport, url: string) {
-    this.#secret = transport.config.apiKey;
-    this.#open(dialer(transport), url).catch((error) => this.#fail(messageOf(error)));
+    this.#apiKey = transport.config.apiKey;
+    this.#open(findConnector(transport), url).catch((error) => this.#fail(messageOf(error)));
   }
 
-  async #open(dial: Dial, url: string): Promise<void> {
-    const socket = this.#socket = await dial(url, this.#opening.signal);
+  async #open(connect: Connect, url: string): Promise<void> {
+    const socket = this.#socket = await connect(url);
     socket.addEventListener("message", ({ data = "" }: SocketEvent) => {
       this.#inbox.push(typeof data === "string" ? data : decodeText(data));
       this.#activity.notify();
@@ -81,18 +77,20 @@ export class Socket {
       this.#fail(message || "the connection failed");
     });
     socket.addEventListener("close", ({ code, reason }: SocketEvent) => {
-      this.#fail(`the server closed the connection (${`${code} ${reason ?? ""}`.trim()})`);
+      const detail = `${code} ${reason ?? ""}`.trim();
+      this.#fail(`the server closed the connection (${detail})`);
     });
-    if (this.#opening.signal.aborted) socket.close();
+    // The session may have ended while the connection was opening.
+    if (this.#failure) socket.close();
   }
 
   #fail(reason: string): void {
-    const safe = printable(redact(reason, [this.#secret]));
+    const safe = printable(redact(reason, [this.#apiKey]));
     this.#failure ??= new ServerError(`Cannot stream the session: ${safe}`);
     this.#activity.notify();
   }
 
-  /** Resolves to the next message. Those that came before a failure are still delivered. */
+  /** Resolves to the next message. Messages that arrived before a failure are still delivered. */
   async receive(timeoutMs: number, signal?: AbortSignal): Promise<string> {
     const cancelTimer = startTimer(timeoutMs, () => {
       this.#fail(`the server was silent for ${timeoutMs / 1000} s`);
@@ -109,7 +107,7 @@ export class Socket {
     }
   }
 
-  /** Sends JSON. A failure shows at the next `receive()`. */
+  /** Sends a message as JSON. If that fails, the next `receive()` rejects. */
   send(message: unknown): void {
     try {
       if (!this.#failure) this.#socket?.send(JSON.stringify(message));
@@ -121,11 +119,10 @@ export class Socket {
   /** Closes the connection, in whatever state it is. */
   close(): void {
     this.#fail("it was closed");
-    this.#opening.abort();
     try {
       this.#socket?.close();
     } catch {
-      // Workers throw for a socket that has closed already.
+      // On Workers, `close()` throws if the socket is closed already.
     }
   }
 }

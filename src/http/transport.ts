@@ -7,13 +7,13 @@ import { Call } from "./call.ts";
 import type { Reply } from "./exchange.ts";
 import type { ApiRequest } from "./request.ts";
 
-/** What the requests of one client share: its settings, its pause and its closing. */
+/** Sends the requests of one client, and holds the settings and the state that they share. */
 export class Transport {
   /** Whether the server has `/v1/rollouts`. It is `undefined` until a reply has shown that. */
   hasRolloutsRoute: boolean | undefined;
   readonly #config: Config;
   readonly #closing = new AbortController();
-  readonly #chores = new Set<() => Promise<unknown>>();
+  readonly #closeTasks = new Set<() => Promise<unknown>>();
   #pausedUntil = 0;
 
   constructor(config: Config) {
@@ -45,7 +45,7 @@ export class Transport {
     return await new Call(this, request).run();
   }
 
-  /** The headers for a URL. Only the API's own origin is sent the key. */
+  /** Returns the headers of a request. The API key is sent only to the API's own origin. */
   headers(isApi: boolean): Record<string, string> {
     const { apiKey } = this.#config;
     return {
@@ -54,7 +54,7 @@ export class Transport {
     };
   }
 
-  /** Holds back every request to the API for a while. */
+  /** Delays every request to the API until `delayMs` has passed. */
   pause(delayMs: number): void {
     this.#pausedUntil = Math.max(this.#pausedUntil, Date.now() + delayMs);
   }
@@ -64,16 +64,16 @@ export class Transport {
     while (this.pauseMs > 0) await sleep(this.pauseMs, ...signals);
   }
 
-  /** Adds something that `close()` must do. Returns a function that takes it back. */
-  beforeClose(chore: () => Promise<unknown>): () => void {
-    this.#chores.add(chore);
-    return () => this.#chores.delete(chore);
+  /** Adds a task for `close()` to run. Returns a function that removes the task. */
+  beforeClose(task: () => Promise<unknown>): () => void {
+    this.#closeTasks.add(task);
+    return () => this.#closeTasks.delete(task);
   }
 
-  /** Refuses new requests, and does every chore even if one fails. */
+  /** Refuses new requests, and runs every task from `beforeClose()` even if one of them fails. */
   async close(): Promise<void> {
     this.#closing.abort();
-    const outcomes = await Promise.allSettled([...this.#chores].map((chore) => chore()));
+    const outcomes = await Promise.allSettled([...this.#closeTasks].map((task) => task()));
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
 }

@@ -36,7 +36,7 @@ test("an older server's cents become mils", async () => {
   assert.equal((await client.billing.transactions())[0].amountMils, 12_300);
 });
 
-test("a top-up keeps to the vendor's bounds, and cures a 402 once it is paid", async () => {
+test("a top-up keeps to the vendor's bounds, and ends the 402s once it is paid", async () => {
   const { client, emulator, seen } = rig({ balanceUsd: 0.001 });
   for (const amountUsd of [4.99, 10_000.01, NaN, "25", undefined]) {
     await rejection(client.billing.topup({ amountUsd }), InputValidationError, /5 to 10,000/);

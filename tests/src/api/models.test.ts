@@ -19,7 +19,7 @@ async function withModel(...args) {
   return { ...parts, model: await parts.client.models.active() };
 }
 
-test("models.list and models.get give handles with the spec and its shortcuts", async () => {
+test("models.list and models.get return handles with the spec and its shortcuts", async () => {
   const { client } = rig({ model: {} });
   const [active, inactive] = await client.models.list();
   const { slug, actionDim, chunkSize, resolution, modelSize, defaultNumSteps, spec } = await client
@@ -118,7 +118,7 @@ test("model.predict takes every form of input, and they all give one video", asy
   ) assert.deepEqual(await video({ actions }), await video({}));
 });
 
-test("model.predict refuses bad input before any request, and says how to mend it", async () => {
+test("model.predict refuses bad input before any request, and says how to fix it", async () => {
   const { model, seen } = await withModel();
   for (
     const [inputs, pattern] of [
@@ -143,7 +143,7 @@ test("model.predict refuses bad input before any request, and says how to mend i
   assert.equal(seen("predict").length, 0);
 });
 
-test("an older server is found by its 404, once, and refuses what it cannot do unpaid", async () => {
+test("one 404 identifies an older server, and options it lacks are refused unpaid", async () => {
   const { model, ledger, seen } = await withModel({ olderServer: true });
   for (const extra of [{ score: true }, { mode: "async" }, { webhookUrl: "https://me.test/" }]) {
     await rejection(
@@ -244,7 +244,7 @@ test("a batch that is cut short still hands over the videos that arrived", async
   assert.ok(error.cause.videos[0].length > 0 && error.cause.videos[3] === undefined);
 });
 
-test("the wire level sends bytes as they are", async () => {
+test("client.predict and client.predictBatch send bytes unchanged", async () => {
   const { client } = rig();
   const one = await client.predict({ frameBytes: png(), actionsBytes: npy() });
   const many = await client.predictBatch({ frameBytes: png(), actionsBytesList: [npy(1), npy()] });
@@ -269,7 +269,7 @@ test("the wire level sends bytes as they are", async () => {
   ]);
 });
 
-test("client.specs gives one form for every age of server", async () => {
+test("client.specs returns the same form for old and new servers", async () => {
   const priced = { specs: [{ slug: "a", price_per_frame_usd: 1 }], default_price_usd_per_frame: 2 };
   for (
     const [json, price, fallback] of [[priced, 1, 2], [{ specs: ["a"] }, null, null], [

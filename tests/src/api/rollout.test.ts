@@ -13,7 +13,7 @@ async function bought(options, extra) {
   };
 }
 
-test("a rollout has the envelope's fields, and keeps its signed URL to itself", async () => {
+test("a rollout has the envelope's fields, and hides its signed URL", async () => {
   const { rollout, ledger } = await bought({}, { seed: 7, score: true });
   assert.match(rollout.id, /^rollout_[\da-f]{32}$/);
   assert.deepEqual(
@@ -43,7 +43,7 @@ test("the download is lazy, sends no key, and happens once", async () => {
   assert.deepEqual(seen("download").map(({ headers }) => headers.authorization), [undefined]);
 });
 
-test("a download that keeps failing is no AuthError, and shows no signature", async () => {
+test("a download that keeps failing is not an AuthError, and shows no signature", async () => {
   for (
     const [fault, Class] of [[{ status: 403 }, ServerError], [{ drop: true }, ServerError], [{
       truncate: true,

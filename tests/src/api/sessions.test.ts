@@ -13,7 +13,8 @@ const initialFrame = png();
 const deletes = (seen) => seen("session").filter(({ method }) => method === "DELETE").length;
 
 for (const olderServer of [false, true]) {
-  test(`a session streams frames over a real WebSocket${olderServer ? ", with no ws_url" : ""}`, async () => {
+  const variant = olderServer ? ", with no ws_url" : "";
+  test(`a session streams frames over a real WebSocket${variant}`, async () => {
     await using server = await serve("engine", { model: TINY, apiKey: "dre_key", olderServer });
     const ws = "ws";
     const WebSocket = globalThis.WebSocket ? undefined : (await import(ws)).WebSocket;
@@ -117,7 +118,7 @@ test("a session that starts after its caller has aborted is settled too", async 
   assert.equal(ledger.spentMils, 0);
 });
 
-test("a lost reply does not start a second session, and a failed close can be repeated", async () => {
+test("a lost reply starts no second session, and a failed close can be repeated", async () => {
   const { client, emulator, ledger } = rig({ faults: [{ route: "session", drop: true }] });
   await rejection(client.sessions.create({ initialFrame }), ServerError);
   assert.equal(ledger.debits, 1);

@@ -5,7 +5,7 @@ import { delay, QUICK_RETRY, rejection, text } from "../../support/rig.ts";
 
 const { Client, ServerError } = dream;
 
-/** A client whose server gives these answers in turn, and then the last for ever. */
+/** Makes a client whose server sends these replies in turn, and then repeats the last one. */
 function scripted(answers, options = {}) {
   const calls = [];
   function fetch(url, init) {
@@ -26,7 +26,7 @@ const reply = (status, body = "", headers = {}) => () =>
   new Response(typeof body === "string" ? body : JSON.stringify(body), { status, headers });
 const ok = reply(200, { status: "ok" });
 
-test("each status has its class, and only passing faults are retried", async () => {
+test("each status has its class, and only temporary faults are retried", async () => {
   const cases = [
     [400, "ValidationError", 1],
     [401, "AuthError", 1],
@@ -178,7 +178,7 @@ test("no raw fetch or parser error escapes", async () => {
   );
 });
 
-test("the key does not follow a redirect to another origin, and redirects have a limit", async () => {
+test("redirects are limited, and the API key is not sent to another origin", async () => {
   const away = scripted([reply(302, "", { Location: "http://other.test/x" }), ok]);
   await away.client.healthz();
   assert.deepEqual(away.calls.map(({ headers }) => headers.Authorization), [
@@ -191,7 +191,7 @@ test("the key does not follow a redirect to another origin, and redirects have a
   assert.equal(loop.calls.length, 21);
 });
 
-test("a POST is never turned into a GET, or sent elsewhere, by a move", async () => {
+test("a POST is never turned into a GET, or sent elsewhere, by a redirect", async () => {
   for (const [status, Location] of [[301, "/v2/topup"], [307, "http://other.test/"]]) {
     const { client, calls } = scripted([reply(status, "", { Location })]);
     await rejection(client.billing.topup({ amountUsd: 5 }), ServerError, /has moved/);

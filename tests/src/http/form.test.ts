@@ -14,7 +14,7 @@ async function postsAt({ url }) {
   });
 }
 
-test("a form has its length, and is byte for byte what the runtime makes of a FormData", async () => {
+test("a form has a length, and the same bytes as the runtime's own FormData", async () => {
   await using server = await serve("tap", { model: TINY });
   for (const own of [undefined, (url, init) => fetch(url, init)]) {
     const client = new Client({ baseUrl: server.url, fetch: own });
@@ -28,7 +28,7 @@ test("a form has its length, and is byte for byte what the runtime makes of a Fo
   assert.deepEqual([posts[0].text, posts[1].text], [posts[2].text, posts[3].text]);
 });
 
-test("a retry sends what the first attempt did, though the caller has reused its buffer", async () => {
+test("a retry sends the same bytes, even if the caller has reused its buffer", async () => {
   await using server = await serve("tap", {
     model: TINY,
     faults: [{ status: 429, retryAfter: 1 }],
