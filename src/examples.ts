@@ -4,19 +4,19 @@ import type { RgbFrame } from "./media/pixels.ts";
 
 /** A start frame and actions, ready for `model.predict`. */
 export interface ExampleEpisode {
-  /** 640 x 480 pixels. */
+  /** A picture of 640 x 480 pixels. */
   readonly startFrame: RgbFrame;
-  /** Of shape `(48, 384)`. */
+  /** Actions with the shape `(48, 384)`. */
   readonly actions: NdArray<Float32Array>;
 }
 
 /** Options for an example episode. */
 export interface ExampleOptions {
-  /** Each number gives another scene and another reach. Defaults to 0. */
+  /** Chooses the scene and the movement. Each number makes a different episode. Defaults to 0. */
   readonly variant?: number;
 }
 
-/** Makers of synthetic episodes. They have the right shapes, and show nothing of a real robot. */
+/** Functions that make synthetic episodes. The shapes are right, but no real robot is shown. */
 export interface Examples {
   /** A drawn gripper reaching for a block on a table, shaped for `dreamdojo-2b-gr1`. */
   dreamdojoGrasp(options?: ExampleOptions): ExampleEpisode;
@@ -25,11 +25,7 @@ export interface Examples {
 type Colour = readonly [number, number, number];
 
 const [WIDTH, HEIGHT, STEPS, COLUMNS, GR1_COLUMNS] = [640, 480, 48, 384, 29];
-const BLOCK_COLOURS: readonly Colour[] = [[214, 64, 52], [52, 120, 214], [58, 168, 92], [
-  236,
-  186,
-  48,
-]];
+const BLOCK_COLOURS: Colour[] = [[214, 64, 52], [52, 120, 214], [58, 168, 92], [236, 186, 48]];
 
 function drawScene(variant: number): RgbFrame {
   const data = new Uint8Array(WIDTH * HEIGHT * 3);
@@ -44,14 +40,11 @@ function drawScene(variant: number): RgbFrame {
 
   for (let y = 0; y < HEIGHT; y++) {
     const shade = y >> 3;
-    fill(
-      0,
-      y,
-      WIDTH,
-      1,
-      y < 210 ? [226 - shade, 230 - shade, 236 - shade] : [140 + shade, 100 + shade, 60 + shade],
-    );
+    const wall: Colour = [226 - shade, 230 - shade, 236 - shade];
+    const table: Colour = [140 + shade, 100 + shade, 60 + shade];
+    fill(0, y, WIDTH, 1, y < 210 ? wall : table);
   }
+  // These draw the lines on the table, the block with its shadow, and then the gripper.
   for (let x = 40; x < WIDTH; x += 110) fill(x, 210, 2, HEIGHT - 210, [150, 112, 74]);
   fill(blockX + 8, blockY + 56, 64, 10, [120, 88, 58]);
   fill(blockX, blockY, 60, 60, BLOCK_COLOURS[variant % BLOCK_COLOURS.length]);
@@ -66,7 +59,7 @@ function planReach(variant: number): NdArray<Float32Array> {
   for (let step = 0; step < STEPS; step++) {
     const progress = step / STEPS;
     for (let column = 0; column < GR1_COLUMNS; column++) {
-      // Plain arithmetic, since `Math.sin` may differ in its last bit between runtimes.
+      // This avoids `Math.sin`, whose last bit can differ between runtimes.
       const reach = ((variant * 7 + column % 2 * (variant * 4 + 5)) % 11 - 4.5) / 40;
       data[step * COLUMNS + column] = reach * 4 * progress * (1 - progress);
     }

@@ -4,7 +4,7 @@ import { count, describe } from "../base/text.ts";
 import { checkShape, decodeNpy, encodeNpy, type NdArray } from "./npy.ts";
 import { formatShape, readNpyHeader, writeNpyHeader } from "./npy_header.ts";
 
-/** What a model asks of its actions. A 0 means that the catalog does not say. */
+/** What a model requires of its actions. A 0 means that the catalog does not say. */
 export interface ActionRules {
   readonly actionDim: number;
   readonly chunkSize: number;
@@ -16,28 +16,21 @@ export interface PreparedActions {
   readonly count: number;
 }
 
-/** The error for actions that cannot be used. */
+/** Makes the error for actions that cannot be used. */
 export function actionsError(problem: string): InputValidationError {
   return new InputValidationError(`Cannot use the actions: ${problem}`);
 }
 
-/** Checks a shape against the model, and gives its rows and columns. */
+/** Checks a shape against the model, and returns its numbers of rows and columns. */
 export function checkActionsShape(shape: readonly number[], rules: ActionRules): [number, number] {
   const { actionDim, chunkSize } = rules;
-  const expected = `(T, ${actionDim || "columns"})`;
   const axes = shape.length === 3 && shape[0] === 1 ? shape.slice(1) : shape;
-  if (axes.length !== 2) {
-    const cure = axes.length === 3
-      ? "Use predictBatch for several sequences, or save each on its own"
-      : "Reshape them to one row per step";
-    throw actionsError(`expected the shape ${expected}, received ${formatShape(shape)}. ${cure}`);
-  }
   const [rows, columns] = axes;
-  if (columns === 0 || (actionDim > 0 && columns !== actionDim)) {
-    const cure = rows === actionDim
-      ? "Transpose them"
-      : "Raw joint values must be converted to the model's columns first; padding is not enough";
-    throw actionsError(`expected the shape ${expected}, received ${formatShape(shape)}. ${cure}`);
+  if (axes.length !== 2 || columns === 0 || (actionDim > 0 && columns !== actionDim)) {
+    throw actionsError(
+      `expected the shape (T, ${actionDim || "columns"}), received ${formatShape(shape)}. ` +
+        shapeAdvice(axes, actionDim),
+    );
   }
   const step = chunkSize || 1;
   if (rows === 0 || rows % step !== 0) {
@@ -51,7 +44,14 @@ export function checkActionsShape(shape: readonly number[], rules: ActionRules):
   return [rows, columns];
 }
 
-/** Checks actions against the model and gives them one form, whichever they were saved in. */
+function shapeAdvice(axes: readonly number[], actionDim: number): string {
+  if (axes.length === 3) return "Use predictBatch for several sequences, or save each on its own";
+  if (axes.length !== 2) return "Reshape them to one row per step";
+  if (axes[0] === actionDim) return "Transpose them";
+  return "Raw joint values must be converted to the model's columns first; padding is not enough";
+}
+
+/** Checks actions against the model, and converts them to the one form that the engine takes. */
 export function prepareActions(input: Uint8Array | NdArray, rules: ActionRules): PreparedActions {
   if (input instanceof Uint8Array) {
     const shape = checkActionsShape(readNpyHeader(input).shape, rules);
@@ -69,7 +69,7 @@ export function prepareActions(input: Uint8Array | NdArray, rules: ActionRules):
   return { bytes: encodeNpy({ data, shape }), count: shape[0] };
 }
 
-/** The values of a file that is in the engine's form already, without a copy. */
+/** Views the values of a file without a copy, if the file is already in the engine's form. */
 function floatsInPlace(file: Uint8Array, shape: [number, number]): Float32Array | undefined {
   const header = writeNpyHeader(shape);
   const { buffer, byteOffset, length } = asBytes(file);
@@ -89,7 +89,7 @@ function checkFinite(data: Float32Array, columns: number): void {
   }
 }
 
-// `Number(null)` would be a silent 0.
+// Other types are refused, because `Number(null)` would silently become 0.
 function toNumber(value: unknown): number {
   if (typeof value === "number" || typeof value === "bigint") return Number(value);
   throw actionsError(`expected only numbers, received ${describe(value)}. Replace it with one`);
@@ -99,7 +99,7 @@ function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
 }
 
-/** Flattens nested arrays of numbers, which must not be ragged. */
+/** Flattens nested arrays of numbers. Throws unless all rows have the same length. */
 export function flatten(nested: ArrayLike<unknown>): NdArray<Float32Array> {
   const shape: number[] = [];
   for (let level: unknown = nested; isList(level) && shape.length < 5; level = level[0]) {

@@ -1,19 +1,20 @@
-// What PNG and zip share: deflate, and a checksum.
+// Decompression and the checksum that PNG and zip files both use.
 import { asBytes, concat } from "../base/bytes.ts";
 import { builtin } from "../base/host.ts";
 import { streamFrom } from "../base/streams.ts";
 
-// Deflate expands about a thousand times at most, so a step this small cannot overshoot far.
+// Deflate expands data at most about a thousand times. Small steps of input therefore keep the
+// output from going far past its declared size.
 const STEP_BYTES = 8192;
 
-const CRC_TABLE = /* @__PURE__ */ Int32Array.from({ length: 256 }, (_, crc) => {
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, crc) => {
   for (let bit = 0; bit < 8; bit++) crc = crc >>> 1 ^ (crc & 1 ? 0xedb88320 : 0);
   return crc;
 });
 
-/** The CRC-32 of some bytes. */
+/** Returns the CRC-32 of some bytes. */
 export function crc32(bytes: Uint8Array): number {
-  // The runtime's own is many times quicker, and every frame of a run goes through here.
+  // The runtime's own function is many times faster, and a run checks every frame with it.
   const native = builtin("node:zlib")?.crc32;
   if (native) return native(bytes);
   let crc = -1;
@@ -21,7 +22,7 @@ export function crc32(bytes: Uint8Array): number {
   return ~crc >>> 0;
 }
 
-/** Inflates data. Throws a plain error as soon as it cannot be `size` bytes. */
+/** Decompresses data. Throws a plain `Error` as soon as the result cannot be `size` bytes long. */
 export async function inflate(
   compressed: Uint8Array,
   format: "deflate" | "deflate-raw",

@@ -5,49 +5,54 @@ import { describe, messageOf, printable, unpaste } from "../base/text.ts";
 import { inspectMp4 } from "./mp4.ts";
 import type { RgbFrame } from "./pixels.ts";
 
+type ChildProcess = import("node:child_process").ChildProcess;
+
+/** Starts the user's ffmpeg, with pipes for its standard output and standard error. */
+async function startFfmpeg(args: readonly string[]): Promise<ChildProcess> {
+  requireDisk("decode video");
+  const { spawn } = builtin("node:child_process");
+  const command = unpaste(env("FFMPEG_PATH")) ?? "ffmpeg";
+  const allArgs = ["-nostdin", "-v", "error", ...args];
+  try {
+    return await new Promise((resolve, reject) => {
+      const child = spawn(command, allArgs, { stdio: ["ignore", "pipe", "pipe"] });
+      child.on("error", reject);
+      if (child.pid !== undefined) resolve(child);
+    });
+  } catch (cause) {
+    throw new InputValidationError(
+      `Cannot decode video: ${describe(command)} did not start (${messageOf(cause)}). ` +
+        "Install ffmpeg, or set FFMPEG_PATH to it",
+      { cause },
+    );
+  }
+}
+
 /**
- * Runs the user's ffmpeg and yields its standard output. Leaving the loop ends the process.
- * Give it a file to read: from a pipe, an mp4 can decode to nothing with exit code 0.
+ * Runs ffmpeg and yields its standard output. Leaving the loop ends the process. The input must be
+ * a file: an mp4 that comes from a pipe can decode to nothing, with exit code 0.
  */
 export async function* runFfmpeg(
   args: readonly string[],
   signal?: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
-  requireDisk("decode video");
-  const command = unpaste(env("FFMPEG_PATH")) ?? "ffmpeg";
-  const missing = (cause: unknown): InputValidationError =>
-    new InputValidationError(
-      `Cannot decode video: ${describe(command)} did not start (${messageOf(cause)}). ` +
-        "Install ffmpeg, or set FFMPEG_PATH to it",
-      { cause },
-    );
-
-  const child = await new Promise<import("node:child_process").ChildProcess>((resolve, reject) => {
-    const started = builtin("node:child_process").spawn(
-      command,
-      ["-nostdin", "-v", "error", ...args],
-      { stdio: ["ignore", "pipe", "pipe"] },
-    );
-    started.on("error", reject);
-    if (started.pid !== undefined) resolve(started);
-  }).catch((error) => Promise.reject(missing(error)));
-
-  let complaints = "";
-  child.stderr?.on("data", (chunk) => complaints = (complaints + chunk).slice(-500));
+  const child = await startFfmpeg(args);
+  let errorText = "";
+  child.stderr?.on("data", (chunk) => errorText = (errorText + chunk).slice(-500));
   const exit = new Promise<number | null>((resolve) => child.on("close", resolve));
   const kill = (): void => {
     if (child.exitCode === null) child.kill("SIGKILL");
   };
   const unwatch = onAbort(signal, kill);
-  // Read by hand and drained: leaving a loop destroys the pipe, and Deno then dies of an
-  // uncaught AbortError.
+  // This avoids `for await`, which destroys the pipe when the loop is left early. Deno then exits
+  // with an uncaught AbortError. The `finally` block reads the pipe to its end instead.
   const output = (child.stdout as import("node:stream").Readable)[Symbol.asyncIterator]();
   try {
     for (let next; !(next = await output.next()).done;) yield next.value;
     const code = await exit;
     signal?.throwIfAborted();
     if (code !== 0) {
-      throw new EngineError(`Cannot decode video: ffmpeg says ${printable(complaints.trim())}`);
+      throw new EngineError(`Cannot decode video: ffmpeg says ${printable(errorText.trim())}`);
     }
   } finally {
     unwatch();

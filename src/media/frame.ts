@@ -4,17 +4,19 @@ import { frameError, inspectImage } from "./image_info.ts";
 import { type Pixels, toRgb } from "./pixels.ts";
 import { encodePng } from "./png.ts";
 
-/** `"crop"` centre-crops and resizes a frame of another size, which is otherwise refused. */
+/**
+ * With `"crop"`, a frame of another size is centre-cropped and resized. Otherwise it is refused.
+ */
 export type Fit = "crop";
 
-/** What a model asks of its start frame. */
+/** What a model requires of its start frame. */
 export interface FrameRules {
   /** Height and width. Zeros mean that the catalog does not say. */
   readonly resolution: readonly [number, number];
   readonly fit?: Fit;
 }
 
-/** Checks a frame against the model. A plain file of the right size passes through untouched. */
+/** Checks a frame against the model. An ordinary file of the right size is returned unchanged. */
 export async function prepareFrame(
   input: Uint8Array | Pixels,
   rules: FrameRules,
@@ -28,8 +30,9 @@ export async function prepareFrame(
     ? [stored.height, stored.width]
     : [stored.width, stored.height];
   const target = targetSize(width, height, rules);
-  // How the engine decodes is unknown. Pillow ignores EXIF, and clips 16-bit grey to white.
-  const isPlain = stored.orientation === 1 && stored.oddity !== "16-bit grey";
+  // The engine's decoder is unknown. It may be Pillow, which ignores EXIF rotation and clips 16-bit
+  // grey to white, so such files are converted here.
+  const isPlain = stored.orientation === 1 && stored.quirk !== "16-bit grey";
   if (isPlain && width === target[0] && height === target[1]) return input;
   return await encodePng(cropToFit(await decodeImage(input), ...target));
 }

@@ -29,13 +29,13 @@ export function turnUpright(frame: RgbFrame, orientation: number): RgbFrame {
 export function cropToFit(frame: RgbFrame, width: number, height: number): RgbFrame {
   if (frame.width === width && frame.height === height) return frame;
   const scale = Math.min(frame.width / width, frame.height / height);
-  // Each pass resamples the rows and transposes, so two of them do both axes.
+  // Each pass resamples the rows and transposes the picture, so two passes cover both axes.
   return resampleRows(resampleRows(frame, width, scale), height, scale);
 }
 
 function resampleRows(frame: RgbFrame, length: number, scale: number): RgbFrame {
   const margin = (frame.width - length * scale) / 2;
-  // When shrinking, the triangle widens to cover every source pixel, or the result would alias.
+  // When shrinking, the triangle filter widens to cover every source pixel. That avoids aliasing.
   const radius = Math.max(1, scale);
   const source = frame.data;
   const data = new Uint8Array(length * frame.height * 3);

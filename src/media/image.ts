@@ -20,13 +20,13 @@ export async function decodeImage(bytes: Uint8Array): Promise<RgbFrame> {
 }
 
 async function decodeJpeg(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame> {
-  // The package's entry point would bring its encoder into a bundle too.
+  // Only the decoder is loaded, because the package's entry point also loads the encoder.
   const { default: decode } = await import("jpeg-js/lib/decoder.js");
   return toRgb(decode(bytes, {
     useTArray: true,
     formatAsRGBA: false,
-    colorTransform: info.oddity === "untransformed RGB" ? false : undefined,
-    // All that it tolerates is its own reading past the last block, after a restart marker.
+    colorTransform: info.quirk === "untransformed RGB" ? false : undefined,
+    // This only allows the decoder to read past the last block, as it does after a restart marker.
     tolerantDecoding: true,
     maxResolutionInMP: Math.ceil(info.width * info.height / 1e6),
     maxMemoryUsageInMB: 1536,

@@ -1,4 +1,4 @@
-// Walks PNG and JPEG files to see that they are whole, without decoding a pixel.
+// Checks that PNG and JPEG files are whole by reading their structure. It decodes no pixels.
 import { hasSignature, viewOf } from "../base/bytes.ts";
 import { InputValidationError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
@@ -9,29 +9,30 @@ import { describeContent, JPEG_SIGNATURE, PNG_SIGNATURE } from "./sniff.ts";
 /** What an image's structure says about it. */
 export interface ImageInfo {
   readonly format: "png" | "jpeg";
-  /** As stored, before any EXIF rotation. */
+  /** The width as stored, before any EXIF rotation. */
   readonly width: number;
+  /** The height as stored, before any EXIF rotation. */
   readonly height: number;
-  /** EXIF's 1 to 8, where 1 is upright. */
+  /** The EXIF orientation, from 1 to 8. 1 is upright. */
   readonly orientation: number;
-  /** The two ways to store colour that common decoders get wrong. */
-  readonly oddity?: "16-bit grey" | "untransformed RGB";
+  /** Set if the file stores colour in a way that common decoders get wrong. */
+  readonly quirk?: "16-bit grey" | "untransformed RGB";
 }
 
 /** A chunk of a PNG file. */
 export interface PngChunk {
   readonly type: string;
   readonly data: Uint8Array;
-  /** With its length, type and checksum. */
+  /** The whole chunk, including its length, type and checksum. */
   readonly whole: Uint8Array;
 }
 
-/** The error for a frame that cannot be used. */
+/** Makes the error for a frame that cannot be used. */
 export function frameError(problem: string): InputValidationError {
   return new InputValidationError(`Cannot use the frame: ${problem}`);
 }
 
-/** The error for a file of the right format that is not whole. */
+/** Makes the error for a PNG or JPEG file that is damaged or cut short. */
 export function brokenImage(format: string, state: string): InputValidationError {
   return frameError(`the ${format.toUpperCase()} file is ${state}. Copy or save it again`);
 }
@@ -45,7 +46,7 @@ export function checkPixelCount(width: number, height: number): void {
   );
 }
 
-/** Reads the size of a PNG or JPEG, told by content. Throws unless the file is whole. */
+/** Reads the format and size of a PNG or JPEG from its content. Throws unless the file is whole. */
 export function inspectImage(bytes: Uint8Array): ImageInfo {
   if (bytes.length > LIMITS.frameBytes) {
     throw frameError(
@@ -65,7 +66,7 @@ export function inspectImage(bytes: Uint8Array): ImageInfo {
   return info;
 }
 
-/** Only a chunk whose type starts with a capital is needed for the pixels. */
+/** Verifies a chunk's checksum. A type that starts in lower case is optional, so it is skipped. */
 function isIntact({ type, whole }: PngChunk): boolean {
   return type >= "a" || crc32(whole.subarray(4, -4)) === viewOf(whole).getUint32(whole.length - 4);
 }
@@ -95,8 +96,8 @@ function inspectPng(bytes: Uint8Array): ImageInfo {
   }
   if (!header || !hasPixels) throw brokenImage("png", "damaged");
   const size = { width: header.getUint32(0), height: header.getUint32(4) };
-  const isDeepGrey = header.getUint8(8) === 16 && header.getUint8(9) === 0;
-  return { format: "png", ...size, orientation, ...isDeepGrey && { oddity: "16-bit grey" } };
+  const is16BitGrey = header.getUint8(8) === 16 && header.getUint8(9) === 0;
+  return { format: "png", ...size, orientation, quirk: is16BitGrey ? "16-bit grey" : undefined };
 }
 
 const END_OF_IMAGE = 0xd9;
@@ -115,8 +116,8 @@ function inspectJpeg(bytes: Uint8Array): ImageInfo {
     if (marker === END_OF_IMAGE) {
       if (!size || !hasPixels) throw brokenImage("jpeg", "damaged");
       // A JFIF file is never RGB, whatever else it says.
-      const isOdd = isRgb && !hasSignature(bytes, "JFIF", 6);
-      return { format: "jpeg", ...size, orientation, ...isOdd && { oddity: "untransformed RGB" } };
+      const quirk = isRgb && !hasSignature(bytes, "JFIF", 6) ? "untransformed RGB" : undefined;
+      return { format: "jpeg", ...size, orientation, quirk };
     }
     // Padding, an escaped 0xff within the pixels, and restart markers have no length.
     if (marker === 0xff || marker <= 1 || (marker >= 0xd0 && marker <= 0xd8)) continue;
@@ -139,7 +140,7 @@ function inspectJpeg(bytes: Uint8Array): ImageInfo {
 
 const ORIENTATION_TAG = 0x0112;
 
-/** Damaged EXIF data counts as upright, as it does in image viewers. */
+/** Reads the orientation. Damaged EXIF data counts as upright, as it does in image viewers. */
 function exifOrientation(tiff: Uint8Array): number {
   if (tiff.length < 8) return 1;
   const view = viewOf(tiff);

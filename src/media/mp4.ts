@@ -1,11 +1,11 @@
 import { hasSignature, viewOf } from "../base/bytes.ts";
 
-/** The emulator starts a `free` box with this, so that its videos are known wherever they go. */
+/** The emulator starts a `free` box with this text, so that its videos can always be recognised. */
 export const EMULATOR_MARK = "dream-emulator";
 
 /** What a whole mp4 file says about its video. */
 export interface Mp4Info {
-  /** Unknown for a fragmented file. */
+  /** The number of frames, or `undefined` for a fragmented file. */
   readonly frameCount: number | undefined;
   /** Height and width. */
   readonly resolution: readonly [number, number] | undefined;
@@ -19,7 +19,7 @@ interface Box {
 
 const MAX_BOXES = 100_000;
 
-/** Splits bytes into boxes. Gives none unless they fit exactly. */
+/** Splits bytes into boxes. Returns an empty list unless the boxes fill the bytes exactly. */
 function boxesOf(bytes: Uint8Array): Box[] {
   const view = viewOf(bytes);
   const boxes: Box[] = [];
@@ -38,7 +38,8 @@ function boxesOf(bytes: Uint8Array): Box[] {
   return boxes;
 }
 
-function descend(bytes: Uint8Array | undefined, ...path: string[]): Uint8Array | undefined {
+/** Returns the content of the box at a path of nested box types. */
+function findBox(bytes: Uint8Array | undefined, ...path: string[]): Uint8Array | undefined {
   for (const type of path) bytes &&= boxesOf(bytes).find((box) => box.type === type)?.content;
   return bytes;
 }
@@ -52,7 +53,7 @@ export function isEmulatedMp4(bytes: Uint8Array): boolean {
   return boxesOf(bytes).some(isEmulatorMark);
 }
 
-/** Describes an mp4 file, or gives `undefined` if it is not one or is not whole. */
+/** Describes an mp4 file. Returns `undefined` if the bytes are not a whole mp4. */
 export function inspectMp4(bytes: Uint8Array): Mp4Info | undefined {
   const boxes = boxesOf(bytes);
   const movie = boxes.find(({ type }) => type === "moov");
@@ -60,15 +61,15 @@ export function inspectMp4(bytes: Uint8Array): Mp4Info | undefined {
   if (boxes[0]?.type !== "ftyp" || !movie || mediaBytes === 0) return undefined;
 
   const track = boxesOf(movie.content).find(({ type, content }) => {
-    const handler = type === "trak" && descend(content, "mdia", "hdlr");
+    const handler = type === "trak" && findBox(content, "mdia", "hdlr");
     return handler && hasSignature(handler, "vide", 8);
   });
-  const table = descend(track?.content, "mdia", "minf", "stbl");
-  const samples = readSampleSizes(descend(table, "stsz"));
-  // A box may claim "the rest of the file", so only the samples can show that it was cut.
+  const table = findBox(track?.content, "mdia", "minf", "stbl");
+  const samples = readSampleSizes(findBox(table, "stsz"));
+  // A box can give its size as "the rest of the file". Then only the sample sizes show a cut.
   if (samples.totalBytes > mediaBytes) return undefined;
 
-  const entry = descend(table, "stsd");
+  const entry = findBox(table, "stsd");
   const view = entry && entry.length >= 44 ? viewOf(entry) : undefined;
   return {
     frameCount: samples.count || undefined,

@@ -11,11 +11,11 @@ import {
   sizeOf,
   writeNpyHeader,
 } from "./npy_header.ts";
-import { foreignLongDouble, VALUE_READERS } from "./npy_types.ts";
+import { longDoubleError, VALUE_READERS } from "./npy_types.ts";
 
 /** Numbers in row-major order, with the length of each axis. */
 export interface NdArray<Data extends ArrayLike<number> = ArrayLike<number>> {
-  /** The values, last axis fastest. */
+  /** The values. The index of the last axis changes fastest. */
   readonly data: Data;
   /** The length of each axis. */
   readonly shape: readonly number[];
@@ -60,13 +60,13 @@ export function decodeNpy(bytes: Uint8Array): NdArray<Float32Array> {
     return { data: new Float32Array(new Uint8Array(values).buffer), shape };
   }
   const data = convert(values, header);
-  // Round numbers in another processor's `longdouble` would all read as 0.
+  // If another kind of processor saved the `longdouble` values, round numbers would all read as 0.
   const isAmbiguous = header.itemBytes > 8 && !data.some(Boolean) && values.some(Boolean);
-  if (isAmbiguous) throw foreignLongDouble();
+  if (isAmbiguous) throw longDoubleError();
   return { data, shape };
 }
 
-/** The bytes of the values, once they are known to be all there and within the limit. */
+/** Returns the bytes of the values. Throws if some are missing, or if they are over the limit. */
 export function valueBytes(bytes: Uint8Array, header: NpyHeader): Uint8Array {
   const { shape, itemBytes, offset } = header;
   const size = sizeOf(shape) * itemBytes;
@@ -98,7 +98,7 @@ function convert(values: Uint8Array, header: NpyHeader): Float32Array {
   return data;
 }
 
-/** In Fortran order it is the first axis that moves fastest. */
+/** Converts an index from Fortran order, in which the first axis changes fastest. */
 function rowMajorIndex(stored: number, shape: readonly number[], strides: number[]): number {
   let index = 0;
   for (let axis = 0; axis < shape.length; axis++) {

@@ -12,13 +12,13 @@ export interface NpyHeader {
   readonly littleEndian: boolean;
   readonly fortranOrder: boolean;
   readonly shape: readonly number[];
-  /** Where the values start. */
+  /** The byte offset at which the values start. */
   readonly offset: number;
 }
 
 const MAX_AXES = 32;
 
-/** The error for a `.npy` file that cannot be used. */
+/** Makes the error for a `.npy` file that cannot be used. */
 export function npyError(problem: string): InputValidationError {
   return new InputValidationError(`Cannot read the array: ${problem}`);
 }
@@ -33,7 +33,7 @@ export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((size, length) => size * length, 1);
 }
 
-/** Reads a header of any version. The values need not be there. */
+/** Reads a header of any version. The bytes may end right after the header. */
 export function readNpyHeader(bytes: Uint8Array): NpyHeader {
   if (!hasSignature(bytes, NPY_SIGNATURE)) {
     throw npyError(
@@ -71,15 +71,8 @@ function parseFields(text: string): Omit<NpyHeader, "offset"> {
   }
   const [, byteOrder, type] = /^([<>|=]?)(b1|[iu][1248]|f(?:2|4|8|12|16))$/.exec(descr) ?? [];
   if (!type) {
-    const received = descr === "["
-      ? "a structured array"
-      : descr.includes("O")
-      ? "pickled Python objects, which are never loaded"
-      : `the type ${describe(descr)}`;
-    throw npyError(
-      `expected floats or integers, received ${received}. ` +
-        'Save numpy.asarray(values, dtype="float32")',
-    );
+    const advice = 'Save numpy.asarray(values, dtype="float32")';
+    throw npyError(`expected floats or integers, received ${describeType(descr)}. ${advice}`);
   }
   return {
     type,
@@ -90,11 +83,18 @@ function parseFields(text: string): Omit<NpyHeader, "offset"> {
   };
 }
 
-/** The version 1 header of a float32 array in C order, padded to 64 bytes as NumPy pads it. */
+function describeType(descr: string): string {
+  if (descr === "[") return "a structured array";
+  if (descr.includes("O")) return "pickled Python objects, which are never loaded";
+  return `the type ${describe(descr)}`;
+}
+
+/** Writes the version 1 header of a float32 array in C order, padded to 64 bytes as NumPy does. */
 export function writeNpyHeader(shape: readonly number[]): Bytes {
   const dict = `{'descr': '<f4', 'fortran_order': False, 'shape': ${formatShape(shape)}, }`;
   const size = Math.ceil((10 + dict.length + 1) / 64) * 64;
-  const header = encodeText(`${`?NUMPY\x01\0??${dict}`.padEnd(size - 1)}\n`);
+  // Each "?" holds the place of a byte that is set below, because it may not be ASCII.
+  const header = encodeText(`?NUMPY\x01\0??${dict}`.padEnd(size - 1) + "\n");
   header[0] = NPY_SIGNATURE.charCodeAt(0);
   viewOf(header).setUint16(8, size - 10, true);
   return header;

@@ -12,20 +12,20 @@ function float16(view: DataView, offset: number, littleEndian: boolean): number 
   return sign * (exponent ? fraction + 0x400 : fraction * 2) * 2 ** (exponent - 25);
 }
 
-/** NumPy's `longdouble` on x86: an 80-bit float, padded to 12 or 16 bytes. */
+/** Makes a reader for NumPy's `longdouble` on x86: an 80-bit float, padded to 12 or 16 bytes. */
 function float80(size: number): ValueReader {
   return (view, offset, littleEndian) => {
     const fraction = view.getBigUint64(offset + (littleEndian ? 0 : size - 8), littleEndian);
     const head = view.getUint16(offset + (littleEndian ? 8 : size - 10), littleEndian);
     const exponent = head & 0x7fff;
-    // Other processors store another format under the same name. Only x86 spells out the top bit.
-    if ((exponent > 0) !== (fraction >> 63n === 1n)) throw foreignLongDouble();
+    // Other processors use another format with the same name. Only x86 stores the leading 1 bit.
+    if ((exponent > 0) !== (fraction >> 63n === 1n)) throw longDoubleError();
     return (head & 0x8000 ? -1 : 1) * (Number(fraction) / 2 ** 63) * 2 ** (exponent - 16383);
   };
 }
 
-/** The error for a `longdouble` array that may not come from x86. */
-export function foreignLongDouble(): Error {
+/** Makes the error for a `longdouble` array that may not come from x86. */
+export function longDoubleError(): Error {
   return npyError(
     'its longdouble values depend on the processor that saved them. Save array.astype("float32")',
   );

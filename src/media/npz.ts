@@ -1,4 +1,5 @@
-// Zip libraries for the Web skip the checksums, and so would take a damaged array for a good one.
+// Reads `.npz` files. Zip libraries for the Web skip the checksums, so they would accept a damaged
+// array.
 import { decodeText, hasSignature, viewOf } from "../base/bytes.ts";
 import { DreamError, InputValidationError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
@@ -11,7 +12,7 @@ interface Entry {
   readonly method: number;
   readonly checksum: number;
   readonly stored: Uint8Array;
-  /** Once it is expanded. */
+  /** The size after decompression. */
   readonly size: number;
 }
 
@@ -25,9 +26,9 @@ function npzError(problem: string): InputValidationError {
 
 /** Takes the named arrays out of a `.npz` file, stored or compressed, each as `.npy` bytes. */
 export async function readNpz(bytes: Uint8Array, names: readonly string[]): Promise<Uint8Array[]> {
-  const cure = `Save it with numpy.savez(path, ${names.map((name) => `${name}=...`).join(", ")})`;
+  const advice = `Save it with numpy.savez(path, ${names.map((name) => `${name}=...`).join(", ")})`;
   if (!hasSignature(bytes, ZIP_SIGNATURE)) {
-    throw npzError(`expected a zip archive, received ${describeContent(bytes)}. ${cure}`);
+    throw npzError(`expected a zip archive, received ${describeContent(bytes)}. ${advice}`);
   }
   try {
     const directory = readDirectory(bytes);
@@ -35,7 +36,7 @@ export async function readNpz(bytes: Uint8Array, names: readonly string[]): Prom
       const entry = directory.get(name);
       if (entry) return entry;
       const found = describeSome([...directory.keys()]);
-      throw npzError(`expected an array named "${name}", found ${found}. ${cure}`);
+      throw npzError(`expected an array named "${name}", found ${found}. ${advice}`);
     });
     if (entries.reduce((sum, { size }) => sum + size, 0) > LIMITS.archiveBytes) {
       throw npzError(
@@ -49,7 +50,7 @@ export async function readNpz(bytes: Uint8Array, names: readonly string[]): Prom
   }
 }
 
-/** The entries of an archive, by the names of their arrays. */
+/** Reads the entries of an archive, keyed by the names of their arrays. */
 function readDirectory(zip: Uint8Array): Map<string, Entry> {
   const view = viewOf(zip);
   let end = zip.length - END_BYTES;
@@ -59,21 +60,22 @@ function readDirectory(zip: Uint8Array): Map<string, Entry> {
   }
   const entries = new Map<string, Entry>();
   for (let at = view.getUint32(end + 16, true); hasSignature(zip, "PK\x01\x02", at);) {
-    const short = (offset: number): number => view.getUint16(at + offset, true);
-    const long = (offset: number): number => view.getUint32(at + offset, true);
-    const nameEnd = at + 46 + short(28);
-    const header = long(42);
-    // The size stands before the data too, unless it is all ones. The two may disagree.
-    const sizeThere = view.getUint32(header + 22, true) % 0xffffffff;
+    const uint16 = (offset: number): number => view.getUint16(at + offset, true);
+    const uint32 = (offset: number): number => view.getUint32(at + offset, true);
+    const nameEnd = at + 46 + uint16(28);
+    const header = uint32(42);
+    // The entry's local header also holds its size, unless every bit of that field is set. The two
+    // sizes may disagree, so the larger one is used.
+    const localSize = view.getUint32(header + 22, true) % 0xffffffff;
     const extraBytes = view.getUint16(header + 26, true) + view.getUint16(header + 28, true);
     const start = header + 30 + extraBytes;
     entries.set(decodeText(zip.subarray(at + 46, nameEnd)).replace(/\.npy$/, ""), {
-      method: short(10),
-      checksum: long(16),
-      stored: zip.subarray(start, start + long(20)),
-      size: Math.max(long(24), sizeThere),
+      method: uint16(10),
+      checksum: uint32(16),
+      stored: zip.subarray(start, start + uint32(20)),
+      size: Math.max(uint32(24), localSize),
     });
-    at = nameEnd + short(30) + short(32);
+    at = nameEnd + uint16(30) + uint16(32);
   }
   return entries;
 }

@@ -2,21 +2,21 @@ import { checkPixelCount, frameError } from "./image_info.ts";
 import { checkShape, type NdArray } from "./npy.ts";
 import { formatShape } from "./npy_header.ts";
 
-/** A picture as three bytes a pixel, row by row from the top left. */
+/** A picture with three bytes for each pixel, row by row from the top left. */
 export interface RgbFrame {
-  /** In pixels. */
+  /** The width, in pixels. */
   readonly width: number;
-  /** In pixels. */
+  /** The height, in pixels. */
   readonly height: number;
   /** Red, green and blue for each pixel. */
   readonly data: Uint8Array;
 }
 
-/** An `ImageData`, or any other picture with 1, 3 or 4 values a pixel. */
+/** An `ImageData`, or any other picture with 1, 3 or 4 values for each pixel. */
 export interface ImageDataLike {
-  /** In pixels. */
+  /** The width, in pixels. */
   readonly width: number;
-  /** In pixels. */
+  /** The height, in pixels. */
   readonly height: number;
   /** The values of each pixel, row by row. */
   readonly data: ArrayLike<number>;
@@ -30,7 +30,7 @@ export type Pixels = ImageDataLike | NdArray;
 
 const CHANNEL_COUNTS = [1, 3, 4];
 
-/** Brings pixels of any layout and type to RGB bytes. */
+/** Converts pixels of any layout and type to RGB bytes. */
 export function toRgb(pixels: Pixels): RgbFrame {
   const array = "shape" in pixels ? pixels : withShape(pixels);
   checkShape("use the frame", array);
@@ -73,7 +73,8 @@ function toByteRange(values: ArrayLike<number>): ArrayLike<number> {
     max = Math.max(max, value);
   }
   const isFloat = Array.isArray(values) || values.constructor.name.startsWith("Float");
-  // Resampling overshoots a little, which is clipped. More than that is another scale.
+  // Resampling can push values a little out of range, and those are clipped. Values that are
+  // further out must use some other scale, so they are refused.
   const scale = isFloat && max <= 1.25 ? 255 : 1;
   if (!(min * scale >= -64 && max * scale <= 255 + 64)) {
     throw frameError(

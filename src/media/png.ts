@@ -1,5 +1,5 @@
-// Our own codec: fast-png misreads interlaced files of under 8 bits, inflates without bound, and
-// fills missing rows with black.
+// Encodes and decodes PNG. The fast-png library is not used, because it misreads interlaced files
+// of under 8 bits, decompresses without a limit, and fills missing rows with black.
 import { concat, encodeText, viewOf } from "../base/bytes.ts";
 import { crc32, inflate } from "./deflate.ts";
 import { brokenImage, type ImageInfo, pngChunks } from "./image_info.ts";
@@ -10,11 +10,11 @@ const CHANNELS_BY_COLOUR_TYPE = [1, 0, 3, 1, 2, 0, 4];
 const [TRUECOLOUR, INDEXED] = [2, 3];
 const [NONE, LEFT, ABOVE, AVERAGE, PAETH] = [0, 1, 2, 3, 4];
 
-/** Which pixels a pass over the picture holds. */
+/** The positions of the pixels in one pass. An interlaced picture has seven passes. */
 type Grid = readonly [left: number, top: number, xStep: number, yStep: number];
 
-const WHOLE: readonly Grid[] = [[0, 0, 1, 1]];
-const ADAM7: readonly Grid[] = [
+const WHOLE: Grid[] = [[0, 0, 1, 1]];
+const ADAM7: Grid[] = [
   [0, 0, 8, 8],
   [4, 0, 8, 8],
   [0, 4, 4, 8],
@@ -30,7 +30,8 @@ const ADAM7: readonly Grid[] = [
  * ```ts
  * import { encodePng } from "@dream/engine";
  *
- * const frameBytes = await encodePng({ data: new Uint8Array(480 * 640 * 3), shape: [480, 640, 3] });
+ * const data = new Uint8Array(480 * 640 * 3);
+ * const frameBytes = await encodePng({ data, shape: [480, 640, 3] });
  * ```
  */
 export async function encodePng(pixels: Pixels): Promise<Uint8Array<ArrayBuffer>> {
@@ -66,7 +67,18 @@ function writeChunk(type: string, data: Uint8Array): Uint8Array {
   return chunk;
 }
 
-/** Decodes a whole PNG of any colour type and depth, as stored. Alpha is dropped. */
+type Pass = { readonly grid: Grid; readonly rows: number; readonly rowBytes: number };
+
+/** Works out the size of each pass. A pass with no columns is not stored, so it is left out. */
+function listPasses({ width, height }: ImageInfo, grids: Grid[], pixelBits: number): Pass[] {
+  return grids.map((grid) => {
+    const [left, top, xStep, yStep] = grid;
+    const rowBytes = Math.ceil(Math.ceil((width - left) / xStep) * pixelBits / 8);
+    return { grid, rowBytes, rows: Math.ceil((height - top) / yStep) };
+  }).filter(({ rowBytes }) => rowBytes > 0);
+}
+
+/** Decodes a whole PNG of any colour type and depth. It drops alpha, and ignores EXIF rotation. */
 export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame> {
   const { width, height } = info;
   const chunks = [...pngChunks(bytes)];
@@ -79,18 +91,14 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
     throw brokenImage("png", "damaged");
   }
 
-  const passes = (interlace ? ADAM7 : WHOLE).map((grid) => {
-    const [left, top, xStep, yStep] = grid;
-    const rowBytes = Math.ceil(Math.ceil((width - left) / xStep) * channels * depth / 8);
-    return { grid, rowBytes, rows: Math.ceil((height - top) / yStep) };
-  }).filter(({ rowBytes }) => rowBytes > 0);
+  const passes = listPasses(info, interlace ? ADAM7 : WHOLE, channels * depth);
   const size = passes.reduce((sum, { rowBytes, rows }) => sum + rows * (1 + rowBytes), 0);
   const lines = await inflate(join("IDAT"), "deflate", size);
 
   const data = new Uint8Array(width * height * 3);
-  // Of 16 bits the high byte is kept, as Pillow keeps it.
+  // Only the high byte of a 16-bit value is kept, as in Pillow.
   const keptBits = Math.min(depth, 8);
-  const most = 2 ** keptBits - 1;
+  const maxValue = 2 ** keptBits - 1;
   let at = 0;
   for (const { grid: [left, top, xStep, yStep], rowBytes } of passes) {
     let row: Uint8Array = new Uint8Array(rowBytes);
@@ -101,10 +109,10 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
       for (let x = left, first = 0; x < width; x += xStep, first += channels) {
         for (let channel = 0; channel < 3; channel++) {
           const bit = (first + (channels >= 3 ? channel : 0)) * depth;
-          const value = row[bit >>> 3] >> (8 - keptBits - (bit & 7)) & most;
+          const value = row[bit >>> 3] >> (8 - keptBits - (bit & 7)) & maxValue;
           data[(y * width + x) * 3 + channel] = palette
             ? palette[value * 3 + channel]
-            : value * 255 / most;
+            : value * 255 / maxValue;
         }
       }
     }
@@ -112,7 +120,10 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
   return { width, height, data };
 }
 
-/** Each byte is stored as its difference from a guess, which its neighbours give. */
+/**
+ * Restores a row in place. PNG stores each byte as its difference from a prediction, which is made
+ * from the neighbouring bytes.
+ */
 function unfilter(filter: number, row: Uint8Array, above: Uint8Array, pixelBytes: number): void {
   if (filter > PAETH) throw brokenImage("png", "damaged");
   for (let i = 0; filter !== NONE && i < row.length; i++) {

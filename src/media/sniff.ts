@@ -31,7 +31,7 @@ const KINDS: readonly (readonly [name: string, signature: string, offset?: numbe
   ...["\x02", "\x03", "\x04", "\x05"].map((v) => ["a Python pickle", `\x80${v}`] as const),
 ];
 
-/** Says what a file is by its content, for the message that refuses it. */
+/** Describes what kind of file the bytes are, for an error message. */
 export function describeContent(bytes: Uint8Array): string {
   if (bytes.length === 0) return "an empty file";
   const kind = KINDS.find(([, signature, offset]) => hasSignature(bytes, signature, offset));

@@ -1,4 +1,5 @@
-// An ordinary file gives the same request as a clean one; a bad one fails alone and unpaid.
+// Every valid way to save an input makes the same request. A bad input fails only its own row, and
+// costs nothing.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { zlibSync } from "fflate/browser";
@@ -6,7 +7,7 @@ import { decodeImage, InputValidationError } from "../../../mod.ts";
 import { join, jpeg, npyFile } from "../../support/files.ts";
 import { collector, npy, png, rig, row, text } from "../../support/rig.ts";
 
-/** Runs one row, and gives the files that reached the engine. */
+/** Runs one row, and resolves to the files that reached the engine. */
 async function sent(changes, options) {
   const { emulator } = rig();
   let form;
@@ -55,7 +56,7 @@ test("every way to save the same actions gives the same request", async () => {
   ) assert.deepEqual((await sent({ actionsBytes })).actions, npy());
 });
 
-test("bad actions fail alone, with their cause and cure", async () => {
+test("bad actions fail only their row, and the error says how to fix them", async () => {
   for (
     const [actionsBytes, pattern] of [
       [npy().subarray(0, 150), /cut short.*Copy or save it again/],
@@ -90,7 +91,7 @@ test("a whole PNG or JPEG passes through untouched, with any bytes after its end
   }
 });
 
-test("a bad frame fails alone, and is named for what it is", async () => {
+test("a bad frame fails only its row, and the error says what the file is", async () => {
   const huge = png().slice();
   huge.set([0, 1, 0, 0, 0, 1, 0, 0], 16);
   for (

@@ -24,7 +24,7 @@ function damaged(...originals) {
 }
 
 function fuzz(name, parse, files) {
-  test(`${name} gives a value or a DreamError, whatever the damage`, async () => {
+  test(`${name} returns a value or throws a DreamError, whatever the damage`, async () => {
     await fc.assert(
       fc.asyncProperty(damaged(...files), async (bytes) => {
         try {
@@ -50,7 +50,7 @@ fuzz(
   [0, 6].map((level) => zipSync({ "a.npy": npy() }, { level, mtime: "2020-01-01" })),
 );
 
-test("no cut of an mp4 passes for whole, and no damage makes its reader throw", async () => {
+test("a truncated mp4 is never taken as whole, and no damage makes its reader throw", async () => {
   const { mp4Bytes } = await rig().client.predict({ frameBytes: png(), actionsBytes: npy() });
   assert.deepEqual(inspectMp4(mp4Bytes), { frameCount: 5, resolution: [12, 16], emulated: true });
   for (let length = 0; length < mp4Bytes.length; length++) {
