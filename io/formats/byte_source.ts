@@ -5,7 +5,7 @@ export interface FileInfo {
   readonly version: string;
 }
 
-/** A file that can be read by range. It is all that a format needs to know of storage. */
+/** A file that can be read by range. The formats need to know nothing else about storage. */
 export interface ByteSource {
   readonly file: FileInfo;
   /** Reads the bytes from `start` up to `end`, or up to the end of the file. */

@@ -3,7 +3,7 @@ import { asBytes, fromBase64, toBase64 } from "../../src/base/bytes.ts";
 /** A value that a table can hold. */
 export type Cell = null | boolean | number | bigint | string | Uint8Array | Date | Cell[] | Row;
 
-/** Cells by name. */
+/** The cells of a row or of a struct, by name. */
 export interface Row {
   [column: string]: Cell;
 }
@@ -16,8 +16,8 @@ export function isRow(cell: Cell): cell is Row {
     !(cell instanceof Uint8Array) && !(cell instanceof Date);
 }
 
-/** A row's cell. A column named `constructor` must not find the prototype's. */
-export function cellOf(row: Row, column: string): Cell {
+/** Returns a row's cell, or `null`. Inherited properties, such as `constructor`, are ignored. */
+export function cellOf<T>(row: Readonly<Record<string, T>>, column: string): T | null {
   return Object.hasOwn(row, column) ? row[column] : null;
 }
 
@@ -26,7 +26,7 @@ function mapRow<T, R>(row: Record<string, T>, map: (cell: T) => R): Record<strin
   return Object.fromEntries(Object.entries(row).map(([name, cell]) => [name, map(cell)]));
 }
 
-/** Makes a cell of any value. It never throws, since the video is paid for by now. */
+/** Converts any value to a cell. It never throws, because the row's video is already paid for. */
 export function toCell(value: unknown, parents: readonly unknown[] = []): Cell {
   if (value === undefined || value === null) return null;
   if (typeof value === "string") return value.toWellFormed();
@@ -52,12 +52,12 @@ export function toCell(value: unknown, parents: readonly unknown[] = []): Cell {
   }
 }
 
-// Parquet readers build rows by assignment, where `__proto__` would be lost.
+// Renames `__proto__`, which parquet readers would lose because they build rows by assignment.
 function columnName(name: string): string {
   return name === "__proto__" ? "_source___proto__" : name.toWellFormed();
 }
 
-/** A cell as JSON that people read. What JSON has no type for becomes text. */
+/** Converts a cell to JSON for people to read. A value that JSON has no type for becomes text. */
 export function toPlainJson(cell: Cell): unknown {
   if (typeof cell === "bigint") {
     return Number.isSafeInteger(Number(cell)) ? Number(cell) : String(cell);
@@ -69,7 +69,7 @@ export function toPlainJson(cell: Cell): unknown {
   return isRow(cell) ? mapRow(cell, toPlainJson) : cell;
 }
 
-/** A cell as JSON that gives it back exactly. Every array is a `[type, value]` pair. */
+/** Converts a cell to JSON that can be read back exactly. Each array is a `[type, value]` pair. */
 export function toTaggedJson(cell: Cell): unknown {
   if (typeof cell === "bigint") return ["integer", String(cell)];
   if (typeof cell === "number") return Number.isFinite(cell) ? cell : ["number", String(cell)];
@@ -79,7 +79,7 @@ export function toTaggedJson(cell: Cell): unknown {
   return isRow(cell) ? mapRow(cell, toTaggedJson) : cell;
 }
 
-/** Undoes {@linkcode toTaggedJson}. Throws for JSON that it cannot have written. */
+/** Reverses {@linkcode toTaggedJson}. Throws for JSON that it could not have written. */
 export function fromTaggedJson(json: unknown): Cell {
   if (typeof json !== "object" || json === null) return json as Cell;
   if (!Array.isArray(json)) return mapRow(json as Record<string, unknown>, fromTaggedJson);

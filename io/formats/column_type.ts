@@ -1,4 +1,4 @@
-// A column's type is the narrowest that holds all its cells; JSON holds any mixture.
+// A column has the narrowest type that holds all its cells. The JSON type holds any mixture.
 import type { SchemaTree } from "hyparquet";
 import type { SchemaElement } from "hyparquet-writer";
 import { type Cell, cellOf, isRow, type Row, toPlainJson } from "./cell.ts";
@@ -11,7 +11,8 @@ type Scalar = "null" | "boolean" | "int64" | "double" | "string" | "bytes" | "ti
 /** What a column holds. */
 export type ColumnType = Scalar | { readonly list: ColumnType } | { readonly struct: Columns };
 
-// More fields than this are the keys of a dictionary, and each would be a column of its own.
+// An object with more fields is probably a dictionary. It is stored as JSON, because a struct would
+// need a parquet column for each key.
 const MAX_FIELDS = 64;
 
 const ELEMENTS: Readonly<Record<Scalar, Partial<SchemaElement>>> = {
@@ -49,42 +50,33 @@ function scalarOf(cell: Cell): Scalar {
   return cell instanceof Date ? "timestamp" : "json";
 }
 
-/** The type for some cells. It stays `earlier` if they fit that. */
+/** Returns the type for some cells, which is `earlier` if they all fit that type. */
 function inferType(all: readonly Cell[], earlier: ColumnType = "null"): ColumnType {
   const cells = all.filter((cell) => cell !== null);
   if (cells.every((cell) => fits(earlier, cell))) return earlier;
   const nested = typeof earlier === "object" ? earlier : undefined;
   if (cells.every(Array.isArray)) {
-    return {
-      list: inferType(
-        (cells as Cell[][]).flat(),
-        nested && "list" in nested ? nested.list : undefined,
-      ),
-    };
+    const earlierItem = nested && "list" in nested ? nested.list : undefined;
+    return { list: inferType((cells as Cell[][]).flat(), earlierItem) };
   }
   if (cells.every(isRow)) {
-    const struct = inferColumns(
-      cells as Row[],
-      nested && "struct" in nested ? nested.struct : undefined,
-    );
+    const earlierFields = nested && "struct" in nested ? nested.struct : undefined;
+    const struct = inferColumns(cells as Row[], earlierFields);
     return struct.size > 0 && struct.size <= MAX_FIELDS ? { struct } : "json";
   }
   const candidates = [scalarOf(cells[0]), "double"] as const;
   return candidates.find((type) => cells.every((cell) => fits(type, cell))) ?? "json";
 }
 
-/** The columns for some rows: the `earlier` ones, widened where they must be, then new ones. */
+/** Returns the columns for some rows: the `earlier` ones, widened if needed, then new ones. */
 export function inferColumns(rows: readonly Row[], earlier: Columns = new Map()): Columns {
   const names = new Set(earlier.keys());
   for (const row of rows) for (const name in row) names.add(name);
-  return new Map(
-    [...names].map((
-      name,
-    ) => [name, inferType(rows.map((row) => cellOf(row, name)), earlier.get(name))]),
-  );
+  const cellsOf = (name: string): Cell[] => rows.map((row) => cellOf(row, name));
+  return new Map([...names].map((name) => [name, inferType(cellsOf(name), earlier.get(name))]));
 }
 
-/** A cell in the form that the parquet writer takes for its type. */
+/** Converts a cell to the form that the parquet writer takes for its type. */
 export function toWritable(type: ColumnType, cell: Cell): unknown {
   if (cell === null) return null;
   if (type === "int64") return BigInt(cell as number);
@@ -97,7 +89,7 @@ export function toWritable(type: ColumnType, cell: Cell): unknown {
   );
 }
 
-/** The parquet schema of a column, flattened as the footer holds it. */
+/** Returns the parquet schema of a column, as the flat list that a footer holds. */
 export function toElements(name: string, type: ColumnType): SchemaElement[] {
   const element = { name, repetition_type: "OPTIONAL" } as const;
   if (typeof type === "string") return [{ ...element, ...ELEMENTS[type] }];
@@ -112,24 +104,26 @@ export function toElements(name: string, type: ColumnType): SchemaElement[] {
   return [{ ...element, num_children: type.struct.size }, ...fields];
 }
 
-/** The nearest of our types to each column of a parquet schema. */
+/** Returns the closest of our types for each column of a parquet schema. */
 export function columnsOf({ children }: SchemaTree): Columns {
   return new Map(children.map((child) => [child.element.name, typeOf(child)]));
 }
 
 function typeOf(node: SchemaTree): ColumnType {
   const { type, converted_type, logical_type } = node.element;
-  const meaning: string = logical_type?.type ?? converted_type ?? "";
-  if (meaning === "LIST") {
+  const logical: string = logical_type?.type ?? converted_type ?? "";
+  if (logical === "LIST") {
     const item = node.children[0]?.children[0];
     return { list: item ? typeOf(item) : "null" };
   }
-  if (meaning === "JSON" || meaning.startsWith("MAP")) return "json";
+  if (logical === "JSON" || logical.startsWith("MAP")) return "json";
   if (node.children.length > 0) return { struct: columnsOf(node) };
-  if (meaning === "NULL") return "null";
-  if (/^(TIMESTAMP|DATE)/.test(meaning) || type === "INT96") return "timestamp";
-  if (/^(STRING|UTF8|UUID)$/.test(meaning)) return "string";
-  if (/^(DECIMAL|FLOAT16)$/.test(meaning) || type === "FLOAT" || type === "DOUBLE") return "double";
+  if (logical === "NULL") return "null";
+  if (/^(TIMESTAMP|DATE)/.test(logical) || type === "INT96") return "timestamp";
+  if (/^(STRING|UTF8|UUID)$/.test(logical)) return "string";
+  if (/^(DECIMAL|FLOAT16)$/.test(logical) || type === "FLOAT" || type === "DOUBLE") {
+    return "double";
+  }
   if (type === "INT32" || type === "INT64") return "int64";
   return type === "BOOLEAN" ? "boolean" : "bytes";
 }

@@ -16,14 +16,14 @@ import {
   type PageHeader,
 } from "./parquet_page.ts";
 
-/** Where a page is, and how many rows start before it. */
-interface Mark {
+/** The offset of a page in the file, and the number of rows that start before the page. */
+interface PageStart {
   readonly offset: number;
   readonly firstRow: number;
 }
 
-/** A page's header, and the range of its data. */
-interface Extent {
+/** A page's header, and the byte range of the page's data. */
+interface LocatedPage {
   readonly header: PageHeader;
   readonly start: number;
   readonly end: number;
@@ -37,15 +37,16 @@ export interface GroupRows {
 }
 
 const READ_AHEAD_BYTES = 4 * MIB;
-// A header is tiny unless it has statistics, which old writers did not shorten.
+// The lengths to try when reading a header. Old writers put very long statistics in it.
 const HEADER_BYTES = [16 * 1024, 16 * MIB];
-// A decoded place takes its two levels and an index.
-const BYTES_PER_PLACE = 6;
+// A decoded entry takes one byte for each of its two levels, and four for a dictionary index.
+const BYTES_PER_ENTRY = 6;
 const PAGES_KEPT = 2;
 
 /**
  * Reads one leaf column of one row group a page at a time, so that memory does not grow with the
- * group. A page index lets it jump; without one it walks, and remembers the way.
+ * group. It finds pages through the file's page index. If there is none, it goes through the pages
+ * in order and remembers where each one starts.
  */
 export class ChunkReader {
   readonly decoder: Decoder;
@@ -53,38 +54,37 @@ export class ChunkReader {
   readonly #chunk: ColumnChunk;
   readonly #start: number;
   readonly #end: number;
-  readonly #turns = new Semaphore(1);
+  readonly #lock = new Semaphore(1);
   readonly #pages = new Cache<number, Promise<Page>>(PAGES_KEPT);
-  #marks: Mark[] = [];
+  #pageStarts: PageStart[] = [];
   #isIndexed = false;
   #dictionary: DecodedArray | undefined;
   #block: { start: number; bytes: Uint8Array } = { start: 0, bytes: new Uint8Array() };
 
   constructor(file: ByteSource, chunk: ColumnChunk, decoder: Decoder) {
-    const { dictionary_page_offset, data_page_offset, total_compressed_size } = chunk.meta_data ??
-      {};
+    const meta = chunk.meta_data;
     this.decoder = decoder;
     this.#file = file;
     this.#chunk = chunk;
-    this.#start = Number(dictionary_page_offset || data_page_offset);
-    this.#end = this.#start + Number(total_compressed_size);
+    this.#start = Number(meta?.dictionary_page_offset || meta?.data_page_offset);
+    this.#end = this.#start + Number(meta?.total_compressed_size);
   }
 
-  /** Throws if its first page is too large, and reads no more than that page's header. */
+  /** Throws if the first page is too large. It reads only that page's header. */
   async checkSize(signal?: AbortSignal): Promise<void> {
-    await this.#extentAt(this.#start, 0, signal);
+    await this.#locatePage(this.#start, 0, signal);
   }
 
   /** Reads some rows, and returns one slice for each page that holds a part of them. */
   read({ from, to, signal }: GroupRows): Promise<LeafSlice[]> {
-    return this.#turns.run(async () => {
-      if (this.#marks.length === 0) await this.#open(signal);
-      // Without a page index, the list in a page's last row may go on in the next page.
+    return this.#lock.run(async () => {
+      if (this.#pageStarts.length === 0) await this.#open(signal);
+      // Without a page index, the list in a page's last row may continue in the next page.
       const mayContinue = !this.#isIndexed && !isFlatColumn(this.decoder.schemaPath);
       const slices: LeafSlice[] = [];
-      for (let index = await this.#find(from, signal);; index++) {
+      for (let index = await this.#findPage(from, signal);; index++) {
         const page = await this.#page(index, signal);
-        const [{ firstRow }, next] = [this.#marks[index], this.#marks[index + 1]];
+        const [{ firstRow }, next] = [this.#pageStarts[index], this.#pageStarts[index + 1]];
         slices.push(page.slice(from - firstRow, to - firstRow));
         const isLastPage = next.offset >= this.#end;
         if (next.firstRow > to || (next.firstRow === to && (isLastPage || !mayContinue))) {
@@ -97,79 +97,82 @@ export class ChunkReader {
 
   async #open(signal?: AbortSignal): Promise<void> {
     const { offset_index_offset: at, offset_index_length: length } = this.#chunk;
-    // A small chunk comes in one request, and its index would be a second.
+    // A small chunk is read in one request, so its index is not worth a second request.
     const index = at && length && this.#end - this.#start > READ_AHEAD_BYTES
       ? await this.#file.read(Number(at), Number(at) + length, signal)
       : undefined;
-    const { header, start, end } = await this.#extentAt(this.#start, READ_AHEAD_BYTES, signal);
+    const { header, start, end } = await this.#locatePage(this.#start, READ_AHEAD_BYTES, signal);
     if (header.type === "DICTIONARY_PAGE") {
-      this.#dictionary = decodeDictionary(
-        await this.#bytes(start, end, 0, signal),
-        header,
-        this.decoder,
-      );
+      const bytes = await this.#readBytes(start, end, 0, signal);
+      this.#dictionary = decodeDictionary(bytes, header, this.decoder);
     }
     this.#isIndexed = index !== undefined;
-    this.#marks = index
+    this.#pageStarts = index
       ? readOffsetIndex({ view: viewOf(index), offset: 0 }).page_locations.map((page) => (
         { offset: Number(page.offset), firstRow: Number(page.first_row_index) }
       ))
       : [{ offset: this.#dictionary ? end : this.#start, firstRow: 0 }];
   }
 
-  /** The index of the page in which a row starts. */
-  async #find(row: number, signal?: AbortSignal): Promise<number> {
+  /** Resolves to the index of the page in which a row starts. */
+  async #findPage(row: number, signal?: AbortSignal): Promise<number> {
     for (;;) {
-      const index = this.#marks.findLastIndex(({ firstRow }) => firstRow <= row);
-      if (index < this.#marks.length - 1) return index;
-      const { offset, firstRow } = this.#marks[index];
+      const index = this.#pageStarts.findLastIndex(({ firstRow }) => firstRow <= row);
+      if (index < this.#pageStarts.length - 1) return index;
+      const { offset, firstRow } = this.#pageStarts[index];
       if (offset >= this.#end) throw new Error("a column has fewer rows than the footer says");
-      // A header tells the rows of its page, unless they are lists in a page of version 1.
-      const { header, end } = await this.#extentAt(offset, 0, signal);
+      // The header has the page's row count, except for lists in a version 1 page.
+      const { header, end } = await this.#locatePage(offset, 0, signal);
       const isFlat = isFlatColumn(this.decoder.schemaPath);
       const rows = header.data_page_header_v2?.num_rows ??
         (isFlat ? header.data_page_header?.num_values : undefined);
       if (rows === undefined) await this.#page(index, signal);
-      else this.#marks.push({ offset: end, firstRow: firstRow + rows });
+      else this.#pageStarts.push({ offset: end, firstRow: firstRow + rows });
     }
   }
 
-  /** Decodes a page, and so learns where the next one is. */
+  /** Resolves to a decoded page. Decoding a page also records where the next one starts. */
   #page(index: number, signal?: AbortSignal): Promise<Page> {
     return this.#pages.get(index, () => this.#decodePage(index, signal));
   }
 
   async #decodePage(index: number, signal?: AbortSignal): Promise<Page> {
-    const { offset, firstRow } = this.#marks[index];
-    const { header, start, end } = await this.#extentAt(offset, READ_AHEAD_BYTES, signal);
-    const bytes = await this.#bytes(start, end, READ_AHEAD_BYTES, signal);
+    const { offset, firstRow } = this.#pageStarts[index];
+    const { header, start, end } = await this.#locatePage(offset, READ_AHEAD_BYTES, signal);
+    const bytes = await this.#readBytes(start, end, READ_AHEAD_BYTES, signal);
     const page = new Page(bytes, header, this.decoder, this.#dictionary);
-    const next = this.#marks[index + 1] ??= { offset: end, firstRow: firstRow + page.rowCount };
-    if (next.firstRow !== firstRow + page.rowCount) {
-      throw new Error("a page has other rows than its index or its header says");
+    const nextRow = firstRow + page.rowCount;
+    const next = this.#pageStarts[index + 1] ??= { offset: end, firstRow: nextRow };
+    if (next.firstRow !== nextRow) {
+      throw new Error("a page's row count differs from the one in its index or its header");
     }
     return page;
   }
 
-  async #extentAt(offset: number, ahead: number, signal?: AbortSignal): Promise<Extent> {
+  async #locatePage(offset: number, ahead: number, signal?: AbortSignal): Promise<LocatedPage> {
     for (const length of HEADER_BYTES) {
-      const bytes = await this.#bytes(offset, Math.min(offset + length, this.#end), ahead, signal);
-      const found = readHeader(bytes, offset + length >= this.#end);
-      if (!found) continue;
-      const { compressed_page_size: stored, uncompressed_page_size: size } = found.header;
-      const { data_page_header: v1, data_page_header_v2: v2, dictionary_page_header } =
-        found.header;
-      const places = (v1 ?? v2 ?? dictionary_page_header)?.num_values ?? NaN;
-      const start = offset + found.length;
-      if (!(stored >= 0 && size >= 0 && places >= 0 && start + stored <= this.#end)) break;
-      checkChunkSize(this.#file.file.key, Math.max(stored, size, places * BYTES_PER_PLACE));
-      return { header: found.header, start, end: start + stored };
+      const until = Math.min(offset + length, this.#end);
+      const bytes = await this.#readBytes(offset, until, ahead, signal);
+      const reader = { view: viewOf(bytes), offset: 0 };
+      const header = tryReadHeader(reader);
+      // A header that uses all the bytes may be cut off, unless the chunk ends there.
+      if (!header || (reader.offset >= bytes.length && until < this.#end)) continue;
+      const { compressed_page_size: stored, uncompressed_page_size: size } = header;
+      const details = header.data_page_header ?? header.data_page_header_v2;
+      const entries = (details ?? header.dictionary_page_header)?.num_values ?? NaN;
+      const start = offset + reader.offset;
+      if (!(stored >= 0 && size >= 0 && entries >= 0 && start + stored <= this.#end)) break;
+      checkChunkSize(this.#file.file.key, Math.max(stored, size, entries * BYTES_PER_ENTRY));
+      return { header, start, end: start + stored };
     }
     throw new Error("the header of a page is damaged");
   }
 
-  /** Serves a range from the block that was read last, or reads a new one of at least `ahead`. */
-  async #bytes(
+  /**
+   * Reads a range from the block that was read last. If the range is not all there, it reads a new
+   * block of at least `ahead` bytes.
+   */
+  async #readBytes(
     start: number,
     end: number,
     ahead: number,
@@ -180,37 +183,31 @@ export class ChunkReader {
       return bytes.subarray(start - from, end - from);
     }
     const until = Math.min(Math.max(end, start + ahead), this.#end);
-    // Joining copies, which a large page has no room for.
-    const held = start >= from && end - start <= READ_AHEAD_BYTES
+    // Reusing buffered bytes means copying the page, which takes too much memory if it is large.
+    const buffered = start >= from && end - start <= READ_AHEAD_BYTES
       ? bytes.subarray(start - from)
       : undefined;
-    const more = await this.#file.read(start + (held?.length ?? 0), until, signal);
-    this.#block = { start, bytes: held?.length ? concat([held, more]) : more };
+    const more = await this.#file.read(start + (buffered?.length ?? 0), until, signal);
+    this.#block = { start, bytes: buffered?.length ? concat([buffered, more]) : more };
     if (this.#block.bytes.length < end - start) throw new Error("the file is cut short");
     return this.#block.bytes.subarray(0, end - start);
   }
 }
 
-/** Gives `undefined` if the header is damaged, or may go on past these bytes. */
-function readHeader(
-  bytes: Uint8Array,
-  isAll: boolean,
-): { header: PageHeader; length: number } | undefined {
-  const reader = { view: viewOf(bytes), offset: 0 };
+function tryReadHeader(reader: { view: DataView; offset: number }): PageHeader | undefined {
   try {
-    const header = parquetHeader(reader);
-    return isAll || reader.offset < bytes.length ? { header, length: reader.offset } : undefined;
+    return parquetHeader(reader);
   } catch {
     return undefined;
   }
 }
 
-/** Throws if a part of a parquet file is too large to hold. */
+/** Throws if a part of a parquet file is too large to hold in memory. */
 export function checkChunkSize(name: string, size: number): void {
   if (size <= LIMITS.parquetChunkBytes) return;
+  const [needed, limit] = [size, LIMITS.parquetChunkBytes].map(formatBytes);
   throw new InputValidationError(
-    `Cannot read ${describe(name)}: ${formatBytes(size)} of it must be held at once, which is ` +
-      `over the limit of ${formatBytes(LIMITS.parquetChunkBytes)}. ` +
-      "Write it again with smaller row groups, such as row_group_size=100",
+    `Cannot read ${describe(name)}: ${needed} of it must be held at once, which is over the ` +
+      `limit of ${limit}. Write it again with smaller row groups, such as row_group_size=100`,
   );
 }

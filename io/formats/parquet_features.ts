@@ -1,33 +1,35 @@
-// What a footer tells of its columns: the types that `datasets` declares, and their weight.
+// Reads from a footer how large the columns are, and which types Python's `datasets` declares.
 import type { FileMetaData, SchemaTree } from "hyparquet";
 import { is } from "../../src/base/arguments.ts";
 import { parseJson } from "../../src/base/bytes.ts";
 
 const MEDIA = /"_type":"(Image|Video|Audio|Pdf|Nifti)"/;
 
-/** The most that a column of metadata may take for an average row. */
+/** The most bytes that a column may take in an average row. A larger column is called heavy. */
 export const HEAVY_BYTES = { binary: 1024, other: 64 * 1024 } as const;
 
 const NUMBER_BYTES = 4;
 
-function featureOf(metadata: FileMetaData, column: string): unknown {
+/** Returns the feature, which is the type, that `datasets` has declared for each column. */
+export function parseFeatures(metadata: FileMetaData): Record<string, unknown> {
   const json = metadata.key_value_metadata?.find(({ key }) => key === "huggingface")?.value;
-  return Object(Object(parseJson(json ?? "")).info?.features)[column];
+  return Object(Object(parseJson(json ?? "")).info?.features);
 }
 
-/** The shape of an `Array2D` column, or of lists with fixed lengths. */
-export function declaredShape(metadata: FileMetaData, column: string): number[] | undefined {
+/** Returns the shape of a feature that is an `Array2D`, or lists with fixed lengths. */
+export function declaredShape(feature: unknown): number[] | undefined {
   const shape = [];
-  let feature = Object(featureOf(metadata, column));
-  for (; feature.feature; feature = Object(feature.feature)) shape.push(feature.length);
-  if (Array.isArray(feature.shape)) shape.push(...feature.shape);
+  let level = Object(feature);
+  for (; level.feature; level = Object(level.feature)) shape.push(level.length);
+  if (Array.isArray(level.shape)) shape.push(...level.shape);
   return shape.length > 0 && shape.every(is.positiveInteger.accepts) ? shape : undefined;
 }
 
 /** Whether a column holds media, or is too large to copy into every row's metadata. */
-export function isHeavy(metadata: FileMetaData, { element, children }: SchemaTree): boolean {
+export function isHeavy(metadata: FileMetaData, column: SchemaTree, feature: unknown): boolean {
+  const { element, children } = column;
   const isFile = children.map((child) => child.element.name).sort().join() === "bytes,path";
-  if (isFile || MEDIA.test(JSON.stringify(featureOf(metadata, element.name)) ?? "")) return true;
+  if (isFile || MEDIA.test(JSON.stringify(feature) ?? "")) return true;
 
   let bytes = 0;
   for (const { meta_data: chunk } of metadata.row_groups.flatMap(({ columns }) => columns)) {

@@ -9,7 +9,7 @@ import type { ByteSource, FileInfo } from "./byte_source.ts";
 import type { InputTable, RowRange } from "./input_table.ts";
 import { type LeafData, toTensor, toValues } from "./parquet_cells.ts";
 import { checkChunkSize, ChunkReader, type GroupRows } from "./parquet_chunk.ts";
-import { declaredShape, isHeavy } from "./parquet_features.ts";
+import { declaredShape, isHeavy, parseFeatures } from "./parquet_features.ts";
 import { gunzipSync } from "fflate/browser";
 import { decompress as unzstd } from "fzstd";
 import {
@@ -29,7 +29,7 @@ interface RowGroup {
   readonly chunks: readonly ColumnChunk[];
 }
 
-/** Holds the column readers of the row groups that were used last. Several files can share one. */
+/** The column readers of the row groups that were used last. Files can share one cache. */
 export type GroupCache = Cache<RowGroup, Map<string, ChunkReader[]>>;
 
 const FOOTER_BYTES = 64 * 1024;
@@ -41,7 +41,10 @@ const DECODERS: Compressors = {
 };
 const CODECS = ["UNCOMPRESSED", "SNAPPY", ...Object.keys(DECODERS)];
 
-/** Makes a {@linkcode GroupCache}. It holds two groups, since rows are read side by side. */
+/**
+ * Makes a {@linkcode GroupCache}. It holds two groups, because rows that are read at the same time
+ * may lie in neighbouring groups.
+ */
 export function createGroupCache(): GroupCache {
   return new Cache(2);
 }
@@ -56,7 +59,7 @@ export class ParquetFile implements InputTable {
   readonly #metadata: FileMetaData;
   readonly #cache: GroupCache;
   readonly #groups: RowGroup[] = [];
-  readonly #shapes = new Map<string, number[] | undefined>();
+  readonly #features: Record<string, unknown>;
 
   /** Reads the footer of a file. */
   static async open(
@@ -77,7 +80,7 @@ export class ParquetFile implements InputTable {
       if (cause instanceof DreamError) throw cause;
       const content = describeContent(await source.read(0, 64, signal));
       const problem = content === "a parquet file" ? "cut short or damaged" : content;
-      throw unreadable(key, new Error(`it is ${problem}`));
+      throw unreadableError(key, new Error(`it is ${problem}`));
     }
   }
 
@@ -87,6 +90,7 @@ export class ParquetFile implements InputTable {
     this.columns = this.schema.children.map(({ element }) => element.name);
     this.#source = source;
     this.#metadata = metadata;
+    this.#features = parseFeatures(metadata);
     this.#cache = cache;
     for (const { num_rows, columns: chunks } of metadata.row_groups) {
       const rowCount = Number(num_rows);
@@ -96,49 +100,45 @@ export class ParquetFile implements InputTable {
   }
 
   get heavyColumns(): string[] {
-    return this.columns.filter((column) => isHeavy(this.#metadata, this.#node(column)));
+    const [metadata, features] = [this.#metadata, this.#features];
+    return this.columns.filter((name) => isHeavy(metadata, this.#node(name), features[name]));
   }
 
-  async check(columns: readonly string[], signal?: AbortSignal): Promise<void> {
-    for (const chunk of this.#groups.flatMap((group) => chunksOf(group, columns))) {
-      const isLarge = (chunk.meta_data?.total_uncompressed_size ?? 0) > LIMITS.parquetChunkBytes;
-      await this.#explainErrors(async () => {
+  check(columns: readonly string[], signal?: AbortSignal): Promise<void> {
+    return this.#explainErrors(async () => {
+      for (const chunk of this.#groups.flatMap((group) => chunksOf(group, columns))) {
         const reader = this.#createReader(chunk);
-        if (isLarge) await reader.checkSize(signal);
-      }, signal);
-    }
+        const size = chunk.meta_data?.total_uncompressed_size ?? 0;
+        if (size > LIMITS.parquetChunkBytes) await reader.checkSize(signal);
+      }
+    }, signal);
   }
 
   readRows(columns: readonly string[], range: RowRange = {}): Promise<Record<string, unknown>[]> {
     const { start = 0, end = this.rowCount, signal } = range;
     const names = this.columns.filter((name) => columns.includes(name));
-    const readGroup = async (group: RowGroup): Promise<Record<string, unknown>[]> => {
-      const from = Math.max(start - group.firstRow, 0);
-      const to = Math.min(end - group.firstRow, group.rowCount);
-      if (from >= to) return [];
-      const cells = await Promise.all(names.map(async (name) => {
-        const leaves = await readLeaves(this.#readersOf(group, name), { from, to, signal });
-        return toValues(this.#node(name), leaves);
-      }));
-      const toRow = (row: number): Record<string, unknown> =>
-        Object.fromEntries(names.map((name, column) => [name, cells[column][row]]));
-      return Array.from({ length: to - from }, (_, row) => toRow(row));
-    };
-    return this.#explainErrors(
-      async () => (await mapPooled(this.#groups, 1, readGroup)).flat(),
-      signal,
-    );
+    return this.#explainErrors(async () => {
+      const rows: Record<string, unknown>[] = [];
+      for (const group of this.#groups) {
+        const from = Math.max(start - group.firstRow, 0);
+        const to = Math.min(end - group.firstRow, group.rowCount);
+        if (from >= to) continue;
+        const readCells = async (name: string): Promise<unknown[]> =>
+          toValues(this.#node(name), await this.#readColumn(group, name, { from, to, signal }));
+        const cells = await Promise.all(names.map(readCells));
+        for (let row = 0; row < to - from; row++) {
+          rows.push(Object.fromEntries(names.map((name, column) => [name, cells[column][row]])));
+        }
+      }
+      return rows;
+    }, signal);
   }
 
   readInput(row: number, column: string, signal?: AbortSignal): Promise<unknown> {
     const group = this.#groups.findLast(({ firstRow }) => firstRow <= row) as RowGroup;
     const from = row - group.firstRow;
     return this.#explainErrors(async () => {
-      const leaves = await readLeaves(this.#readersOf(group, column), {
-        from,
-        to: from + 1,
-        signal,
-      });
+      const leaves = await this.#readColumn(group, column, { from, to: from + 1, signal });
       return toTensor(leaves) ?? toValues(this.#node(column), leaves)[0];
     }, signal);
   }
@@ -152,22 +152,21 @@ export class ParquetFile implements InputTable {
     if (node.element.converted_type === "UTF8" || node.element.logical_type?.type === "STRING") {
       return await this.scan(column, signal);
     }
-    // An `Image` is a struct of `bytes` and `path`. A path matters only where the bytes are null.
+    // An `Image` is a struct of `bytes` and `path`. The path is used only if the bytes are null.
     const path = node.children.find((child) => child.element.name === "path");
     if (!path) return [];
-    const field = (group: RowGroup, name: string): ColumnChunk[] =>
-      chunksOf(group, [column]).filter(({ meta_data }) => meta_data?.path_in_schema[1] === name);
-    const neededPaths = (group: RowGroup): ColumnChunk[] =>
-      field(group, "bytes")[0]?.meta_data?.statistics?.null_count === 0n
-        ? []
-        : field(group, "path");
+    function neededPaths(group: RowGroup): ColumnChunk[] {
+      const fields = chunksOf(group, [column]);
+      const bytes = fields.find(({ meta_data }) => meta_data?.path_in_schema[1] === "bytes");
+      if (bytes?.meta_data?.statistics?.null_count === 0n) return [];
+      return fields.filter(({ meta_data }) => meta_data?.path_in_schema[1] === "path");
+    }
     const cells = await this.#scan({ ...node, children: [path] }, neededPaths, signal);
     return cells.map((cell) => Object(cell).path);
   }
 
   declaredShape(column: string): readonly number[] | undefined {
-    if (!this.#shapes.has(column)) this.#shapes.set(column, declaredShape(this.#metadata, column));
-    return this.#shapes.get(column);
+    return declaredShape(this.#features[column]);
   }
 
   /** Reads a whole column, several groups at a time and without the cache. */
@@ -189,16 +188,17 @@ export class ParquetFile implements InputTable {
     return this.schema.children[this.columns.indexOf(column)];
   }
 
-  #readersOf(group: RowGroup, column: string): ChunkReader[] {
+  /** Reads some rows of a column, through the cached readers of their group. */
+  #readColumn(group: RowGroup, column: string, rows: GroupRows): Promise<LeafData[]> {
     const byColumn = this.#cache.get(group, () => new Map());
     const readers = byColumn.get(column) ??
       chunksOf(group, [column]).map((chunk) => this.#createReader(chunk));
     byColumn.set(column, readers);
-    return readers;
+    return readLeaves(readers, rows);
   }
 
   #createReader(chunk: ColumnChunk): ChunkReader {
-    if (!chunk.meta_data || chunk.file_path) throw new Error("its data is encrypted or elsewhere");
+    if (!chunk.meta_data || chunk.file_path) throw new Error("its data is encrypted or external");
     const { path_in_schema: pathInSchema, type, codec } = chunk.meta_data;
     if (!CODECS.includes(codec)) {
       throw new InputValidationError(
@@ -207,12 +207,8 @@ export class ParquetFile implements InputTable {
       );
     }
     const schemaPath = getTreePath(this.schema, pathInSchema);
-    const column = {
-      pathInSchema,
-      schemaPath,
-      type,
-      element: schemaPath[schemaPath.length - 1].element,
-    };
+    const { element } = schemaPath[schemaPath.length - 1];
+    const column = { pathInSchema, schemaPath, type, element };
     // Without `utf8: false`, binary columns are decoded as text, which destroys images.
     const decoding = { codec, parsers: DEFAULT_PARSERS, compressors: DECODERS, utf8: false };
     return new ChunkReader(this.#source, chunk, { ...column, ...decoding });
@@ -223,12 +219,12 @@ export class ParquetFile implements InputTable {
       return await task();
     } catch (cause) {
       signal?.throwIfAborted();
-      throw cause instanceof DreamError ? cause : unreadable(this.file.key, cause);
+      throw cause instanceof DreamError ? cause : unreadableError(this.file.key, cause);
     }
   }
 }
 
-function unreadable(key: string, cause: unknown): InputValidationError {
+function unreadableError(key: string, cause: unknown): InputValidationError {
   return new InputValidationError(
     `Cannot read ${describe(key)} as parquet: ${messageOf(cause)}. Copy or write it again`,
     { cause },

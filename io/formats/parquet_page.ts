@@ -1,5 +1,6 @@
-// Decodes one page with hyparquet's parts. Its own reader turns every number of a nested list into
-// several slots of JavaScript arrays; this keeps typed arrays, and builds only the row that is asked for.
+// Decodes one page with hyparquet's low-level functions. hyparquet's own reader turns each number
+// of a nested list into several elements of JavaScript arrays. This one keeps typed arrays, and
+// builds only the rows that are asked for.
 import type { DecodedArray } from "hyparquet";
 import { convert } from "hyparquet/src/convert.js";
 import { decompressPage, readDataPage } from "hyparquet/src/datapage.js";
@@ -9,19 +10,22 @@ import { getMaxDefinitionLevel, getMaxRepetitionLevel } from "hyparquet/src/sche
 import type { parquetHeader } from "hyparquet/src/column.js";
 import { viewOf } from "../../src/base/bytes.ts";
 
-/** What stands before each page. */
+/** The header that comes before each page. */
 export type PageHeader = ReturnType<typeof parquetHeader>;
 
 /** How the pages of one leaf column are stored. */
 export type Decoder = Parameters<typeof convert>[1];
 
-/** A row's part of a page, as parquet stores it. */
+/**
+ * Some rows of one page of a leaf column, as parquet stores them. They are a series of entries. An
+ * entry has two levels, and also a value unless it is a null or an empty list.
+ */
 export interface LeafSlice {
-  /** For each place, the depth of the list in which it is a new item; 0 starts the row. */
+  /** For each entry, the depth of the list in which it is a new item. Level 0 starts a row. */
   readonly repetitions: Uint8Array;
-  /** For each place, how many of the levels above it are not null. */
+  /** For each entry, how many of the optional or repeated fields on its path are present. */
   readonly definitions: Uint8Array;
-  /** One for each place that is not null. */
+  /** The values of the entries that have one. */
   readonly values: DecodedArray;
 }
 
@@ -36,38 +40,37 @@ export function decodeDictionary(
   const { type, element, codec, compressors } = decoder;
   const page = decompressPage(bytes, header.uncompressed_page_size, codec, compressors);
   const count = header.dictionary_page_header?.num_values ?? 0;
-  return convert(
-    readPlain({ view: viewOf(page), offset: 0 }, type, count, element.type_length),
-    decoder,
-  );
+  const values = readPlain({ view: viewOf(page), offset: 0 }, type, count, element.type_length);
+  return convert(values, decoder);
 }
 
 /** A data page, of either version. */
 export class Page {
-  /** Whether it starts with the rest of a row that an earlier page began. */
-  readonly continues: boolean;
+  /** Whether the page starts with the rest of a row that began in an earlier page. */
+  readonly continuesRow: boolean;
   readonly #repetitions: Uint8Array;
   readonly #definitions: Uint8Array;
-  /** Where each run starts, among the places and among the values, and where the last ends. */
-  readonly #places: number[] = [];
-  readonly #offsets: number[] = [];
+  /** The index of each row's first entry, followed by the number of entries. */
+  readonly #entryStarts: number[] = [];
+  /** The index of each row's first value, followed by the number of values. */
+  readonly #valueStarts: number[] = [];
   readonly #values: DecodedArray;
   readonly #dictionary: DecodedArray | undefined;
 
   constructor(bytes: Uint8Array, header: PageHeader, decoder: Decoder, dictionary?: DecodedArray) {
     const { schemaPath, codec, compressors } = decoder;
     const { data_page_header_v2: v2, uncompressed_page_size: size } = header;
-    const { num_values: places = 0, encoding = "PLAIN" } = v2 ?? header.data_page_header ?? {};
-    const deepest = getMaxDefinitionLevel(schemaPath);
+    const { num_values: entries = 0, encoding = "PLAIN" } = v2 ?? header.data_page_header ?? {};
+    const maxLevel = getMaxDefinitionLevel(schemaPath);
 
-    // Version 2 leaves its levels uncompressed, and gives their lengths in the header.
+    // Version 2 does not compress its levels, and has their lengths in the header.
     const page = v2 ? bytes : decompressPage(bytes, size, codec, compressors);
     const reader = { view: viewOf(page), offset: 0 };
     const depth = getMaxRepetitionLevel(schemaPath);
-    this.#repetitions = readLevels(reader, places, depth, v2?.repetition_levels_byte_length);
-    this.#definitions = readLevels(reader, places, deepest, v2?.definition_levels_byte_length);
-    this.continues = this.#repetitions[0] > 0;
-    const count = this.#findRowStarts(deepest);
+    this.#repetitions = readLevels(reader, entries, depth, v2?.repetition_levels_byte_length);
+    this.#definitions = readLevels(reader, entries, maxLevel, v2?.definition_levels_byte_length);
+    this.continuesRow = this.#repetitions[0] > 0;
+    const count = this.#findRowStarts(maxLevel);
 
     let rest = page.subarray(reader.offset);
     if (v2 && v2.is_compressed !== false && count > 0) {
@@ -79,29 +82,27 @@ export class Page {
       this.#dictionary = dictionary;
       this.#values = readIndexes(rest, count);
     } else {
-      // With no path there are no levels to read, so this decodes the values alone.
-      const bare = { num_values: count, encoding } as Parameters<typeof readDataPage>[1];
-      this.#values = convert(
-        readDataPage(rest, bare, { ...decoder, schemaPath: [] }).dataPage,
-        decoder,
-      );
+      // With an empty schema path, hyparquet reads no levels and decodes only the values.
+      const valuesHeader = { num_values: count, encoding } as Parameters<typeof readDataPage>[1];
+      const { dataPage } = readDataPage(rest, valuesHeader, { ...decoder, schemaPath: [] });
+      this.#values = convert(dataPage, decoder);
     }
   }
 
-  /** How many rows start in it. */
+  /** The number of rows that start in this page. */
   get rowCount(): number {
-    return this.#places.length - 1 - Number(this.continues);
+    return this.#entryStarts.length - 1 - Number(this.continuesRow);
   }
 
   /**
-   * The data of the rows from `from` up to `to`, counted from the first row that starts in this page.
-   * If `from` is negative, the rest of the row that an earlier page began is included.
+   * Returns the rows from `from` up to `to`, counted from the first row that starts in this page.
+   * If `from` is negative, the rest of a row that began in an earlier page is included.
    */
   slice(from: number, to: number): LeafSlice {
     const [first, last] = [from, Math.min(to, this.rowCount)]
-      .map((row) => Math.max(0, row + Number(this.continues)));
-    const [start, end] = [this.#places[first], this.#places[last]];
-    const stored = this.#values.slice(this.#offsets[first], this.#offsets[last]);
+      .map((row) => Math.max(0, row + Number(this.continuesRow)));
+    const [start, end] = [this.#entryStarts[first], this.#entryStarts[last]];
+    const stored = this.#values.slice(this.#valueStarts[first], this.#valueStarts[last]);
     return {
       repetitions: this.#repetitions.subarray(start, end),
       definitions: this.#definitions.subarray(start, end),
@@ -109,26 +110,26 @@ export class Page {
     };
   }
 
-  /** Gives the number of values. */
-  #findRowStarts(deepest: number): number {
+  /** Records where each row starts, and returns the number of values in the page. */
+  #findRowStarts(maxLevel: number): number {
     const [repetitions, definitions] = [this.#repetitions, this.#definitions];
     let count = 0;
-    for (let place = 0; place < repetitions.length; place++) {
-      if (repetitions[place] === 0 || place === 0) {
-        this.#places.push(place);
-        this.#offsets.push(count);
+    for (let entry = 0; entry < repetitions.length; entry++) {
+      if (repetitions[entry] === 0 || entry === 0) {
+        this.#entryStarts.push(entry);
+        this.#valueStarts.push(count);
       }
-      if (definitions[place] === deepest) count++;
+      if (definitions[entry] === maxLevel) count++;
     }
-    this.#places.push(repetitions.length);
-    this.#offsets.push(count);
+    this.#entryStarts.push(repetitions.length);
+    this.#valueStarts.push(count);
     return count;
   }
 }
 
-function readLevels(reader: Reader, count: number, most: number, length?: number): Uint8Array {
+function readLevels(reader: Reader, count: number, maxLevel: number, length?: number): Uint8Array {
   const levels = new Uint8Array(count);
-  if (most > 0) readRleBitPackedHybrid(reader, 32 - Math.clz32(most), levels, length);
+  if (maxLevel > 0) readRleBitPackedHybrid(reader, 32 - Math.clz32(maxLevel), levels, length);
   else reader.offset += length ?? 0;
   return levels;
 }

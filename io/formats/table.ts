@@ -11,7 +11,10 @@ export interface Table {
 
 const ROWS_PER_GROUP = 10_000;
 
-/** Our own columns, then those of an earlier table, then whatever else the rows hold. */
+/**
+ * Makes a table of rows. Our own columns come first, then those of an earlier table, and then any
+ * other columns that the rows have.
+ */
 export function tableOf(rows: readonly Row[], earlier: Columns = new Map()): Table {
   const known = [...earlier].filter(([name]) => !Object.hasOwn(COLUMNS, name));
   return { rows, columns: inferColumns(rows, new Map([...Object.entries(COLUMNS), ...known])) };
@@ -23,7 +26,7 @@ export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array>
   const writer = new ByteWriter();
   const elements = [...columns].flatMap(([name, type]) => toElements(name, type));
   const schema = [{ name: "schema", num_children: columns.size }, ...elements];
-  // Always with a schema: the writer's own guess throws on mixed values.
+  // The schema is always passed, because the writer throws if it has to guess from mixed values.
   const parquet = new ParquetWriter({ writer, schema, statistics: false });
   for (let start = 0; start < rows.length; start += ROWS_PER_GROUP) {
     const group = rows.slice(start, start + ROWS_PER_GROUP);
