@@ -6,7 +6,9 @@
  * import { framesFromDir, rolloutsToDir } from "@dream/engine/io/dir";
  *
  * await using client = new Client();
- * await framesFromDir("episodes").pipeThrough(client.predictMany()).pipeTo(rolloutsToDir("out"));
+ * const source = framesFromDir("episodes");
+ * const sink = rolloutsToDir("out");
+ * await source.pipeThrough(client.predictMany()).pipeTo(sink);
  * ```
  *
  * @module
@@ -24,17 +26,14 @@ export type { LayoutOptions, PairingOptions };
 
 /**
  * Streams the episodes in a folder: each frame with the `.npy` of the same name, and each `.npz`.
- * Rows come in the order of their ids, with the folder as `source_path`.
+ * Rows come in the order of their ids, and their `source_path` metadata is the folder.
  */
 export function framesFromDir(path: string | URL, options: PairingOptions = {}): Source {
   checkArgument("read a folder", "path", path, is.path);
   checkOptions("read a folder", options, PAIRING_RULES);
   const store = new DirStore(path);
-  return framesFromStore(store, {
-    ...options,
-    topOnly: true,
-    metadataOf: () => ({ source_path: store.uri }),
-  });
+  const metadataOf = (): Record<string, unknown> => ({ source_path: store.uri });
+  return framesFromStore(store, { ...options, topOnly: true, metadataOf });
 }
 
 /** Writes `videos/<id>.mp4` and `metadata.parquet` to a folder, keeping the rows that are there. */

@@ -7,10 +7,10 @@
  * import { framesFromHf, rolloutsToHf } from "@dream/engine/io/hf";
  *
  * await using client = new Client();
- * await client.predictMany(
- *   framesFromHf("my-lab/episodes", { frameField: "start_frame", actionsField: "actions" }),
- *   rolloutsToHf("my-lab/rollouts", { private: true }),
- * );
+ * const fields = { frameField: "start_frame", actionsField: "actions" };
+ * const source = framesFromHf("my-lab/episodes", fields);
+ * const sink = rolloutsToHf("my-lab/rollouts", { private: true });
+ * await source.pipeThrough(client.predictMany()).pipeTo(sink);
  * ```
  *
  * @module
@@ -32,8 +32,9 @@ import { type HubOptions, resolveEndpoint } from "./store/hub_settings.ts";
 export type { CardOptions, FieldOptions, HfSinkOptions, HfSourceOptions, HubOptions, SplitOptions };
 
 /**
- * Streams a split of the dataset `owner/name` or `hf://datasets/owner/name`. Either may go on with
- * `@revision`, and with the folder or the file to read. The other columns become metadata.
+ * Streams a split of the dataset `owner/name` or `hf://datasets/owner/name`. Either form may be
+ * followed by `@revision`, and by the folder or the file to read. Columns other than the frame and
+ * the actions become metadata.
  */
 export function framesFromHf(repo: string, options: HfSourceOptions): Source {
   checkArgument("read a dataset", "repo", repo, is.text);
@@ -42,20 +43,17 @@ export function framesFromHf(repo: string, options: HfSourceOptions): Source {
   const { revision = location.revision } = options;
   if (revision !== (location.revision ?? revision)) {
     throw new InputValidationError(
-      `Cannot read ${describe(repo)} at the revision ${
-        describe(revision)
-      }: it names another. Keep one`,
+      `Cannot read ${describe(repo)} at the revision ${describe(revision)}: the address names ` +
+        "another revision. Remove one of the two",
     );
   }
-  const settled = { ...options, endpoint: resolveEndpoint(options) };
-  return createSource((listOptions) =>
-    listHubRows({ ...location, revision }, settled, listOptions)
-  );
+  const resolved = { ...options, endpoint: resolveEndpoint(options) };
+  return createSource((listing) => listHubRows({ ...location, revision }, resolved, listing));
 }
 
 /**
  * Writes videos and their table to the dataset `owner/name` or `hf://datasets/owner/name`, with one
- * commit for each shard. It creates the dataset if need be, and keeps the rows that are there.
+ * commit for each shard. It creates the dataset if needed, and keeps the rows that are there.
  */
 export function rolloutsToHf(repo: string, options: HfSinkOptions = {}): Sink {
   checkArgument("write to a dataset", "repo", repo, is.text);
@@ -63,8 +61,7 @@ export function rolloutsToHf(repo: string, options: HfSinkOptions = {}): Sink {
   const { repo: name, revision = "main", path } = parseHubLocation(repo);
   if (revision === "main" && !path) return rolloutsToHub(name, options);
   throw new InputValidationError(
-    `Cannot write to ${
-      describe(repo)
-    }: expected a whole dataset. Leave out the revision and the folder`,
+    `Cannot write to ${describe(repo)}: expected a whole dataset. ` +
+      "Leave out the revision and the folder",
   );
 }

@@ -1,6 +1,6 @@
 /**
- * Goes from LeRobot recordings to rollouts, makes noisy variants of rows, and scores predictions
- * against what was recorded. Reading video needs `ffmpeg`; the rest runs on Workers too.
+ * Turns LeRobot recordings into rows, makes noisy variants of rows, and scores predictions against
+ * what was recorded. Reading video needs `ffmpeg`; the rest runs on Workers too.
  *
  * ```ts no-run
  * import { Client } from "@dream/engine";
@@ -8,7 +8,9 @@
  * import { framesFromLeRobot } from "@dream/engine/io/lerobot";
  *
  * await using client = new Client();
- * await client.predictMany(framesFromLeRobot("teleop", { robot: "gr1" }), rolloutsToDir("out"));
+ * const source = framesFromLeRobot("teleop", { robot: "gr1" });
+ * const sink = rolloutsToDir("out");
+ * await source.pipeThrough(client.predictMany()).pipeTo(sink);
  * ```
  *
  * The conversion and each robot's figures follow NVIDIA's DreamDojo (Apache-2.0).

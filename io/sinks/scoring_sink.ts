@@ -19,15 +19,15 @@ import { createSink } from "../../src/rows/sink_stream.ts";
 import type { LeRobotSource } from "../sources/lerobot/source.ts";
 
 const ACTION = "score rollouts";
-/** Stands for the infinite ratio of two equal frames. */
+/** The PSNR of two equal frames, which would otherwise be infinite. */
 const MAX_PSNR_DB = 100;
-// A paid video is waiting to be saved.
+// Scoring has a time limit, because a paid video is not saved until scoring ends.
 const TIMEOUT_MS = 5 * 60_000;
 
 /**
  * Wraps a sink so that each video is saved with the clip that was really recorded, and with
  * `psnr_db`: the mean PSNR of its frames after the first. A video that cannot be scored is saved
- * all the same, with the reason as `psnr_error`.
+ * anyway, with the reason as `psnr_error`.
  *
  * ```ts no-run
  * import { Client } from "@dream/engine";
@@ -35,37 +35,35 @@ const TIMEOUT_MS = 5 * 60_000;
  *
  * await using client = new Client();
  * const recordings = framesFromLeRobot("teleop", { robot: "gr1" });
- * await client.predictMany(recordings, scoreAgainst(recordings, rolloutsToDir("out")));
+ * const sink = scoreAgainst(recordings, rolloutsToDir("out"));
+ * await recordings.pipeThrough(client.predictMany()).pipeTo(sink);
  * ```
  */
 export function scoreAgainst(source: LeRobotSource, sink: SinkLike): Sink {
   checkArgument(ACTION, "source", source, {
-    expected: "what framesFromLeRobot gives",
+    expected: "a source from framesFromLeRobot",
     accepts: (value) => is.callable.accepts(Object(value).recordedClip),
   });
   checkArgument(ACTION, "sink", sink, SINK_RULE);
   const saved: Sink["saved"] = async (options) => await sink.saved?.(options) ?? NOTHING_SAVED;
 
+  async function openPlainStream(options: OpenOptions): Promise<SinkWriter> {
+    const savedRows = await saved(options);
+    const writer = sink.getWriter();
+    const save = (record: RolloutRecord): Promise<void> => writer.write(record);
+    return { saved: savedRows, concurrency: 1, save, close: () => writer.close() };
+  }
+
   async function open(options: OpenOptions = {}): Promise<SinkWriter> {
-    const writer = bindWriter(
-      await sink.open?.(options) ?? asWriter(await saved(options), sink.getWriter()),
-    );
-    return {
-      ...writer,
-      save: async (record) => writer.save(await withScore(record, source, options)),
-    };
+    const writer = bindWriter(await sink.open?.(options) ?? await openPlainStream(options));
+    const save: SinkWriter["save"] = async (record) =>
+      writer.save(await withScore(record, source, options));
+    return { ...writer, save };
   }
   return createSink({ uri: sink.uri ?? "", saved, open });
 }
 
-function asWriter(
-  saved: SinkWriter["saved"],
-  writer: WritableStreamDefaultWriter<RolloutRecord>,
-): SinkWriter {
-  return { saved, concurrency: 1, save: (r) => writer.write(r), close: () => writer.close() };
-}
-
-/** It never rejects. */
+/** Adds the recorded clip and the score to a record, or the reason why not. It never rejects. */
 async function withScore(
   record: RolloutRecord,
   source: LeRobotSource,
@@ -90,7 +88,7 @@ async function withScore(
     try {
       onWarning?.(aboutRow(rowId, `Its video is saved with no score. ${psnr_error}`));
     } catch {
-      // A callback that throws must not cost a paid video.
+      // The paid video must be saved even if the callback throws.
     }
     return { ...record, recordedMp4Bytes, metadata: { ...metadata, psnr_error } };
   }
@@ -101,11 +99,11 @@ async function meanPsnr(
   recorded: Uint8Array,
   signal: AbortSignal,
 ): Promise<number> {
-  const truth = decodeVideo(recorded, signal);
+  const recordedFrames = decodeVideo(recorded, signal);
   const ratios: number[] = [];
   try {
     for await (const frame of decodeVideo(predicted, signal)) {
-      const { done, value } = await truth.next();
+      const { done, value } = await recordedFrames.next();
       if (done) {
         throw new InputValidationError(
           `Cannot score it: the recording ends after ${count(ratios.length, "frame")}, before ` +
@@ -115,9 +113,9 @@ async function meanPsnr(
       ratios.push(psnr(frame.data, value.data));
     }
   } finally {
-    await truth.return(undefined);
+    await recordedFrames.return(undefined);
   }
-  // The first frame was given to the model, and would flatter it.
+  // The first frame is left out. It was the model's input, so it would raise the score.
   return ratios.slice(1).reduce((sum, each) => sum + each, 0) / (ratios.length - 1);
 }
 

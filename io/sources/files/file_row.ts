@@ -1,14 +1,14 @@
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { LIMITS } from "../../../src/base/limits.ts";
-import { decodeNpy, valueBytes } from "../../../src/media/npy.ts";
+import { decodeNpy, type NdArray, valueBytes } from "../../../src/media/npy.ts";
 import { readNpyHeader } from "../../../src/media/npy_header.ts";
 import { readNpz } from "../../../src/media/npz.ts";
 import { encodePng } from "../../../src/media/png.ts";
 import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
-import { type ReadableStore, readListed } from "../../store/store.ts";
+import { type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
 import type { Pair } from "./pairing.ts";
 
-/** Where rows come from, and the metadata that says so. */
+/** The store that rows come from, and the metadata that records this in each row. */
 export interface FileOrigin {
   readonly store: ReadableStore;
   metadataOf(frameKey: string): Record<string, unknown>;
@@ -16,12 +16,13 @@ export interface FileOrigin {
 
 // NumPy's own headers take 128 bytes.
 const HEADER_BYTES = 1024;
+const MAX_ACTIONS_BYTES = LIMITS.arrayBytes + LIMITS.npyHeaderBytes;
 
 /** A row made of a frame file and an actions file, or of one `.npz`. */
 export class FileRow implements ListedRow {
   readonly pair: Pair;
   readonly #origin: FileOrigin;
-  /** What was read is not what was listed, so the listed version must not be saved with it. */
+  /** Whether a file changed after it was listed. The listed version must then not be saved. */
   #hasChanged = false;
 
   constructor(origin: FileOrigin, pair: Pair) {
@@ -43,18 +44,12 @@ export class FileRow implements ListedRow {
     const { store, metadataOf } = this.#origin;
     const { rowId, frame, actions, problem } = this.pair;
     if (problem) throw new InputValidationError(`Cannot read it: ${problem}`);
-    const options = { signal, onChanged: (): void => void (this.#hasChanged = true) };
+    const onChanged = (): void => void (this.#hasChanged = true);
+    const read = (file: StoredFile, maxBytes: number): Promise<Uint8Array> =>
+      readListed(store, file, { maxBytes, signal, onChanged });
     const [frameBytes, actionsBytes] = actions
-      ? await Promise.all([
-        readListed(store, frame, { maxBytes: LIMITS.frameBytes, ...options }),
-        readListed(store, actions, {
-          maxBytes: LIMITS.arrayBytes + LIMITS.npyHeaderBytes,
-          ...options,
-        }),
-      ])
-      : await unpackEpisode(
-        await readListed(store, frame, { maxBytes: LIMITS.archiveBytes, ...options }),
-      );
+      ? await Promise.all([read(frame, LIMITS.frameBytes), read(actions, MAX_ACTIONS_BYTES)])
+      : await unpackEpisode(await read(frame, LIMITS.archiveBytes));
     return { rowId, frameBytes, actionsBytes, metadata: metadataOf(frame.key) };
   }
 
@@ -66,7 +61,7 @@ export class FileRow implements ListedRow {
       try {
         return readNpyHeader(start).shape;
       } catch {
-        // The header may only be long. The whole file will tell.
+        // The header may be valid but longer than the bytes that were read, so read the whole file.
       }
     }
     return readNpyHeader((await this.read(signal)).actionsBytes).shape;
@@ -75,15 +70,14 @@ export class FileRow implements ListedRow {
 
 async function unpackEpisode(archive: Uint8Array): Promise<[Uint8Array, Uint8Array]> {
   const [frame, actions] = await readNpz(archive, ["start_frame", "actions"]);
-  const header = readNpyHeader(frame);
+  return [await encodePng(decodePixels(frame)), actions];
+}
+
+function decodePixels(npy: Uint8Array): NdArray {
+  const header = readNpyHeader(npy);
   const { type, fortranOrder, shape } = header;
-  if (type === "u1" && !fortranOrder) {
-    return [await encodePng({ data: valueBytes(frame, header), shape }), actions];
-  }
-  // Only floats may run from 0 to 1, so integers must not be taken for them.
-  const { data } = decodeNpy(frame);
-  return [
-    await encodePng({ data: type.startsWith("f") ? data : Int32Array.from(data), shape }),
-    actions,
-  ];
+  if (type === "u1" && !fortranOrder) return { data: valueBytes(npy, header), shape };
+  // Integers must stay integers, because float pixels may be taken to run from 0 to 1.
+  const { data } = decodeNpy(npy);
+  return { data: type.startsWith("f") ? data : Int32Array.from(data), shape };
 }

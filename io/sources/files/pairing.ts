@@ -8,25 +8,26 @@ import type { StoredFile } from "../../store/store.ts";
 /** Options that say which files are rows. Globs ignore letter case. */
 export interface PairingOptions {
   /**
-   * Defaults to `*.{png,jpg,jpeg,npz}`; a `.npz` holds a whole episode. In a folder, only a glob
-   * with a `/` or `**` looks into subfolders. In a bucket, one without looks at every depth.
+   * The glob for frames. Defaults to `*.{png,jpg,jpeg,npz}`; a `.npz` holds a whole episode. In a
+   * folder, only a glob with a `/` or `**` looks into subfolders. In a bucket, a glob without a `/`
+   * matches at every depth.
    */
   readonly frameGlob?: string;
-  /** Defaults to `*.npy`. */
+  /** The glob for actions. Defaults to `*.npy`. */
   readonly actionsGlob?: string;
   /**
-   * Its first group takes the id out of a frame's relative path. The actions are then the id
-   * followed by what stands after the last `*` of `actionsGlob`. By default an id is the relative
-   * path without its extension.
+   * A pattern whose first group takes the id out of a frame's relative path. The actions file is
+   * then named by the id, followed by the text after the last `*` of `actionsGlob`. By default an
+   * id is the relative path without its extension.
    */
   readonly idPattern?: string | RegExp;
 }
 
-/** The files of one row, or the reason why they make none. */
+/** The files of one row. If they do not make a usable row, `problem` says why. */
 export interface Pair {
   readonly rowId: string;
   readonly frame: StoredFile;
-  /** A `.npz` needs none. */
+  /** The actions file. There is none if the frame file is a `.npz`. */
   readonly actions?: StoredFile;
   readonly problem?: string;
 }
@@ -41,27 +42,22 @@ export const PAIRING_RULES = {
   },
 } as const;
 
-/** The frames that a source looks for unless told otherwise. */
+/** The default for `frameGlob`. */
 export const DEFAULT_FRAME_GLOB = "*.{png,jpg,jpeg,npz}";
 
-// Hidden files and folders, and what macOS, Synology and Windows leave behind.
-const LITTER = /(^|\/)(\.|(__MACOSX|@eaDir|\$RECYCLE\.BIN)\/)|\/$/;
+// These are hidden files, folder entries, and the system folders of macOS, Synology and Windows.
+const IGNORED = /(^|\/)(\.|(__MACOSX|@eaDir|\$RECYCLE\.BIN)\/)|\/$/;
 const IMAGE = /\.(png|jpe?g|npz)$/i;
 
-/** Whether a glob names files below the top. */
-export function looksDeep(glob: string): boolean {
+/** Whether a glob names files in subfolders. */
+export function matchesSubfolders(glob: string): boolean {
   return /\/|\*\*/.test(glob.replace(/^\.\//, ""));
 }
 
-/** Whether a file holds a whole episode. */
-function isArchive({ key }: StoredFile): boolean {
-  return /\.npz$/i.test(key);
-}
-
-function matcher(glob: string): (key: string) => boolean {
+function filterByGlob(files: readonly StoredFile[], glob: string): StoredFile[] {
   const pattern = glob.normalize("NFC").replace(/^\.\//, "").replace(/^\*\*(?=[^/])/, "**/*");
   const regex = toRegex(pattern.includes("/") ? pattern : `**/${pattern}`, { nocase: true });
-  return (key) => regex.test(key.normalize("NFC"));
+  return files.filter(({ key }) => regex.test(key.normalize("NFC")));
 }
 
 function stemOf(key: string): string {
@@ -72,8 +68,8 @@ function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string
   const groups = new Map<string, T[]>();
   for (const item of items) {
     const key = keyOf(item);
-    if (groups.has(key)) groups.get(key)?.push(item);
-    else groups.set(key, [item]);
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key)?.push(item);
   }
   return groups;
 }
@@ -83,7 +79,7 @@ export function compileIdPattern(pattern: string | RegExp): RegExp {
   try {
     const flags = typeof pattern === "string" ? "" : pattern.flags.replace(/[gy]/g, "");
     const compiled = new RegExp(pattern, flags);
-    // With an empty alternative it matches anything, and so shows how many groups it has.
+    // With an empty alternative the pattern always matches, and the match has an item per group.
     if (new RegExp(`${compiled.source}|`, flags).exec("")?.length === 1) {
       throw new Error("it has no group");
     }
@@ -96,57 +92,62 @@ export function compileIdPattern(pattern: string | RegExp): RegExp {
   }
 }
 
-/** Pairs frames with actions, sorted by id. `unpaired` is the actions that no frame could use. */
+/** Pairs frames with actions, sorted by id. `unpaired` is the actions files that have no frame. */
 export function pairFiles(
   listing: readonly StoredFile[],
   options: PairingOptions,
 ): { pairs: Pair[]; unpaired: StoredFile[] } {
   const { frameGlob = DEFAULT_FRAME_GLOB, actionsGlob = "*.npy" } = options;
   const idPattern = options.idPattern && compileIdPattern(options.idPattern);
-  const [isFrame, isActions] = [matcher(frameGlob), matcher(actionsGlob)];
-  const files = listing.filter(({ key }) => !LITTER.test(key));
-
   const suffix = idPattern && /\*([^*?[\]{}()/]+)$/.exec(actionsGlob)?.[1];
   const actionsId = ({ key }: StoredFile): string =>
     (suffix ? key.slice(0, -suffix.length) : stemOf(key)).normalize("NFC");
   const frameId = ({ key }: StoredFile): string =>
     idPattern ? idPattern.exec(key)?.[1] ?? "" : stemOf(key);
 
-  const allActions = files.filter(({ key }) => isActions(key));
-  const actionsByName = groupBy(allActions, (file) => actionsId(file).toLowerCase());
-  const frames = groupBy(files.filter(({ key }) => isFrame(key)), frameId);
+  const files = listing.filter(({ key }) => !IGNORED.test(key));
+  const allActions = filterByGlob(files, actionsGlob);
+  const actionsByLowerId = groupBy(allActions, (file) => actionsId(file).toLowerCase());
+  const frames = groupBy(filterByGlob(files, frameGlob), frameId);
   frames.delete("");
-  const exactIds = new Set([...frames.keys()].map((id) => id.normalize("NFC")));
+  const frameIds = new Set([...frames.keys()].map((id) => id.normalize("NFC")));
 
-  const pairs = [...frames.keys()].sort().map((rowId): Pair => {
-    const [frame, ...rivals] = frames.get(rowId) as StoredFile[];
-    const id = rowId.normalize("NFC");
-    const alike = actionsByName.get(id.toLowerCase()) ?? [];
-    const exact = alike.filter((file) => actionsId(file) === id);
-    // A name in another case will do, unless it is the very name of another frame.
-    const found = exact.length > 0 ? exact : alike.filter((file) => !exactIds.has(actionsId(file)));
-    const clash = rivals.length > 0 ? [frame, ...rivals] : found.length > 1 ? found : undefined;
-    if (clash) {
-      const keys = describeSome(clash.map(({ key }) => key).sort());
-      return { rowId, frame, problem: `the files ${keys} all have its id. Keep one of them` };
-    }
-    if (isArchive(frame)) return { rowId, frame };
-    if (found.length === 1) return { rowId, frame, actions: found[0] };
-    const expected = describe(rowId + (suffix || ".npy"));
-    return {
-      rowId,
-      frame,
-      problem: `${describe(frame.key)} has no actions. Save them as ${expected}`,
-    };
+  function findActions(id: string): StoredFile[] {
+    const candidates = actionsByLowerId.get(id.toLowerCase()) ?? [];
+    const exact = candidates.filter((file) => actionsId(file) === id);
+    // A name in another letter case is accepted, unless it is exactly the id of another frame.
+    return exact.length > 0 ? exact : candidates.filter((file) => !frameIds.has(actionsId(file)));
+  }
+
+  const pairs = [...frames.keys()].sort().map((rowId) => {
+    const found = { frames: frames.get(rowId)!, actions: findActions(rowId.normalize("NFC")) };
+    return toPair(rowId, found, suffix || ".npy");
   });
-
-  // Actions whose frame the glob leaves out are left out on purpose.
   const used = new Set(pairs.map(({ actions }) => actions));
-  const strays = allActions.filter((file) => !used.has(file));
-  const images = new Set(
-    strays.length > 0
-      ? files.filter(({ key }) => IMAGE.test(key)).map(({ key }) => stemOf(key))
-      : [],
-  );
-  return { pairs, unpaired: strays.filter(({ key }) => !images.has(stemOf(key))) };
+  return { pairs, unpaired: withoutImage(allActions.filter((file) => !used.has(file)), files) };
+}
+
+/** Makes a pair from all the files that have one id. */
+function toPair(
+  rowId: string,
+  { frames, actions }: Record<"frames" | "actions", StoredFile[]>,
+  actionsSuffix: string,
+): Pair {
+  const [frame] = frames;
+  const duplicates = [frames, actions].find((files) => files.length > 1);
+  if (duplicates) {
+    const keys = describeSome(duplicates.map(({ key }) => key).sort());
+    return { rowId, frame, problem: `the files ${keys} all have its id. Keep one of them` };
+  }
+  if (/\.npz$/i.test(frame.key)) return { rowId, frame };
+  if (actions.length === 1) return { rowId, frame, actions: actions[0] };
+  const advice = `Save them as ${describe(rowId + actionsSuffix)}`;
+  return { rowId, frame, problem: `${describe(frame.key)} has no actions. ${advice}` };
+}
+
+/** Keeps the actions that have no image of their name. The others were filtered out on purpose. */
+function withoutImage(actions: StoredFile[], files: readonly StoredFile[]): StoredFile[] {
+  if (actions.length === 0) return [];
+  const images = new Set(files.filter(({ key }) => IMAGE.test(key)).map(({ key }) => stemOf(key)));
+  return actions.filter(({ key }) => !images.has(stemOf(key)));
 }

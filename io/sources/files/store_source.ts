@@ -7,7 +7,7 @@ import { type FileOrigin, FileRow } from "./file_row.ts";
 import {
   compileIdPattern,
   DEFAULT_FRAME_GLOB,
-  looksDeep,
+  matchesSubfolders,
   pairFiles,
   type PairingOptions,
 } from "./pairing.ts";
@@ -18,7 +18,7 @@ export interface StoreSourceOptions extends PairingOptions, Pick<FileOrigin, "me
   readonly topOnly?: boolean;
 }
 
-/** A source whose listing is of {@linkcode FileRow}s. A queue job reads rows from its origin. */
+/** A source that lists {@linkcode FileRow}s. A queue job uses `origin` to read single rows. */
 export interface StoreSource extends Source {
   readonly origin: FileOrigin;
 }
@@ -38,7 +38,7 @@ async function listFileRows(
 ): Promise<FileRow[]> {
   const { store } = origin;
   const { frameGlob = DEFAULT_FRAME_GLOB, topOnly } = options;
-  const shallow = topOnly && !looksDeep(frameGlob);
+  const shallow = topOnly && !matchesSubfolders(frameGlob);
   const files = await listAll(store, "", { shallow, signal });
   const { pairs, unpaired } = pairFiles(files, options);
   if (pairs.length === 0) {
@@ -56,26 +56,22 @@ async function listFileRows(
   return pairs.map((pair) => new FileRow(origin, pair));
 }
 
+/** Describes the files of a store that has no episodes, and suggests what to change. */
 async function describeFound(
   store: ReadableStore,
   files: readonly StoredFile[],
   shallow: boolean | undefined,
 ): Promise<string> {
   const keys = files.map(({ key }) => key).sort();
-  const seen = keys.length > 0
-    ? `${count(keys.length, "file")}: ${describeSome(keys)}`
-    : "no files";
-  let looked = 0;
+  const found = keys.length ? `${count(keys.length, "file")}: ${describeSome(keys)}` : "no files";
+  let filesSeen = 0;
   for await (const { key } of shallow ? store.list("") : []) {
     if (/\/.*\.(png|jpe?g|npz)$/i.test(key)) {
-      const glob = describe(`**/${DEFAULT_FRAME_GLOB}`);
-      return `${seen}. To read subfolders, where ${
-        describe(key)
-      } is, set frameGlob (--frame-glob) to ${glob}`;
+      const advice = `set frameGlob (--frame-glob) to ${describe(`**/${DEFAULT_FRAME_GLOB}`)}`;
+      return `${found}. To read subfolders, where ${describe(key)} is, ${advice}`;
     }
-    if (++looked > keys.length + 1000) break;
+    if (++filesSeen > keys.length + 1000) break;
   }
-  return `${seen}. Check that ${
-    keys.length > 0 ? "frameGlob (--frame-glob) fits them" : "the path exists and is right"
-  }`;
+  if (keys.length === 0) return `${found}. Check that the path exists and is right`;
+  return `${found}. Check that frameGlob (--frame-glob) matches them`;
 }

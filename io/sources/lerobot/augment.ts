@@ -21,25 +21,25 @@ import { type Robot, ROBOTS } from "./robots.ts";
 
 /** Options for {@linkcode augment}. */
 export interface AugmentOptions {
-  /** Whose columns get the noise. */
+  /** The robot whose action columns get the noise. */
   readonly robot: Robot;
-  /** How many rows to make of each. Raising it later leaves the earlier ones as they are. */
+  /** How many variants to make of each row. Raising it later does not change earlier variants. */
   readonly variants: number;
   /** The standard deviation of the noise, where a joint's whole range is 2. Defaults to 0.02. */
   readonly noise?: number;
-  /** Seeds the noise, with the row's id and the variant's number. Defaults to 0. */
+  /** Seeds the noise, together with the row's id and the variant's number. Defaults to 0. */
   readonly seed?: number;
 }
 
 type Settings = Required<AugmentOptions>;
 
 const ACTION = "augment rows";
-const ROWS_HELD = 8;
+const ROWS_CACHED = 8;
 
 /**
- * Makes noisy variants of each row, with the ids `<id>_aug0`, `<id>_aug1` and so on. They are the
- * same bytes on every run and runtime. If the source can list its rows, so can the result, which
- * then resumes and is priced without reading any.
+ * Makes noisy variants of each row, with the ids `<id>_aug0`, `<id>_aug1` and so on. Their bytes
+ * are the same on every run and runtime. If the source can list its rows, so can the result. A run
+ * can then be resumed and priced without reading the rows.
  *
  * ```ts
  * import { Client } from "@dream/engine";
@@ -47,7 +47,7 @@ const ROWS_HELD = 8;
  *
  * await using client = new Client();
  * const rows = augment(framesFromDir("episodes"), { robot: "gr1", variants: 2 });
- * await client.predictMany(rows, rolloutsToDir("variants"));
+ * await rows.pipeThrough(client.predictMany()).pipeTo(rolloutsToDir("variants"));
  * ```
  */
 export function augment(
@@ -77,37 +77,38 @@ export function augment(
   }
   const stream = streamFrom(async function* (signal) {
     for await (const row of readUntil(source, signal)) {
-      for (let variant = 0; variant < variants; variant++) yield await vary(row, variant, settings);
+      for (let i = 0; i < variants; i++) yield await toVariant(row, i, settings);
     }
   });
   return Object.assign(stream, { rowsHint: source.rowsHint && source.rowsHint * variants });
 }
 
 function variantId(rowId: string, variant: number): string {
-  // An id that is no text must stay so, to be refused by the run.
+  // An invalid id is left as it is, so that the run refuses the row.
   return is.text.accepts(rowId) ? `${rowId}_aug${variant}` : rowId;
 }
 
 function listVariants(originals: readonly ListedRow[], settings: Settings): ListedRow[] {
   const { robot, variants, noise, seed } = settings;
-  // The variants of a row are asked for together, and share one read of it.
-  const rows = new Cache<ListedRow, Promise<SourceRow>>(ROWS_HELD);
-  const shapes = new Cache<ListedRow, Promise<readonly number[]>>(ROWS_HELD);
+  // The variants of a row are read at about the same time, so they share one read of the row.
+  const rows = new Cache<ListedRow, Promise<SourceRow>>(ROWS_CACHED);
+  const shapes = new Cache<ListedRow, Promise<readonly number[]>>(ROWS_CACHED);
   return originals.flatMap((original) => {
     const shapeOf = original.actionsShape?.bind(original);
     const version = original.version && `${original.version}+${[robot, noise, seed]}`;
+    const readOriginal = (signal?: AbortSignal): Promise<SourceRow> =>
+      rows.get(original, async () => await original.read(signal));
     return Array.from({ length: variants }, (_, variant): ListedRow => ({
       rowId: variantId(original.rowId, variant),
       version,
-      read: async (signal) =>
-        vary(await rows.get(original, async () => await original.read(signal)), variant, settings),
+      read: async (signal) => toVariant(await readOriginal(signal), variant, settings),
       actionsShape: shapeOf &&
         ((signal) => shapes.get(original, async () => await shapeOf(signal))),
     }));
   });
 }
 
-async function vary(row: SourceRow, variant: number, settings: Settings): Promise<SourceRow> {
+async function toVariant(row: SourceRow, variant: number, settings: Settings): Promise<SourceRow> {
   const { robot, noise, seed } = settings;
   const rowId = variantId(row?.rowId, variant);
   try {
@@ -132,7 +133,7 @@ function addNoise(actionsBytes: Uint8Array, robot: Robot, draw: () => number): U
   const { data, shape } = decodeNpy(actionsBytes);
   const [steps] = checkActionsShape(shape, { actionDim: ACTION_DIM, chunkSize: 0 });
   const { firstColumn, action } = ROBOTS[robot];
-  // The model has only ever seen 0 for a joint that has no range.
+  // A joint with no range gets no noise, because the model has only seen 0 for it.
   const columns = action.flatMap(({ ranges }) => ranges)
     .flatMap(([min, max], joint) => min === max ? [] : [firstColumn + joint]);
   const stateEnd = stateColumns(robot);

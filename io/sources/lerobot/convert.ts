@@ -1,11 +1,11 @@
-// From absolute joint values to what the model takes, as NVIDIA's DreamDojo did it in training.
+// Converts absolute joint values to the model's actions, as NVIDIA's DreamDojo did in training.
 import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { warn } from "../../../src/base/log.ts";
 import type { NdArray } from "../../../src/media/npy.ts";
 import { count, describe } from "../../../src/base/text.ts";
 import { ACTION_DIM, ROBOT_RULE } from "./model_fit.ts";
-import { type Group, type Robot, ROBOTS } from "./robots.ts";
+import { type JointGroup, type Robot, ROBOTS } from "./robots.ts";
 
 /** A recording: one row of absolute joint values per tick, in the robot's usual order. */
 export interface Joints {
@@ -23,31 +23,31 @@ export interface JointsOptions {
   readonly horizon?: number;
   /** The recorded row that the window starts at. Defaults to 0. */
   readonly startRow?: number;
-  /** Hears of values far outside the model's training data. Defaults to `console.warn`. */
+  /** Called if values are far outside the model's training data. Defaults to `console.warn`. */
   readonly onWarning?: (message: string) => void;
 }
 
-/** The two halves of a recorded row. */
-export type Part = keyof Joints;
+/** The two kinds of joint values in a recorded row. */
+export type JointKind = keyof Joints;
 
-/** A stretch of a recording, however it is stored. */
+/** The part of a recording that makes the actions of one rollout, however it is stored. */
 export interface Window {
   readonly robot: Robot;
   readonly horizon: number;
   readonly startRow: number;
-  /** A group's value for one of its joints, in a recorded row. */
-  valueAt(row: number, part: Part, group: Group, joint: number): unknown;
+  /** Returns the value of one joint of a group in a recorded row. */
+  valueAt(row: number, kind: JointKind, group: JointGroup, joint: number): unknown;
 }
 
-/** The actions that a rollout has unless the caller says otherwise. */
+/** The default number of actions in a rollout. */
 export const DEFAULT_HORIZON = 48;
 
 const ACTION = "convert the joints";
-/** The model takes this many steps from each base. */
+/** An action is a move relative to a base sample. A new base is taken after this many steps. */
 const STEPS_PER_BASE = 4;
 const MAX_STATE_COLUMNS = 29;
-/** Training values lie within 1, so this is half their range past either end. */
-const FAR = 2;
+/** Scaled training values lie between -1 and 1, so this is half their range past either end. */
+const WARNING_DISTANCE = 2;
 
 /** How many values at the start of row 0 hold the robot's state rather than an action. */
 export function stateColumns(robot: Robot): number {
@@ -55,8 +55,8 @@ export function stateColumns(robot: Robot): number {
 }
 
 /** How many values a recorded row has when its groups are in their usual places. */
-export function usualWidth(robot: Robot, part: Part): number {
-  return Math.max(...ROBOTS[robot][part].map(({ start, ranges }) => start + ranges.length));
+export function usualWidth(robot: Robot, kind: JointKind): number {
+  return Math.max(...ROBOTS[robot][kind].map(({ start, ranges }) => start + ranges.length));
 }
 
 /** How many recorded rows a window covers. */
@@ -75,29 +75,29 @@ export function checkLength(window: Omit<Window, "valueAt">, length: number): vo
   );
 }
 
-/** Converts a window. It warns of the value that is farthest out, if that is far. */
+/** Converts a window. If values are far outside the training range, it warns of the farthest. */
 export function convertWindow(
   window: Window,
   onWarning: (message: string) => void,
 ): NdArray<Float32Array> {
   const { robot, horizon, startRow } = window;
   const { firstColumn, stride } = ROBOTS[robot];
-  let farthest = { distance: FAR, warning: "" };
+  let farthest = { distance: WARNING_DISTANCE, warning: "" };
 
-  function normalise(row: number, part: Part): number[] {
-    return ROBOTS[robot][part].flatMap((group) =>
+  function normalise(row: number, kind: JointKind): number[] {
+    return ROBOTS[robot][kind].flatMap((group) =>
       group.ranges.map(([min, max], joint) => {
-        const value = window.valueAt(row, part, group, joint);
-        const place = (): string => `joint ${joint} of the ${part} "${group.name}" in row ${row}`;
+        const value = window.valueAt(row, kind, group, joint);
+        const where = (): string => `joint ${joint} of the ${kind} "${group.name}" in row ${row}`;
         if (typeof value !== "number" || !Number.isFinite(value)) {
           throw new InputValidationError(
-            `Cannot ${ACTION}: expected a finite number for ${place()}, received ` +
-              `${describe(value)}. Mend it, or leave this episode out`,
+            `Cannot ${ACTION}: expected a finite number for ${where()}, received ` +
+              `${describe(value)}. Fix it, or leave this episode out`,
           );
         }
         const scaled = min === max ? 0 : 2 * (value - min) / (max - min) - 1;
         if (Math.abs(scaled) > farthest.distance) {
-          const warning = `The model was trained on ${min} to ${max} for ${place()}, which is ` +
+          const warning = `The model was trained on ${min} to ${max} for ${where()}, which is ` +
             `${Number(value.toPrecision(4))}. Its video may mean little: check the units and ` +
             "the order of the joints";
           farthest = { distance: Math.abs(scaled), warning };
@@ -117,7 +117,7 @@ export function convertWindow(
     const moves = samples[step + 1].map((value, column) => value - base[column]);
     data.set(moves, step * ACTION_DIM + firstColumn);
   }
-  // This lands on column 0 whichever robot it is. The model was trained so.
+  // The state starts at column 0 for every robot, because the model was trained that way.
   data.set(normalise(startRow, "state").slice(0, stateColumns(robot)));
   if (farthest.warning) onWarning(farthest.warning);
   return { data, shape: [horizon, ACTION_DIM] };
@@ -144,8 +144,8 @@ export function actionsFromJoints(joints: Joints, options: JointsOptions): NdArr
     onWarning: is.callable,
   });
   const { robot, horizon = DEFAULT_HORIZON, startRow = 0, onWarning = warn } = options;
-  for (const part of ["action", "state"] as const) {
-    checkArgument(ACTION, part, joints[part], {
+  for (const kind of ["action", "state"] as const) {
+    checkArgument(ACTION, kind, joints[kind], {
       expected: "an array of rows",
       accepts: (rows) => is.object.accepts(rows) && is.count.accepts(Object(rows).length),
     });
@@ -153,11 +153,11 @@ export function actionsFromJoints(joints: Joints, options: JointsOptions): NdArr
   checkLength({ robot, horizon, startRow }, joints.action.length);
 
   const widths = { action: usualWidth(robot, "action"), state: usualWidth(robot, "state") };
-  function valueAt(row: number, part: Part, group: Group, joint: number): unknown {
-    const values = joints[part][row];
-    if (values?.length === widths[part]) return values[group.start + joint];
+  function valueAt(row: number, kind: JointKind, group: JointGroup, joint: number): unknown {
+    const values = joints[kind][row];
+    if (values?.length === widths[kind]) return values[group.start + joint];
     throw new InputValidationError(
-      `Cannot ${ACTION}: expected ${count(widths[part], "value")} in row ${row} of "${part}" ` +
+      `Cannot ${ACTION}: expected ${count(widths[kind], "value")} in row ${row} of "${kind}" ` +
         `for ${describe(robot)}, received ${values?.length ?? describe(values)}. Check the robot`,
     );
   }

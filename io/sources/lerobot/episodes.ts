@@ -1,35 +1,33 @@
-// The two layouts: v2 has files for each episode, and v3 packs many episodes into each file.
+// Reads the list of episodes. In v2 each episode has its own files; in v3 a file holds many.
 import * as z from "zod/mini";
 import { decodeText, parseJson } from "../../../src/base/bytes.ts";
-import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
-import { checkerFor, datasetError, fillPath, index, type Info } from "./meta.ts";
+import { listAll, type StoredFile } from "../../store/store.ts";
+import { checkerFor, datasetError, type DatasetMeta, fillPath, index } from "./meta.ts";
 import { type DatasetRow, openDatasetTable } from "./tables.ts";
 
 /** Where one episode is stored. */
 export interface Episode {
   readonly index: number;
-  /** In rows. */
+  /** The number of recorded rows. */
   readonly length: number;
-  /** Its first task, for rows that name none. */
+  /** The episode's first task, which is used for rows that name no task. */
   readonly task: string | undefined;
   readonly dataKey: string;
-  /** The row of that file at which it starts. */
+  /** The row of the data file at which the episode starts. */
   readonly firstRow: number;
   readonly videoKey: string;
-  /** The time in that file at which it starts. */
+  /** The time in the video file at which the episode starts. */
   readonly videoStartS: number;
 }
 
-/** What a dataset holds. */
+/** The episodes and the tasks of a dataset. */
 export interface EpisodeList {
   readonly episodes: readonly Episode[];
-  /** By `task_index`. */
+  /** The text of each task, by `task_index`. */
   readonly tasks: ReadonlyMap<number, string>;
 }
 
-interface Request {
-  readonly store: ReadableStore;
-  readonly info: Info;
+interface ListRequest extends DatasetMeta {
   readonly camera: string;
   readonly signal?: AbortSignal;
 }
@@ -44,7 +42,7 @@ const episode = z.object({
 const task = z.object({ task_index: index, task: z.catch(z.string(), "") });
 
 /** Reads the lists of episodes and tasks. The episodes come in order. */
-export async function readEpisodeList(request: Request): Promise<EpisodeList> {
+export async function readEpisodeList(request: ListRequest): Promise<EpisodeList> {
   const read = request.info.codebase_version.startsWith("v2") ? readV2 : readV3;
   const [episodes, tasks] = await read(request);
   if (episodes.length === 0) {
@@ -58,7 +56,7 @@ export async function readEpisodeList(request: Request): Promise<EpisodeList> {
 
 type Lists = [Episode[], z.infer<typeof task>[]];
 
-async function readV2({ store, info, camera, signal }: Request): Promise<Lists> {
+async function readV2({ store, info, camera, signal }: ListRequest): Promise<Lists> {
   async function readLines<T>(key: string, schema: z.ZodMiniType<T>): Promise<T[]> {
     const found = await store.get(key, { signal });
     const lines = found ? decodeText(found.bytes).split("\n").filter((line) => line.trim()) : [];
@@ -81,8 +79,8 @@ async function readV2({ store, info, camera, signal }: Request): Promise<Lists> 
   return [episodes, await readLines("meta/tasks.jsonl", task)];
 }
 
-async function readV3({ store, info, camera, signal }: Request): Promise<Lists> {
-  const places = {
+async function readV3({ store, info, camera, signal }: ListRequest): Promise<Lists> {
+  const locationFields = {
     "dataset_from_index": index,
     "data/chunk_index": index,
     "data/file_index": index,
@@ -90,45 +88,46 @@ async function readV3({ store, info, camera, signal }: Request): Promise<Lists> 
     [`videos/${camera}/file_index`]: index,
     [`videos/${camera}/from_timestamp`]: z.number(),
   };
-  // The text of a task is the index of a pandas table, which may have no name.
-  const columns = [episode.shape, places, task.shape].flatMap(Object.keys);
+  // pandas stores the text of a task as the table's index, which may be a column with no name.
+  const columns = [episode.shape, locationFields, task.shape].flatMap(Object.keys);
   const readRows = async (file: StoredFile): Promise<DatasetRow[]> =>
     (await openDatasetTable(store, file, signal)).readRows([...columns, UNNAMED_INDEX], { signal });
-  const placed = z.object(places);
+  const locationSchema = z.object(locationFields);
   const files = await listAll(store, "meta", { signal });
+
+  function toEpisode(row: DatasetRow, key: string): Episode {
+    const check = checkerFor(store, key);
+    const { episode_index, length, tasks } = check(episode, row);
+    const location: Record<string, number> = check(locationSchema, row);
+    const pathOf = (template: string, prefix: string): string =>
+      fillPath(store, template, {
+        video_key: camera,
+        chunk_index: location[`${prefix}/chunk_index`],
+        file_index: location[`${prefix}/file_index`],
+      });
+    return {
+      index: episode_index,
+      length,
+      task: tasks[0],
+      dataKey: pathOf(info.data_path, "data"),
+      firstRow: location.dataset_from_index,
+      videoKey: pathOf(info.video_path ?? "", `videos/${camera}`),
+      videoStartS: location[`videos/${camera}/from_timestamp`],
+    };
+  }
 
   const episodes: Episode[] = [];
   for (const file of files.filter(({ key }) => /^meta\/episodes\/.*\.parquet$/.test(key))) {
-    const check = checkerFor(store, file.key);
-    for (const row of await readRows(file)) {
-      const { episode_index, length, tasks } = check(episode, row);
-      const place: Record<string, number> = check(placed, row);
-      const pathOf = (template: string, prefix: string): string =>
-        fillPath(store, template, {
-          video_key: camera,
-          chunk_index: place[`${prefix}/chunk_index`],
-          file_index: place[`${prefix}/file_index`],
-        });
-      episodes.push({
-        index: episode_index,
-        length,
-        task: tasks[0],
-        dataKey: pathOf(info.data_path, "data"),
-        firstRow: place.dataset_from_index,
-        videoKey: pathOf(info.video_path ?? "", `videos/${camera}`),
-        videoStartS: place[`videos/${camera}/from_timestamp`],
-      });
-    }
+    for (const row of await readRows(file)) episodes.push(toEpisode(row, file.key));
   }
-
-  const file = files.find(({ key }) => key === "meta/tasks.parquet");
-  const tasks = (file ? await readRows(file) : []).map((row) =>
+  const tasksFile = files.find(({ key }) => key === "meta/tasks.parquet");
+  const tasks = (tasksFile ? await readRows(tasksFile) : []).map((row) =>
     checkerFor(store, "meta/tasks.parquet")(task, { task: row[UNNAMED_INDEX], ...row })
   );
   return [countRowsByFile(episodes), tasks];
 }
 
-/** The table counts rows from the start of the dataset, and a reader from the start of a file. */
+/** Makes each `firstRow` count from the start of its file, not from the start of the dataset. */
 function countRowsByFile(episodes: readonly Episode[]): Episode[] {
   const starts = new Map<string, number>();
   for (const { dataKey, firstRow } of episodes) {

@@ -4,7 +4,7 @@ import { InputValidationError } from "../../../src/base/errors.ts";
 import { describe } from "../../../src/base/text.ts";
 import { type Robot, ROBOTS } from "./robots.ts";
 
-/** The columns in a row of the model's actions, which all the robots share. */
+/** The number of columns in a row of the model's actions. All the robots share these columns. */
 export const ACTION_DIM = 384;
 
 /** The names of the robots. */
@@ -21,10 +21,13 @@ function robotNamedIn(text: string): Robot | undefined {
   return ROBOT_NAMES.find((robot) => ROBOTS[robot].pattern.test(text));
 }
 
-/** Throws unless a model is the robot's. The engine would take any other's actions, and charge. */
+/**
+ * Throws unless a model was trained on the robot. The engine does not check this: it would accept
+ * another robot's actions and charge for them.
+ */
 export function checkModelFits(robot: Robot, { slug, arch }: ModelSpec): void {
   const action = `Cannot give ${describe(robot)} actions to ${describe(slug)}`;
-  // The catalog's spelling of an embodiment is not documented, and older servers give none.
+  // The catalog's spelling of an embodiment is not documented, and older servers report none.
   const trainedOn = robotNamedIn(arch.embodiment) ?? robotNamedIn(slug);
   if (trainedOn !== robot) {
     const other = trainedOn ?? arch.embodiment;

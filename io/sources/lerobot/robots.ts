@@ -1,6 +1,6 @@
 // The figures in this file are from NVIDIA's DreamDojo (github.com/NVIDIA/DreamDojo at 02f119b,
 // `shared_meta/` and `groot_dreams/`), Copyright NVIDIA Corporation, under the Apache License 2.0.
-// They are part of the stored format: changing one changes the bytes, and so buys rows again.
+// They are part of the stored format: changing one changes a row's bytes, so rows are bought again.
 
 /** The robots whose recordings can be converted. */
 export type Robot = "gr1" | "g1" | "yam" | "agibot";
@@ -9,29 +9,29 @@ export type Robot = "gr1" | "g1" | "yam" | "agibot";
 export type Range = readonly [min: number, max: number];
 
 /** Joints that lie side by side in a recorded row. */
-export interface Group {
-  /** Its name in `meta/modality.json`. */
+export interface JointGroup {
+  /** The group's name in `meta/modality.json`. */
   readonly name: string;
-  /** Where it starts, unless the dataset says otherwise. */
+  /** The index of the group's first joint, unless the dataset says otherwise. */
   readonly start: number;
   readonly ranges: readonly Range[];
 }
 
-/** How the model was shown one robot. */
+/** How one robot's recordings were presented to the model in training. */
 export interface RobotSpec {
-  /** Finds its name in a catalog's free text. */
+  /** Matches the robot's name in a model's slug or embodiment. */
   readonly pattern: RegExp;
-  /** Where its columns start among the model's. */
+  /** The index of the robot's first column in the model's actions. */
   readonly firstColumn: number;
-  /** Recorded rows per step of the model. */
+  /** The number of recorded rows in one step of the model. */
   readonly stride: number;
   readonly camera: string;
-  /** In the model's order. */
-  readonly action: readonly Group[];
-  readonly state: readonly Group[];
+  /** The groups of joints in an action, in the model's order. */
+  readonly action: readonly JointGroup[];
+  readonly state: readonly JointGroup[];
 }
 
-function group(name: string, start: number, min: number[], max: number[]): Group {
+function group(name: string, start: number, min: number[], max: number[]): JointGroup {
   return { name, start, ranges: min.map((least, joint) => [least, max[joint]]) };
 }
 

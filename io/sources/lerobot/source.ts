@@ -4,7 +4,7 @@ import type { Source } from "../../../src/rows/source.ts";
 import { createSource } from "../../../src/rows/source_stream.ts";
 import { LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
 import { DEFAULT_HORIZON } from "./convert.ts";
-import { Dataset } from "./dataset.ts";
+import { type Dataset, openDataset, readWindow } from "./dataset.ts";
 import { ROBOT_RULE } from "./model_fit.ts";
 import type { Robot } from "./robots.ts";
 import { readClip, requireFfmpeg } from "./video.ts";
@@ -16,11 +16,14 @@ export interface LeRobotOptions extends LocationOptions {
   readonly robot: Robot;
   /** The episodes to read, by index. Defaults to all. */
   readonly episodes?: readonly number[];
-  /** The camera, with or without `observation.images.`. Defaults to the one the model knows. */
+  /** The camera, with or without `observation.images.`. Defaults to the model's training camera. */
   readonly camera?: string;
-  /** The actions in each row: a multiple of the model's chunk size. Defaults to 48. */
+  /** The number of actions in each row: a multiple of the model's chunk size. Defaults to 48. */
   readonly horizon?: number;
-  /** Starts a window every so many recorded rows, rather than only at each episode's first. */
+  /**
+   * The number of recorded rows between the starts of two windows. A window is the part of an
+   * episode that makes one row. By default each episode has one window, at its start.
+   */
   readonly every?: number;
 }
 
@@ -28,9 +31,9 @@ export interface LeRobotOptions extends LocationOptions {
 export interface ClipOptions {
   /** A row's `episode_index`. */
   readonly episode: number;
-  /** Its `start_row`. Defaults to 0. */
+  /** The row's `start_row`. Defaults to 0. */
   readonly startRow?: number;
-  /** Height and width. Defaults to `[480, 640]`. */
+  /** The height and width of the clip. Defaults to `[480, 640]`. */
   readonly resolution?: readonly [height: number, width: number];
   /** Aborts the work. */
   readonly signal?: AbortSignal;
@@ -38,7 +41,7 @@ export interface ClipOptions {
 
 /** The rows of a LeRobot dataset. */
 export interface LeRobotSource extends Source {
-  /** What really happened in a window, as an mp4 that matches its rollout frame for frame. */
+  /** Resolves to a window's recorded video, as an mp4 that matches its rollout frame by frame. */
   recordedClip(options: ClipOptions): Promise<Uint8Array>;
 }
 
@@ -64,13 +67,13 @@ export function framesFromLeRobot(location: string | URL, options: LeRobotOption
   });
   const { robot, episodes, camera, horizon = DEFAULT_HORIZON, every, ...access } = options;
   const store = storeAt(location, access);
-  const settings = { robot, episodes, camera, horizon, every, uri: store.uri };
+  const selection = { robot, episodes, camera, horizon, every };
   let latest: Dataset | undefined;
 
   const source = createSource(async (listOptions) => {
     const { reading, signal } = listOptions;
-    const dataset = latest = await Dataset.open(store, settings, signal);
-    const windows = await listWindows(dataset, settings, listOptions);
+    const dataset = latest = await openDataset(store, selection, signal);
+    const windows = await listWindows(dataset, listOptions);
     if (reading) await requireFfmpeg(signal);
     return windows;
   });
@@ -87,15 +90,15 @@ export function framesFromLeRobot(location: string | URL, options: LeRobotOption
       signal: is.signal,
     });
     const { startRow = 0, resolution = RESOLUTION, signal } = clip;
-    const dataset = latest ??= await Dataset.open(store, settings, signal);
+    const dataset = latest ??= await openDataset(store, selection, signal);
     const episode = dataset.episodes.find(({ index }) => index === clip.episode);
     if (!episode) {
       throw new InputValidationError(
         `Cannot cut a recorded clip: the source has no episode ${clip.episode}`,
       );
     }
-    const { shot, sampling } = await dataset.excerpt(episode, startRow, signal);
-    return await readClip({ ...shot, resolution }, sampling, signal).catch((error) => {
+    const { video } = await readWindow(dataset, { episode, startRow }, signal);
+    return await readClip(video, resolution, signal).catch((error) => {
       signal?.throwIfAborted();
       throw toStorageError("cut a recorded clip", error);
     });

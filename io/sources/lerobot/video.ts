@@ -1,4 +1,4 @@
-// Takes pictures and clips out of a dataset's videos, with the user's ffmpeg.
+// Takes frames and clips out of a dataset's videos, with the user's ffmpeg.
 import { asBytes, concat, decodeText } from "../../../src/base/bytes.ts";
 import { EngineError, InputValidationError } from "../../../src/base/errors.ts";
 import { builtin, requireDisk } from "../../../src/base/host.ts";
@@ -7,39 +7,34 @@ import { runFfmpeg } from "../../../src/media/ffmpeg.ts";
 import { cropToFit } from "../../../src/media/geometry.ts";
 import { inspectMp4 } from "../../../src/media/mp4.ts";
 import { encodePng } from "../../../src/media/png.ts";
+import { toArray } from "../../../src/base/streams.ts";
 import { Semaphore } from "../../../src/base/sync.ts";
 import { describe } from "../../../src/base/text.ts";
 import { DirStore } from "../../store/dir_store.ts";
-import type { ReadableStore, StoredFile } from "../../store/store.ts";
-import { VideoCopies } from "./video_copies.ts";
+import { type StoredVideo, VideoCopies } from "./video_copies.ts";
 
-/** A moment in a video, and the size at which it is wanted. */
-export interface Shot {
-  readonly store: ReadableStore;
-  readonly file: StoredFile;
-  readonly timeS: number;
-  /** The video's own frame rate. */
+/** Evenly spaced frames of a video. */
+export interface VideoSpan extends StoredVideo {
+  /** The frame rate of the video file. */
   readonly fps: number;
-  /** Height and width. */
-  readonly resolution: readonly [number, number];
+  /** The time of the first frame. */
+  readonly startS: number;
+  /** The time from one frame of the span to the next. */
+  readonly stepS: number;
+  readonly frames: number;
 }
 
-/** Which frames make a clip, from its first. */
-export interface Sampling {
-  readonly frames: number;
-  readonly stepS: number;
-}
+type Resolution = readonly [height: number, width: number];
 
 const decoders = new Semaphore(4);
 const copies = new VideoCopies(1024 * MIB);
 
-// ffmpeg's quick colour conversion differs between processors, and so would the row's key.
+// ffmpeg's fast colour conversion differs between processors. A row's bytes would differ too, and
+// the row would be bought again.
 const EXACT_COLOURS = "flags=bicubic+accurate_rnd+full_chroma_int+bitexact";
 
 async function outputOf(args: readonly string[], signal?: AbortSignal): Promise<Uint8Array> {
-  const chunks: Uint8Array[] = [];
-  for await (const chunk of runFfmpeg(args, signal)) chunks.push(chunk);
-  return concat(chunks);
+  return concat(await toArray(runFfmpeg(args, signal)));
 }
 
 /** Throws unless ffmpeg starts. */
@@ -47,11 +42,12 @@ export async function requireFfmpeg(signal?: AbortSignal): Promise<void> {
   await outputOf(["-version"], signal);
 }
 
-/** Runs ffmpeg on a video, from the frame that is nearest to the shot's time. */
-function runFrom(shot: Shot, output: readonly string[], signal?: AbortSignal): Promise<Uint8Array> {
-  const { store, file, timeS, fps } = shot;
-  // A seek gives the first frame at or after its time, and a float32 timestamp can be a hair late.
-  const seek = ["-ss", Math.max(0, timeS - 0.5 / fps).toFixed(6)];
+/** Runs ffmpeg on a video, from the frame that is nearest to the start of the span. */
+function runFrom(span: VideoSpan, output: string[], signal?: AbortSignal): Promise<Uint8Array> {
+  const { store, file, startS, fps } = span;
+  // Seek half a frame early: a seek finds the first frame at or after its time, and a float32
+  // timestamp can be slightly late.
+  const seek = ["-ss", Math.max(0, startS - 0.5 / fps).toFixed(6)];
   async function run(path: string): Promise<Uint8Array> {
     try {
       return await outputOf([...seek, "-f", "mp4", "-i", `file:${path}`, "-an", ...output], signal);
@@ -68,38 +64,42 @@ function runFrom(shot: Shot, output: readonly string[], signal?: AbortSignal): P
     signal?.throwIfAborted();
     return store instanceof DirStore
       ? run(builtin("node:path").join(store.uri, file.key))
-      : copies.use([store, file], run, signal);
+      : copies.use(span, run, signal);
   });
 }
 
-/** Past the end of a video, ffmpeg writes no frame and reports no error. */
-function noFrame({ file, timeS }: Shot): InputValidationError {
+/** Makes the error for a time past the end, where ffmpeg writes no frame but does not fail. */
+function noFrameError({ file, startS }: VideoSpan): InputValidationError {
   return new InputValidationError(
-    `Cannot decode video: ${describe(file.key)} has no frame at ${timeS.toFixed(2)} s. ` +
+    `Cannot decode video: ${describe(file.key)} has no frame at ${startS.toFixed(2)} s. ` +
       "Copy it again, or leave this episode out",
   );
 }
 
-/** The picture at a moment, centre-cropped and resized, as a PNG. */
-export async function readFrame(shot: Shot, signal?: AbortSignal): Promise<Uint8Array> {
+/** Reads the first frame of a span as a PNG, centre-cropped and resized. */
+export async function readFrame(
+  span: VideoSpan,
+  resolution: Resolution,
+  signal?: AbortSignal,
+): Promise<Uint8Array> {
   const filter = `scale=${EXACT_COLOURS},format=rgb24`;
   const output = ["-frames:v", "1", "-vf", filter, "-c:v", "ppm", "-f", "image2pipe", "-"];
-  const ppm = await runFrom(shot, output, signal);
+  const ppm = await runFrom(span, output, signal);
   const header = /^P6\s(\d+)\s(\d+)\s255\s/.exec(decodeText(ppm.subarray(0, 32)));
-  if (!header) throw noFrame(shot);
+  if (!header) throw noFrameError(span);
   const [width, height] = header.slice(1).map(Number);
   const frame = { width, height, data: ppm.subarray(header[0].length) };
-  return await encodePng(cropToFit(frame, shot.resolution[1], shot.resolution[0]));
+  return await encodePng(cropToFit(frame, resolution[1], resolution[0]));
 }
 
-/** The frames from a moment on, cropped as {@linkcode readFrame} does, as an mp4. */
+/** Reads the frames of a span as an mp4, cropped as {@linkcode readFrame} crops them. */
 export async function readClip(
-  shot: Shot,
-  { frames, stepS }: Sampling,
+  span: VideoSpan,
+  [height, width]: Resolution,
   signal?: AbortSignal,
 ): Promise<Uint8Array> {
   requireDisk("decode video");
-  const [height, width] = shot.resolution;
+  const { frames, stepS } = span;
   const rate = (1 / stepS).toFixed(3);
   const filters = [
     `select='gte(t,selected_n*${stepS})'`,
@@ -109,7 +109,8 @@ export async function readClip(
     "setsar=1",
     "format=yuv420p",
   ];
-  // No encoder is named, since some builds lack H.264. Each heeds one of these two qualities.
+  // No encoder is named, because some builds lack H.264. An encoder takes its quality from either
+  // `-crf` or `-q:v`.
   const encoding = ["-r", rate, "-crf", "12", "-q:v", "2", "-movflags", "+faststart"];
 
   const { mkdtemp, readFile, rm } = builtin("node:fs").promises;
@@ -118,9 +119,9 @@ export async function readClip(
   try {
     const clip = join(folder, "clip.mp4");
     const selection = ["-frames:v", String(frames), "-vf", filters.join()];
-    await runFrom(shot, [...selection, ...encoding, `file:${clip}`], signal);
+    await runFrom(span, [...selection, ...encoding, `file:${clip}`], signal);
     const mp4 = asBytes(await readFile(clip));
-    if (!inspectMp4(mp4)) throw noFrame(shot);
+    if (!inspectMp4(mp4)) throw noFrameError(span);
     return mp4;
   } finally {
     await rm(folder, { recursive: true, force: true });

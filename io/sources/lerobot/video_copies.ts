@@ -7,24 +7,31 @@ import { MIB } from "../../../src/base/limits.ts";
 import { describe } from "../../../src/base/text.ts";
 import type { ReadableStore, StoredFile } from "../../store/store.ts";
 
+/** A video file and the store that holds it. */
+export interface StoredVideo {
+  readonly store: ReadableStore;
+  readonly file: StoredFile;
+}
+
 interface Copy {
   readonly path: string;
   readonly size: number;
   readonly download: AbortController;
   readonly ready: Promise<void>;
-  isWhole: boolean;
+  isComplete: boolean;
   users: number;
 }
 
 const PREFIX = "dream-videos-";
 const PIECE_BYTES = 16 * MIB;
 const IDLE_MS = 10 * 60_000;
-// A live process removes its own folder long before this, so an older one is a killed process's.
+// A running process removes its folder much sooner, so an older folder was left by a killed one.
 const STALE_MS = 60 * 60_000;
 
 /**
- * Temporary copies of remote videos, since ffmpeg must seek. Those not in use are dropped, oldest
- * first, to stay within a size. All go when the process exits or has long had no use for them.
+ * Temporary copies of remote videos, which ffmpeg needs because it must seek. To stay within a
+ * size, unused copies are removed, least recently used first. All copies are removed when the
+ * process exits, or when none has been used for a long time.
  */
 export class VideoCopies {
   readonly #copies: Cache<string, Copy>;
@@ -41,20 +48,20 @@ export class VideoCopies {
 
   /** Runs a task on a local copy of a file. Tasks that want the same file share one download. */
   async use<T>(
-    [store, file]: readonly [ReadableStore, StoredFile],
+    { store, file }: StoredVideo,
     task: (path: string) => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
     const id = JSON.stringify([store.uri, file.key, file.version]);
-    const copy = this.#copies.get(id, () => this.#start(store, file));
+    const copy = this.#copies.get(id, () => this.#startCopy(store, file));
     copy.users++;
     builtin("node:timers").clearTimeout(this.#idleTimer);
     try {
       await abortable(copy.ready, signal);
       return await task(copy.path);
     } finally {
-      if (--copy.users === 0 && !copy.isWhole) this.#copies.delete(id);
-      this.#rest();
+      if (--copy.users === 0 && !copy.isComplete) this.#copies.delete(id);
+      this.#afterUse();
     }
   }
 
@@ -68,17 +75,18 @@ export class VideoCopies {
     this.#folder = undefined;
   };
 
-  #start(store: ReadableStore, file: StoredFile): Copy {
-    const path = builtin("node:path").join(this.#folder ??= this.#open(), `${randomHex(16)}.mp4`);
+  #startCopy(store: ReadableStore, file: StoredFile): Copy {
+    this.#folder ??= this.#createFolder();
+    const path = builtin("node:path").join(this.#folder, `${randomHex(16)}.mp4`);
     const download = new AbortController();
-    const ready = fetchTo(path, [store, file], download.signal).then(() => {
-      copy.isWhole = true;
+    const ready = downloadTo(path, { store, file }, download.signal).then(() => {
+      copy.isComplete = true;
     });
-    const copy: Copy = { path, size: file.size, download, ready, isWhole: false, users: 0 };
+    const copy: Copy = { path, size: file.size, download, ready, isComplete: false, users: 0 };
     return copy;
   }
 
-  #open(): string {
+  #createFolder(): string {
     const { mkdtempSync, readdirSync, lstatSync } = builtin("node:fs");
     const { join } = builtin("node:path");
     const root = builtin("node:os").tmpdir();
@@ -91,18 +99,18 @@ export class VideoCopies {
     return folder;
   }
 
-  /** Marks the folder as alive, and starts the wait for the next use. */
-  #rest(): void {
+  /** Updates the folder's time so that it does not look stale, and starts the idle timer. */
+  #afterUse(): void {
     builtin("node:fs").utimes(this.#folder ?? "", new Date(), new Date(), () => {});
     if (this.#copies.values.some(({ users }) => users > 0)) return;
-    // It must not keep the process alive.
+    // The timer must not keep the process alive.
     this.#idleTimer = builtin("node:timers").setTimeout(this.clear, IDLE_MS).unref();
   }
 }
 
 function discard(copy: Copy): void {
   copy.download.abort();
-  if (copy.isWhole) remove(copy.path);
+  if (copy.isComplete) remove(copy.path);
   else copy.ready.catch(() => {}).then(() => remove(copy.path));
 }
 
@@ -110,14 +118,14 @@ function remove(path: string): void {
   try {
     builtin("node:fs").rmSync(path, { recursive: true, force: true });
   } catch {
-    // It may be another user's, and no run should fail for what it could not tidy.
+    // The path may belong to another user. A failed cleanup must not fail the run.
   }
 }
 
 /** Downloads in pieces, so that a large video is never all in memory. */
-async function fetchTo(
+async function downloadTo(
   path: string,
-  [store, { key, size, version }]: readonly [ReadableStore, StoredFile],
+  { store, file: { key, size, version } }: StoredVideo,
   signal: AbortSignal,
 ): Promise<void> {
   try {

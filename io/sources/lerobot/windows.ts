@@ -6,43 +6,36 @@ import { sha256 } from "../../../src/base/bytes.ts";
 import { warn } from "../../../src/base/log.ts";
 import { encodeNpy } from "../../../src/media/npy.ts";
 import { describe } from "../../../src/base/text.ts";
-import { convertWindow, rowsSpanned } from "./convert.ts";
-import type { Dataset, Excerpt, Selection } from "./dataset.ts";
+import { convertWindow, rowsSpanned, type Window } from "./convert.ts";
+import { checkWindow, type Dataset, readWindow, type Selection } from "./dataset.ts";
 import type { Episode } from "./episodes.ts";
 import { ACTION_DIM, checkModelFits } from "./model_fit.ts";
 import { type Robot, ROBOTS } from "./robots.ts";
 import { readFrame } from "./video.ts";
 
-/** How a dataset is cut. */
-export interface Settings extends Selection {
-  readonly every?: number;
-  /** Names the dataset in each row's metadata. */
-  readonly uri: string;
-}
-
-/** The height and width of a frame when no model says otherwise. */
+/** The height and width of a frame if the model is not known or has no resolution. */
 export const RESOLUTION = [480, 640] as const;
 
 /** GR-1's model takes 10 steps a second. A camera of 30 fps at a stride of 4 gives 7.5. */
 const STEPS_PER_SECOND = { least: 7, usual: 10, most: 13 };
 
-/** Lists the windows. Throws if the model, when it is known, could use none of them. */
+/** Lists the windows. Throws if the model is known and does not fit the robot or the horizon. */
 export async function listWindows(
   dataset: Dataset,
-  settings: Settings,
   { model, onWarning = warn }: ListOptions,
 ): Promise<ListedRow[]> {
-  if (model) checkModel(model, settings);
-  const { robot, horizon, every = Infinity, uri } = settings;
+  const { store, camera, selection } = dataset;
+  const { robot, horizon, every = Infinity } = selection;
+  if (model) checkModel(model, selection);
   const resolution = model?.arch.resolution.every(Boolean) ? model.arch.resolution : RESOLUTION;
-  const recipe = (await sha256(JSON.stringify([dataset.recipe, resolution]))).slice(0, 12);
-  warnOfRate(dataset.fps, robot, onWarning);
+  const recipe = await hashRecipe(dataset, resolution);
+  warnOfRate(dataset.info.fps, robot, onWarning);
 
-  // Wrong units are wrong in every row, so one warning tells it.
+  // Wrong units affect every row, so they are reported only once.
   let hasWarned = false;
-  let trial: Promise<unknown> | undefined;
-  function convert(episode: Episode, excerpt: Excerpt): Uint8Array {
-    return encodeNpy(convertWindow(excerpt, (message) => {
+  let firstConversion: Promise<unknown> | undefined;
+  function convert(episode: Episode, window: Window): Uint8Array {
+    return encodeNpy(convertWindow(window, (message) => {
       if (!hasWarned) onWarning(`Episode ${episode.index}: ${message}`);
       hasWarned = true;
     }));
@@ -50,26 +43,25 @@ export async function listWindows(
 
   function listWindow(episode: Episode, startRow: number): ListedRow {
     const rowId = `episode_${padded(episode.index)}_row_${padded(startRow)}`;
-    const files = dataset.versionOf(episode);
     return {
       rowId,
-      version: files && `${files}+${recipe}`,
+      version: versionOf(dataset, episode, recipe),
       async actionsShape(signal): Promise<readonly number[]> {
-        dataset.check(episode, startRow);
-        // An estimate converts one window, so that the warning comes before the user agrees to pay.
-        await (trial ??= dataset.excerpt(episode, startRow, signal)
-          .then((excerpt) => convert(episode, excerpt)).catch(() => {}));
+        checkWindow(dataset, episode, startRow);
+        // An estimate converts one window, so that any warning comes before the user agrees to pay.
+        await (firstConversion ??= readWindow(dataset, { episode, startRow }, signal)
+          .then((window) => convert(episode, window)).catch(() => {}));
         return [horizon, ACTION_DIM];
       },
       async read(signal): Promise<SourceRow> {
-        const excerpt = await dataset.excerpt(episode, startRow, signal);
-        const place = { episode_index: episode.index, start_row: startRow, task: excerpt.task };
+        const window = await readWindow(dataset, { episode, startRow }, signal);
+        const position = { episode_index: episode.index, start_row: startRow };
         return {
           rowId,
-          actionsBytes: convert(episode, excerpt),
-          frameBytes: await readFrame({ ...excerpt.shot, resolution }, signal),
-          metadata: { dataset: uri, robot, camera: dataset.camera, ...place },
-          checkModel: (model) => checkModel(model, settings),
+          actionsBytes: convert(episode, window),
+          frameBytes: await readFrame(window.video, resolution, signal),
+          metadata: { dataset: store.uri, robot, camera, ...position, task: window.task },
+          checkModel: (model) => checkModel(model, selection),
         };
       },
     };
@@ -77,10 +69,27 @@ export async function listWindows(
 
   return dataset.episodes.flatMap((episode) => {
     // An episode that is too short still has its first window, which fails and says why.
-    const slack = Math.max(0, episode.length - rowsSpanned(robot, horizon));
-    const later = Array.from({ length: Math.floor(slack / every) }, (_, i) => (i + 1) * every);
+    const lastStart = Math.max(0, episode.length - rowsSpanned(robot, horizon));
+    const later = Array.from({ length: Math.floor(lastStart / every) }, (_, i) => (i + 1) * every);
     return [0, ...later].map((startRow) => listWindow(episode, startRow));
   });
+}
+
+/**
+ * Hashes the recipe: the settings, besides an episode's files, that decide the bytes of a row. The
+ * hash is part of the versions that users have stored, so its input must not change.
+ */
+async function hashRecipe(dataset: Dataset, resolution: readonly number[]): Promise<string> {
+  const { selection: { robot, horizon }, camera, videoFps, joints } = dataset;
+  const recipe = [robot, horizon, camera, videoFps, [...joints.values()]];
+  return (await sha256(JSON.stringify([recipe, resolution]))).slice(0, 12);
+}
+
+/** Returns the version of an episode's windows, or `undefined` if one of its files is missing. */
+function versionOf({ files }: Dataset, episode: Episode, recipe: string): string | undefined {
+  const { dataKey, videoKey, firstRow, videoStartS } = episode;
+  const [data, video] = [dataKey, videoKey].map((key) => files.get(key)?.version);
+  return data && video ? `${data}@${firstRow}+${video}@${videoStartS}+${recipe}` : undefined;
 }
 
 function padded(index: number): string {

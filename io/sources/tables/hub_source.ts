@@ -17,7 +17,7 @@ import { findSplit, isMetadataFile, type SplitOptions } from "./splits.ts";
 
 /** Options for `framesFromHf`. */
 export interface HfSourceOptions extends HubOptions, FieldOptions, SplitOptions {
-  /** A branch, a tag or a commit. Defaults to `main`, as it is when the rows are listed. */
+  /** A branch, a tag or a commit. Defaults to the commit of `main` when the rows are listed. */
   readonly revision?: string;
 }
 
@@ -30,34 +30,26 @@ export const HF_SOURCE_RULES = {
   ...HUB_RULES,
 } as const;
 
-/** Lists the rows of a split. They are all read from the commit that is the latest now. */
+/** Lists the rows of a split. They are all read from the commit that the revision names now. */
 export async function listHubRows(
   location: HubLocation,
   options: HfSourceOptions,
   listOptions: ListOptions,
 ): Promise<ListedRow[]> {
   const { signal, onWarning } = listOptions;
-  const store = new HubStore(new HubConnection({ ...options, onWarning }), {
-    ...location,
-    path: "",
-  });
+  const connection = new HubConnection({ ...options, onWarning });
+  const store = new HubStore(connection, { ...location, path: "" });
   const { cardData } = await store.pin(signal);
   const files = byKey(await listAll(store, "", { signal }));
   if (files.has(".huggingface.yaml")) {
     onWarning?.('The dataset has a ".huggingface.yaml", which is not read: splits follow its card');
   }
-  const catalogue = {
-    uri: hubUri(location),
-    keys: [...files.keys()],
-    folder: location.path,
-    cardData,
-  };
-  const keys = files.has(location.path) ? [location.path] : findSplit(catalogue, options);
-
+  const index = { uri: hubUri(location), keys: [...files.keys()], folder: location.path, cardData };
+  const keys = files.has(location.path) ? [location.path] : findSplit(index, options);
   const tables = await openTables(store, keys.flatMap((key) => files.get(key) ?? []), signal);
 
   function findFile(path: string, table: StoredFile): Promise<StoredFile | undefined> {
-    // `datasets` leaves such addresses in the Image cells of a dataset that it has streamed.
+    // When `datasets` streams a dataset, it writes `hf://` addresses into the `Image` cells.
     const named = path.startsWith("hf://") ? matchHubLocation(path) : undefined;
     const folders = isMetadataFile(table.key) ? [folderOf(table.key)] : ["", folderOf(table.key)];
     const candidates = named?.repo === location.repo

@@ -1,4 +1,4 @@
-// Lists the rows of some tables, reading their footers, their ids and nothing heavy.
+// Lists the rows of some tables. It reads their footers, ids and file paths, but no media.
 import { is } from "../../../src/base/arguments.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { LIMITS } from "../../../src/base/limits.ts";
@@ -9,15 +9,24 @@ import type { InputTable } from "../../formats/input_table.ts";
 import { decodeTextTable } from "../../formats/text_table.ts";
 import { RangeReader } from "../../store/range_reader.ts";
 import { isContained, type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
-import { type RowFacts, TableRow } from "./table_row.ts";
+import { type TableOrigin, TableRow } from "./table_row.ts";
 
-/** Which columns of a table make a row. The others become its metadata, unless they are heavy. */
+/**
+ * The columns of a table that make a row. The other columns become the row's metadata, unless they
+ * hold media or are very large.
+ */
 export interface FieldOptions {
-  /** The frame: an `Image`, a PNG's or JPEG's bytes, pixels, or the path of a file of the dataset. */
+  /**
+   * The column of frames. A cell is an `Image`, the bytes of a PNG or JPEG, pixels, or the path of
+   * a file in the dataset.
+   */
   readonly frameField: string;
-  /** The actions: nested lists of numbers, a `.npy` file's bytes, or its path. */
+  /** The column of actions. A cell is nested lists of numbers, or a `.npy`'s bytes or path. */
   readonly actionsField: string;
-  /** The id. By default rows are numbered `row_00000000` and on, which shifts if one is inserted. */
+  /**
+   * The column of ids. By default rows are numbered from `row_00000000`, so inserting a row changes
+   * the ids of the rows after it.
+   */
   readonly idField?: string;
 }
 
@@ -29,31 +38,28 @@ export const FIELD_RULES = {
 } as const;
 
 /** Some tables, and the files that their cells may name. */
-export interface Dataset {
-  readonly store: ReadableStore;
+export interface TableDataset extends Pick<TableOrigin, "store" | "findFile"> {
   readonly tables: readonly InputTable[];
-  /** The file that a table's cell names. */
-  findFile(path: string, table: StoredFile): Promise<StoredFile | undefined>;
 }
 
 const FOOTERS_AT_ONCE = 6;
 const TABLES_AT_ONCE = 4;
-// A listing is held in memory, and a damaged footer can claim any number.
+// A listing is held in memory, and a damaged footer can claim any number of rows.
 const MAX_ROWS = 10_000_000;
 const COLUMNS_SHOWN = 50;
 
-/** The key of a path in a folder, or `undefined` if it would lead out of it. */
+/** Returns the key of a path in a folder, or `undefined` if the path leads out of the folder. */
 export function keyWithin(folder: string, path: string): string | undefined {
   const relative = path.replaceAll("\\", "/").replace(/^(\.\/)+/, "");
   return isContained(relative) ? [folder, relative].filter(Boolean).join("/") : undefined;
 }
 
-/** The folder of a key, or `""` at the top. */
+/** Returns the folder of a key, or `""` for a file in the root. */
 export function folderOf(key: string): string {
   return key.slice(0, Math.max(0, key.lastIndexOf("/")));
 }
 
-/** Finds a field's column. In a folder dataset, `datasets` renames those that hold file names. */
+/** Finds a field's column. In a folder dataset, the field `x` may be stored as `x_file_name`. */
 function columnFor({ file, columns }: InputTable, option: string, field: string): string {
   const names = [field, `${field}_file_name`, ...field === "image" ? ["file_name"] : []];
   const column = names.find((name) => columns.includes(name));
@@ -64,82 +70,68 @@ function columnFor({ file, columns }: InputTable, option: string, field: string)
   );
 }
 
-function identify(
-  cell: unknown,
-  column: string,
-  fallback: string,
-): Pick<RowFacts, "rowId" | "problem"> {
-  if (["string", "number", "bigint"].includes(typeof cell) && cell !== "") {
-    return { rowId: String(cell) };
-  }
-  if (cell instanceof Date && Number.isFinite(cell.getTime())) return { rowId: cell.toISOString() };
-  const problem = `expected text or a number as its id in the column ${describe(column)}, ` +
-    `received ${describe(cell ?? null)}. Give it one`;
-  return { rowId: fallback, problem };
-}
-
 /** Lists the rows of a dataset, table after table. */
 export async function listTableRows(
-  dataset: Dataset,
+  dataset: TableDataset,
   fields: FieldOptions,
   { signal, onWarning }: ListOptions,
 ): Promise<ListedRow[]> {
-  const { store } = dataset;
   const tables = dataset.tables.filter(({ rowCount }) => rowCount > 0);
-  let total = 0;
-  const firstRows = new Map(
-    tables.map((table) => [table, (total += table.rowCount) - table.rowCount]),
-  );
-  if (total === 0 || total > MAX_ROWS) {
-    throw new InputValidationError(
-      `Cannot read ${describe(store.uri)}: expected from 1 to ${count(MAX_ROWS, "row")}, found ` +
-        `${total} in ${
-          describeSome(dataset.tables.map(({ file }) => file.key))
-        }. Choose other files`,
-    );
-  }
-  // A column that is heavy in one file is left out of all, so that every row has the same ones.
+  const firstRows = numberRows(dataset);
+  // A column that is heavy in one file is left out of all, so that all rows have the same columns.
   const heavy = new Set(tables.flatMap(({ heavyColumns }) => heavyColumns));
 
-  const listings = await mapPooled(tables, TABLES_AT_ONCE, async (table) => {
+  const listings = await mapPooled(tables, TABLES_AT_ONCE, (table) => {
     const frameColumn = columnFor(table, "frameField", fields.frameField);
     const actionsColumn = columnFor(table, "actionsField", fields.actionsField);
     const idColumn = fields.idField && columnFor(table, "idField", fields.idField);
-    const inputs = [frameColumn, actionsColumn];
-    const needed = (name: string): boolean =>
-      !heavy.has(name) || [...inputs, idColumn].includes(name);
-    await table.check(table.columns.filter(needed), signal);
-
-    const findFile = (path: string): Promise<StoredFile | undefined> =>
-      dataset.findFile(path, table.file);
-    const metadataColumns = table.columns.filter((name) =>
-      !heavy.has(name) && !inputs.includes(name)
-    );
-    const origin = { store, table, frameColumn, actionsColumn, metadataColumns, findFile };
-    const ids = idColumn ? await table.scan(idColumn, signal) : [];
-    const paths = await Promise.all(inputs.map((column) => table.scanPaths(column, signal)));
-    const rows: TableRow[] = [];
-    for (let index = 0; index < table.rowCount; index++) {
-      const numbered = `row_${String((firstRows.get(table) ?? 0) + index).padStart(8, "0")}`;
-      let fileVersions = "";
-      for (const { [index]: path } of paths) {
-        if (typeof path === "string") fileVersions += `+${(await findFile(path))?.version ?? ""}`;
-      }
-      const identity = idColumn ? identify(ids[index], idColumn, numbered) : { rowId: numbered };
-      rows.push(new TableRow(origin, { ...identity, index, fileVersions }));
-    }
-    return rows;
+    const metadataColumns = table.columns
+      .filter((name) => !heavy.has(name) && name !== frameColumn && name !== actionsColumn);
+    const columns = { frameColumn, actionsColumn, idColumn, metadataColumns };
+    return listTable({ ...dataset, ...columns, table, firstRow: firstRows.get(table)! }, signal);
   });
 
-  const leftOut = [...heavy].filter((name) =>
-    ![fields.frameField, fields.actionsField].includes(name)
-  );
-  if (leftOut.length > 0) {
-    onWarning?.(
-      `Left ${count(leftOut.length, "heavy column")} out of the metadata: ${describeSome(leftOut)}`,
-    );
+  heavy.delete(fields.frameField);
+  heavy.delete(fields.actionsField);
+  if (heavy.size > 0) {
+    const names = describeSome([...heavy]);
+    onWarning?.(`Left ${count(heavy.size, "heavy column")} out of the metadata: ${names}`);
   }
   return listings.flat();
+}
+
+/** Returns the number of each table's first row. Throws if there are no rows, or too many. */
+function numberRows({ store, tables }: TableDataset): Map<InputTable, number> {
+  const firstRows = new Map<InputTable, number>();
+  let total = 0;
+  for (const table of tables) {
+    firstRows.set(table, total);
+    total += table.rowCount;
+  }
+  if (total > 0 && total <= MAX_ROWS) return firstRows;
+  throw new InputValidationError(
+    `Cannot read ${describe(store.uri)}: expected from 1 to ${count(MAX_ROWS, "row")}, found ` +
+      `${total} in ${describeSome(tables.map(({ file }) => file.key))}. Choose other files`,
+  );
+}
+
+async function listTable(origin: TableOrigin, signal?: AbortSignal): Promise<TableRow[]> {
+  const { table, frameColumn, actionsColumn, idColumn, metadataColumns, findFile } = origin;
+  const inputs = [frameColumn, actionsColumn];
+  await table.check([...inputs, ...metadataColumns, ...idColumn ? [idColumn] : []], signal);
+  const ids = idColumn ? await table.scan(idColumn, signal) : [];
+  const paths = await Promise.all(inputs.map((column) => table.scanPaths(column, signal)));
+
+  const rows: TableRow[] = [];
+  for (let index = 0; index < table.rowCount; index++) {
+    let fileVersions = "";
+    for (const path of paths.map((column) => column[index])) {
+      if (typeof path !== "string") continue;
+      fileVersions += `+${(await findFile(path, table.file))?.version ?? ""}`;
+    }
+    rows.push(new TableRow(origin, { index, idCell: ids[index], fileVersions }));
+  }
+  return rows;
 }
 
 /** Opens tables of any format. Of a parquet file, only the footer is read. */

@@ -20,8 +20,8 @@ export interface ParquetSourceOptions extends FieldOptions, LocationOptions {}
 
 const ACTION = "read a parquet file";
 
-/** The location of a file's folder, and its name. */
-function split(location: string | URL): [folder: string, name: string] {
+/** Splits the location of a file into the location of its folder and its name. */
+function splitLocation(location: string | URL): [folder: string, name: string] {
   if (backendOf(location) !== "dir") {
     const folder = folderOf(String(location));
     return [folder, String(location).slice(folder.length + 1)];
@@ -38,13 +38,14 @@ function split(location: string | URL): [folder: string, name: string] {
  * ```ts no-run
  * import { framesFromParquet } from "@dream/engine/io";
  *
- * const source = framesFromParquet("episodes.parquet", { frameField: "frame", actionsField: "actions" });
+ * const fields = { frameField: "frame", actionsField: "actions" };
+ * const source = framesFromParquet("episodes.parquet", fields);
  * ```
  */
 export function framesFromParquet(location: string | URL, options: ParquetSourceOptions): Source {
   checkArgument(ACTION, "location", location, is.path);
   checkOptions(ACTION, options, { ...FIELD_RULES, ...LOCATION_RULES });
-  const [root, name] = split(location);
+  const [root, name] = splitLocation(location);
   const store = storeAt(root, options);
 
   return createSource(async (listOptions) => {
@@ -61,10 +62,10 @@ export function framesFromParquet(location: string | URL, options: ParquetSource
       return key === undefined ? undefined : (await filesIn(folderOf(key))).get(key);
     }
 
-    const beside = await filesIn("");
-    const file = beside.get(name);
+    const rootFiles = await filesIn("");
+    const file = rootFiles.get(name);
     if (!file) {
-      const others = [...beside.keys()].filter((key) => /\.parquet$/i.test(key)).sort();
+      const others = [...rootFiles.keys()].filter((key) => /\.parquet$/i.test(key)).sort();
       throw new InputValidationError(
         `Cannot find ${describe(name)} in ${describe(store.uri)}, which has ` +
           `${others.length > 0 ? describeSome(others) : "no parquet files"}. Check the path`,

@@ -7,18 +7,18 @@ import { toPrefix } from "../../store/store.ts";
 
 /** Which part of a dataset is read. */
 export interface SplitOptions {
-  /** Defaults to `train`. */
+  /** The name of the split. Defaults to `train`. */
   readonly split?: string;
   /** The name of one of the card's `configs`. Defaults to the card's default. */
   readonly config?: string;
 }
 
-/** What is known of a dataset. */
-export interface Catalogue {
+/** The names of a dataset's files, and the data of its card. */
+export interface DatasetIndex {
   readonly uri: string;
-  /** Every file. */
+  /** The key of every file. */
   readonly keys: readonly string[];
-  /** The only folder to look in, whatever the card says; or `""`. */
+  /** The only folder to look in, or `""`. If there is one, the card is ignored. */
   readonly folder: string;
   readonly cardData: unknown;
 }
@@ -41,11 +41,12 @@ const KEYWORDS = {
   validation: ["validation", "valid", "dev", "val"],
   test: ["test", "testing", "eval", "evaluation"],
 };
-const GAP = "[-._ 0-9]";
-// The order of these decides that of the rows, and so their numbers.
+// One character that separates a split's keyword from the rest of a name.
+const SEP = "[-._ 0-9]";
+// The order of these globs decides the order of the rows, and so the rows' default ids.
 const KEYWORD_GLOBS = [
-  ["WORD", `WORD${GAP}*`, `*${GAP}WORD`, `*${GAP}WORD${GAP}*`].map((name) => `**/${name}/**/*`),
-  [`**/WORD${GAP}*`, `**/*${GAP}WORD${GAP}*`],
+  ["WORD", `WORD${SEP}*`, `*${SEP}WORD`, `*${SEP}WORD${SEP}*`].map((name) => `**/${name}/**/*`),
+  [`**/WORD${SEP}*`, `**/*${SEP}WORD${SEP}*`],
 ];
 const FORMATS = [".parquet", ".jsonl", ".csv"];
 const SHARDED = /^data\/(\w+(?:\.\w+)*)-\d{5}-of-\d{5}[^/]*\.[^/]*$/;
@@ -62,46 +63,43 @@ function isTable(key: string): boolean {
   return FORMATS.some((format) => key.toLowerCase().endsWith(format));
 }
 
-/** The tables of a split, in the order of their rows. */
-export function findSplit(catalogue: Catalogue, options: SplitOptions): string[] {
-  const { uri, keys, folder } = catalogue;
+/** Returns the keys of a split's tables, in the order of their rows. */
+export function findSplit(index: DatasetIndex, options: SplitOptions): string[] {
+  const { uri, keys, folder } = index;
   const { split = "train" } = options;
-  const { data_dir, data_files } = pickConfig(catalogue, options.config);
+  const { data_dir, data_files } = pickConfig(index, options.config);
   const prefix = toPrefix(folder || (data_dir ?? "").replace(/^\.(\/|$)/, ""));
-  const inside = keys.filter((key) => key.startsWith(prefix)).map((key) => key.slice(prefix.length))
-    .sort();
-  const tables = inside.filter(isTable);
+  const keysInFolder = keys.filter((key) => key.startsWith(prefix));
+  const relativeKeys = keysInFolder.map((key) => key.slice(prefix.length)).sort();
+  const tables = relativeKeys.filter(isTable);
   const splits = data_files
     ? declaredSplits(tables, data_files)
     : guessSplits(tables.filter((key) => !HIDDEN.test(key)));
 
   const found = splits.get(split) ?? [];
-  if (found.length > 0) return ofOneKind(found, inside).map((key) => prefix + key);
+  if (found.length > 0) return keepCommonestKind(found, relativeKeys).map((key) => prefix + key);
   if (!splits.has(split) && tables.length > 0) {
     throw new InputValidationError(
       `Cannot find the split ${describe(split)} in ${describe(uri)}. ` +
         `Set "split" to one of ${describeSome([...splits.keys()], NAMES_SHOWN)}`,
     );
   }
-  const files = inside.filter((key) => !HIDDEN.test(key));
+  const files = relativeKeys.filter((key) => !HIDDEN.test(key));
+  const names = files.length > 0 ? `: ${describeSome(files)}` : "";
   throw new InputValidationError(
     `Cannot find rows in ${describe(uri)}: expected ${FORMATS.join(", ")} files for the split ` +
-      `${describe(split)}, found ${count(files.length, "file")}${
-        files.length > 0 ? `: ${describeSome(files)}` : ""
-      }. ` +
+      `${describe(split)}, found ${count(files.length, "file")}${names}. ` +
       "Check the location and the card, or add a metadata.jsonl that names each row's files",
   );
 }
 
-function pickConfig({ uri, folder, cardData }: Catalogue, name: string | undefined): Config {
+function pickConfig({ uri, folder, cardData }: DatasetIndex, name: string | undefined): Config {
   const declared = folder ? undefined : Object(cardData).configs;
   const { data: configs } = z.safeParse(z.array(config), declared?.length ? declared : [{}]);
   if (!configs) {
     throw new InputValidationError(
-      `Cannot read the card of ${
-        describe(uri)
-      }: its "configs" are not as the Hub documents them. ` +
-        "Mend them, or add the folder of the data to the location",
+      `Cannot read the card of ${describe(uri)}: its "configs" are not as the Hub documents ` +
+        "them. Fix them, or add the folder of the data to the location",
     );
   }
   const names = configs.map(({ config_name }) => config_name ?? "default");
@@ -110,10 +108,9 @@ function pickConfig({ uri, folder, cardData }: Catalogue, name: string | undefin
     : configs.find((each) => each.default) ??
       configs[configs.length === 1 ? 0 : names.indexOf("default")];
   if (picked) return picked;
+  const wanted = name ? `the config ${describe(name)}` : "a default config";
   throw new InputValidationError(
-    `Cannot find ${name ? `the config ${describe(name)}` : "a default config"} in ${
-      describe(uri)
-    }. ` +
+    `Cannot find ${wanted} in ${describe(uri)}. ` +
       `Set "config" to one of ${describeSome(names, NAMES_SHOWN)}`,
   );
 }
@@ -128,7 +125,10 @@ function declaredSplits(keys: readonly string[], files: NonNullable<Config["data
   return splits;
 }
 
-/** Only `*`, `**`, `?` and `[...]` are special, and what is hidden is matched only by name. */
+/**
+ * Compiles a glob as Python does. Only `*`, `**`, `?` and `[...]` are special, and a hidden file
+ * matches only if the glob itself names a hidden file or folder.
+ */
 function matcher(glob: string): (key: string) => boolean {
   const pattern = glob.replace(/^\.\//, "").replace(/\*\*(?=[^/])/g, "**/*");
   // Python's globs have no braces.
@@ -136,7 +136,7 @@ function matcher(glob: string): (key: string) => boolean {
   return (key) => regex.test(key) && (!HIDDEN.test(key) || HIDDEN.test(pattern));
 }
 
-/** The first rule that places any file decides all the splits. */
+/** Guesses the splits from file names. The first rule that matches any file decides them all. */
 function guessSplits(keys: readonly string[]): Splits {
   const sharded = new Set(keys.flatMap((key) => SHARDED.exec(key)?.[1] ?? []));
   const rules = [
@@ -154,8 +154,11 @@ function guessSplits(keys: readonly string[]): Splits {
   return new Map([["train", [...keys]]]);
 }
 
-/** The commonest kind of file decides how a split is read: as a folder of images, or in one format. */
-function ofOneKind(tables: readonly string[], all: readonly string[]): string[] {
+/**
+ * Keeps the tables in the commonest format. If images outnumber the data tables, this is a folder
+ * dataset, and only its metadata files are kept.
+ */
+function keepCommonestKind(tables: readonly string[], all: readonly string[]): string[] {
   const metadata = tables.filter(isMetadataFile);
   const images = all.filter((key) => /\.(png|jpe?g)$/i.test(key));
   const candidates = metadata.length > 0 && images.length > tables.length - metadata.length

@@ -13,20 +13,24 @@ import { type InputTable, Tensor } from "../../formats/input_table.ts";
 export interface TableOrigin {
   readonly store: ReadableStore;
   readonly table: InputTable;
+  /** The number of rows in the dataset's earlier tables. */
+  readonly firstRow: number;
   readonly frameColumn: string;
   readonly actionsColumn: string;
+  readonly idColumn?: string;
   readonly metadataColumns: readonly string[];
-  /** The file of the dataset that a cell names, if it names one. */
-  findFile(path: string): Promise<StoredFile | undefined>;
+  /** Finds the file of the dataset for a path in a cell of a table. */
+  findFile(path: string, table: StoredFile): Promise<StoredFile | undefined>;
 }
 
-/** What listing has found out about a row. */
-export interface RowFacts {
-  readonly rowId: string;
+/** What is read of a row while its table is listed. */
+export interface ScannedRow {
+  /** The index of the row in its table. */
   readonly index: number;
-  /** Those of the files that its cells name. */
+  /** The row's cell in the id column, if there is such a column. */
+  readonly idCell: unknown;
+  /** The versions of the files that the row's cells name, each after a `+`. */
   readonly fileVersions: string;
-  readonly problem?: string;
 }
 
 const MAX_FILE_BYTES = Math.max(LIMITS.frameBytes, LIMITS.arrayBytes + LIMITS.npyHeaderBytes);
@@ -35,38 +39,45 @@ function columnError(column: string, problem: string): InputValidationError {
   return new InputValidationError(`Cannot use the column ${describe(column)}: ${problem}`);
 }
 
-/** A row of a table. */
+/** Converts a cell to a row id, or returns `undefined` if it cannot be one. */
+function toRowId(cell: unknown): string | undefined {
+  if (["string", "number", "bigint"].includes(typeof cell) && cell !== "") return String(cell);
+  return cell instanceof Date && Number.isFinite(cell.getTime()) ? cell.toISOString() : undefined;
+}
+
+/** A row of a table. If it has no usable id, it is named by its number and fails when read. */
 export class TableRow implements ListedRow {
+  readonly rowId: string;
   readonly #origin: TableOrigin;
-  readonly #facts: RowFacts;
+  readonly #scanned: ScannedRow;
+  readonly #hasBadId: boolean;
 
-  constructor(origin: TableOrigin, facts: RowFacts) {
+  constructor(origin: TableOrigin, scanned: ScannedRow) {
+    const id = toRowId(scanned.idCell);
+    this.rowId = id ?? `row_${String(origin.firstRow + scanned.index).padStart(8, "0")}`;
     this.#origin = origin;
-    this.#facts = facts;
-  }
-
-  get rowId(): string {
-    return this.#facts.rowId;
+    this.#scanned = scanned;
+    this.#hasBadId = origin.idColumn !== undefined && id === undefined;
   }
 
   get version(): string | undefined {
     const { table: { file }, frameColumn, actionsColumn } = this.#origin;
-    const { index, fileVersions, problem } = this.#facts;
-    if (problem || !file.version) return undefined;
+    const { index, fileVersions } = this.#scanned;
+    if (this.#hasBadId || !file.version) return undefined;
     return JSON.stringify([file.version + fileVersions, index, frameColumn, actionsColumn]);
   }
 
   async read(signal?: AbortSignal): Promise<SourceRow> {
     const { table, frameColumn, actionsColumn, metadataColumns } = this.#origin;
-    const { rowId, index } = this.#facts;
-    this.#check();
+    const { index } = this.#scanned;
+    this.#checkId();
     const [frame, actions, [metadata]] = await Promise.all([
-      this.#input(frameColumn, signal),
-      this.#input(actionsColumn, signal),
+      this.#readInput(frameColumn, signal),
+      this.#readInput(actionsColumn, signal),
       table.readRows(metadataColumns, { start: index, end: index + 1, signal }),
     ]);
     return {
-      rowId,
+      rowId: this.rowId,
       frameBytes: frame instanceof Tensor ? await encodePng(toPixels(frame)) : frame,
       actionsBytes: actions instanceof Tensor ? encodeNpy(actions.array) : actions,
       metadata,
@@ -75,22 +86,26 @@ export class TableRow implements ListedRow {
 
   async actionsShape(signal?: AbortSignal): Promise<readonly number[]> {
     const { table, actionsColumn } = this.#origin;
-    this.#check();
+    this.#checkId();
     const declared = table.declaredShape(actionsColumn);
     if (declared) return declared;
-    const actions = await this.#input(actionsColumn, signal);
+    const actions = await this.#readInput(actionsColumn, signal);
     return (actions instanceof Tensor ? actions.array : readNpyHeader(actions)).shape;
   }
 
-  #check(): void {
-    const { problem } = this.#facts;
-    if (problem) throw new InputValidationError(`Cannot read it: ${problem}`);
+  #checkId(): void {
+    if (!this.#hasBadId) return;
+    throw new InputValidationError(
+      "Cannot read it: expected text or a number as its id in the column " +
+        `${describe(this.#origin.idColumn)}, received ${describe(this.#scanned.idCell ?? null)}. ` +
+        "Give it an id",
+    );
   }
 
-  /** A cell as the bytes of a file, or as numbers. */
-  async #input(column: string, signal?: AbortSignal): Promise<Uint8Array | Tensor> {
+  /** Reads a cell as numbers or as the bytes of a file. If it holds a path, that file is read. */
+  async #readInput(column: string, signal?: AbortSignal): Promise<Uint8Array | Tensor> {
     const { store, table, findFile } = this.#origin;
-    const cell = await table.readInput(this.#facts.index, column, signal);
+    const cell = await table.readInput(this.#scanned.index, column, signal);
     const { bytes, path } = Object(cell);
     const value = bytes === undefined && path === undefined ? cell : bytes ?? path;
     if (value instanceof Uint8Array || value instanceof Tensor) return value;
@@ -99,19 +114,14 @@ export class TableRow implements ListedRow {
       throw columnError(column, "it is null in this row. Fill it in, or leave the row out");
     }
     if (typeof value !== "string") {
-      throw columnError(
-        column,
-        `expected a file's bytes, its path or nested lists of numbers, received ${
-          describe(value)
-        }. ` +
-          "Name another column",
-      );
+      const expected = "expected a file's bytes, its path or nested lists of numbers";
+      throw columnError(column, `${expected}, received ${describe(value)}. Name another column`);
     }
-    const file = await findFile(value);
+    const file = await findFile(value, table.file);
     if (file) return await readListed(store, file, { maxBytes: MAX_FILE_BYTES, signal });
     throw columnError(
       column,
-      `${describe(redact(value))} is not a file of the dataset, and no other is read. ` +
+      `${describe(redact(value))} is not a file of the dataset, and no other files are read. ` +
         "Add the file and give its relative path, or store its bytes",
     );
   }

@@ -59,8 +59,8 @@ test("a card's globs match as they do in `datasets`", () => {
     [{ data_dir: "./d/e/" }, [3]],
   ];
   for (const [config, expected] of cases) {
-    const catalogue = { uri: "", keys, folder: "", cardData: { configs: [config] } };
-    assert.deepEqual(findSplit(catalogue, {}), expected.map((index) => keys[index]));
+    const dataset = { uri: "", keys, folder: "", cardData: { configs: [config] } };
+    assert.deepEqual(findSplit(dataset, {}), expected.map((index) => keys[index]));
   }
 });
 

@@ -1,4 +1,4 @@
-// What needs no video, and so runs on Workers too. The videos here are not even videos.
+// These tests decode no video, so they run on Workers too. Their video files hold other bytes.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { framesFromLeRobot } from "../../../io/lerobot.ts";
@@ -8,7 +8,7 @@ import { CAMERA, datasetFiles, GR1, gr1Joints, gr1Rig } from "../../support/lero
 import { collector, ids, rejection, text } from "../../support/rig.ts";
 import { onWorkers } from "../../support/servers.ts";
 
-/** A Hub, with a function that puts a dataset in a folder of a new repository and opens it. */
+/** Starts a mock Hub, with a function that puts a dataset in a new repository and opens it. */
 async function openShelf() {
   const hub = await openHub();
   let repos = 0;
@@ -83,7 +83,11 @@ test("framesFromLeRobot refuses a dataset that cannot be used, before any charge
       [datasetFiles({ info: { fps: "20" } }), {}, /info.json has no usable "fps"/],
       [datasetFiles({ info: { data_path: "../{episode_index}" } }), {}, /paths inside the dataset/],
       [datasetFiles({ folder: "other" }), {}, /it has no meta\/info.json/],
-      [changed("episodes.jsonl", "{"), {}, /episodes.jsonl holds what is not a JSON object/],
+      [
+        changed("episodes.jsonl", "{"),
+        {},
+        /episodes.jsonl holds something that is not a JSON object/,
+      ],
       [changed("episodes.jsonl", "\n"), {}, /lists no episodes/],
       [
         {

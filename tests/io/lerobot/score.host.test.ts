@@ -91,6 +91,6 @@ test("an abort during scoring still saves the video", async () => {
 test("scoreAgainst refuses a source that has no recordings", () => {
   assert.throws(
     () => scoreAgainst([], collector()),
-    /"source" must be what framesFromLeRobot gives/,
+    /"source" must be a source from framesFromLeRobot/,
   );
 });

@@ -91,7 +91,7 @@ test("a dataset's rows are 640 x 480 in a bare pipe, and know their model", asyn
   assert.deepEqual([own.ledger.debits, other.ledger.debits], [1, 0]);
 });
 
-test("each kind of bad episode fails alone, unpaid, and a rerun buys only what was mended", async () => {
+test("each kind of bad episode fails alone, unpaid, and a rerun buys only what was fixed", async () => {
   const lengths = [12, 5, 12, 12, 12, 12, 12];
   const good = filmed({ lengths, video: () => greyVideo(0, 12) });
   const video = (n) => `in/videos/chunk-00${n >> 1}/${CAMERA}/episode_00000${n}.mp4`;
@@ -124,7 +124,7 @@ test("each kind of bad episode fails alone, unpaid, and a rerun buys only what w
   assert.deepEqual([again.ok, again.reused, again.failed, ledger.debits], [5, 1, 1, 6]);
 });
 
-test("a v3 episode whose rows are another's fails rather than being paired wrongly", async () => {
+test("a v3 episode with another episode's rows fails rather than being paired wrongly", async () => {
   const editEpisode = (row) => row.episode_index === 1n && (row.dataset_from_index -= 1n);
   using folder = tempFolder(filmed({ version: "v3.0", editEpisode }));
   const source = framesFromLeRobot(folder.path("in"), GR1);
