@@ -1,4 +1,4 @@
-// Reads each kind of destination, again and again, without fetching what cannot have changed.
+// Reads a destination repeatedly, without fetching again what cannot have changed.
 import { type Contents, readContents } from "../../io/output/contents.ts";
 import { checkFormat } from "../../io/output/destination.ts";
 import { contentsOf, readSnapshot } from "../../io/output/hub_contents.ts";
@@ -16,11 +16,11 @@ import {
 
 /** What a destination held when it was read. */
 export interface Reading extends Contents {
-  /** Where its files can be fetched. */
+  /** The store that holds the destination's files. */
   readonly store: ReadableStore;
-  /** Files among which are the recorded clips that the rows name. */
+  /** A listing that includes the recorded clips that the rows name. */
   readonly clips: ReadonlyMap<string, StoredFile>;
-  /** Whether a run has begun there, even if it has saved nothing. */
+  /** Whether a run has started in the destination, even if it has saved nothing. */
   readonly isBegun: boolean;
 }
 
@@ -46,7 +46,7 @@ function storeReader(store: ReadableStore, layout: Layout): Reader {
       list: (folder, options) => store.list(folder, options),
       async get(key, options): Promise<StoredBytes | undefined> {
         const found = earlier.get(key) ?? await store.get(key, options);
-        // An entry of the journal is never written twice.
+        // A journal entry never changes, so it can be cached.
         if (key.startsWith(`${layout.journal}/`)) journal.set(key, found);
         return found;
       },
@@ -59,7 +59,7 @@ function storeReader(store: ReadableStore, layout: Layout): Reader {
   };
 }
 
-/** The Hub rations requests, so a dataset is listed only when it has a new commit. */
+/** The Hub limits requests, so a dataset is listed only when it has a new commit. */
 function hubReader(openStore: () => HubStore): Reader {
   let last: { sha: string; shards: readonly TableShard[]; reading: Reading } | undefined;
   return async (signal) => {

@@ -23,7 +23,9 @@ export interface Contents {
 
 /** The contents of a folder or a bucket, with what is needed to bring its table up to date. */
 export interface StoreContents extends Contents {
-  /** The keys of the journal entries that can be deleted once the table and failures are written. */
+  /**
+   * The keys of the journal entries that can be deleted once the table and failures are written.
+   */
   readonly finishedEntries: readonly string[];
   /** Whether the stored table lacks a row, or lists one that has changed or is lost. */
   readonly isTableStale: boolean;
@@ -36,7 +38,7 @@ export interface ReadContentsOptions {
   readonly signal?: AbortSignal;
   /** The journal entries that need not be read again, by key. */
   readonly known?: ReadonlyMap<string, Entry>;
-  /** Reads only these columns of the table, and those that its videos are checked by. */
+  /** Reads only these columns of the table, and the columns that are needed to check videos. */
   readonly columns?: readonly string[];
 }
 
@@ -44,8 +46,8 @@ const CHECKED_COLUMNS = ["row_id", "file_name", "video_bytes", "saved_at", "inpu
 
 /**
  * Reads a destination that others may be writing. It reads the journal, then the table, then the
- * videos, because an entry is deleted only after the table has its row, and a table lists a video
- * only after that is written.
+ * list of videos. That order misses no row, because an entry is deleted only after the table has
+ * its row, and the table lists a video only after the video is written.
  */
 export async function readContents(
   destination: ReadableDestination,
@@ -93,9 +95,9 @@ export async function readContents(
 function addNewerRows(rows: Map<string, VideoRow>, entries: Iterable<Entry>): boolean {
   let hasAdded = false;
   for (const { row } of entries) {
-    if (!row || (rows.has(row.row_id) && savedAtMs(rows.get(row.row_id)) >= savedAtMs(row))) {
-      continue;
-    }
+    if (!row) continue;
+    const current = rows.get(row.row_id);
+    if (current && savedAtMs(current) >= savedAtMs(row)) continue;
     rows.set(row.row_id, row);
     hasAdded = true;
   }
@@ -111,7 +113,7 @@ async function readTable(
   if (!found) return { rows: [], columns: new Map(), version: null };
   const table = await decodeVideoTable(inMemory(`${store.uri}/${key}`, found.bytes), {
     columns: columns && [...CHECKED_COLUMNS, ...columns],
-    cure: "Move it away, and the videos beside it will be listed in a new one",
+    advice: "Move it away, and the videos beside it will be listed in a new one",
   });
   return { ...table, version: found.version };
 }
@@ -135,7 +137,7 @@ export async function namesInOtherTables(
   const names: string[][] = [];
   for await (const { key } of store.list("", { shallow: true, signal })) {
     if (!key.endsWith(".parquet") || key === layout.table) continue;
-    // Any parquet file may lie there. One that is not a table of videos lists no videos.
+    // Any parquet file may be there. A file that is not a table of videos is ignored.
     const table = await readTable(store, key, { signal, columns: [] }).catch(() => undefined);
     names.push(table?.rows.map((row) => row.file_name) ?? []);
   }

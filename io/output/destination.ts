@@ -15,7 +15,7 @@ export interface Destination extends ReadableDestination {
   readonly store: Store;
 }
 
-/** Resolves to whether a store is marked with this format. It throws if the format is a later one. */
+/** Resolves to whether a store is marked with this format. It throws for a newer format. */
 export async function checkFormat(store: ReadableStore, signal?: AbortSignal): Promise<boolean> {
   const found = await store.get(FORMAT_KEY, { signal });
   const { version } = Object(found && parseJson(found.bytes));

@@ -3,31 +3,23 @@ import { decodeText, encodeText, parseJson } from "../../src/base/bytes.ts";
 import type { FailedRow } from "../../src/base/run_result.ts";
 import { savedAtMs, type VideoRow } from "./video_row.ts";
 
-/** A line of `failures.jsonl`. */
-export interface FailureLine {
-  readonly row_id: string;
-  /** The name of the error's class. */
-  readonly error: string;
-  readonly message: string;
-  readonly status: number | null;
-  readonly request_id: string | null;
-  readonly attempts: number;
-  /** In ISO 8601. */
-  readonly failed_at: string;
-}
-
-/** A {@linkcode FailureLine} as it is stored. */
-export const failureLine: z.ZodMiniType<FailureLine> = z.object({
+/** The schema of a line of `failures.jsonl`. */
+export const failureLineSchema = z.object({
   row_id: z.string(),
+  /** The name of the error's class. */
   error: z.string(),
   message: z.string(),
   status: z.nullable(z.number()),
   request_id: z.nullable(z.string()),
   attempts: z.number(),
+  /** The time of the failure, in ISO 8601. */
   failed_at: z.string(),
 });
 
-/** The line for a row that has just failed. */
+/** A line of `failures.jsonl`. */
+export type FailureLine = Readonly<z.infer<typeof failureLineSchema>>;
+
+/** Makes the line for a row that has just failed. */
 export function toFailureLine({ rowId, error, attempts }: FailedRow): FailureLine {
   return {
     row_id: rowId,
@@ -40,19 +32,19 @@ export function toFailureLine({ rowId, error, attempts }: FailedRow): FailureLin
   };
 }
 
-/** Writes a list of failures. */
+/** Encodes a list of failures. */
 export function encodeFailures(lines: Iterable<FailureLine>): Uint8Array {
   return encodeText([...lines].map((line) => `${JSON.stringify(line)}\n`).join(""));
 }
 
-/** Reads a list of failures, passing over lines that are none. */
+/** Decodes a list of failures, and skips lines that are not valid. */
 export function decodeFailures(bytes: Uint8Array): FailureLine[] {
   return decodeText(bytes).split("\n").flatMap((line) =>
-    z.safeParse(failureLine, parseJson(line)).data ?? []
+    z.safeParse(failureLineSchema, parseJson(line)).data ?? []
   );
 }
 
-/** The latest failure of each row, by id, without the rows that have been saved since. */
+/** Returns the latest failure of each row by id, except for rows that were saved after it. */
 export function currentFailures(
   lines: readonly FailureLine[],
   rows: ReadonlyMap<string, VideoRow>,

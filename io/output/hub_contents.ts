@@ -7,10 +7,10 @@ import { FORMAT_KEY, type Layout, layoutOf } from "./layout.ts";
 import { isShard, readShard, type TableShard } from "./table_shards.ts";
 import { hasExpectedSize } from "./video_verifier.ts";
 
-/** A destination on the Hub, as one commit has it. */
+/** The files, table and failures of a destination on the Hub at one commit. */
 export interface Snapshot {
   readonly files: ReadonlyMap<string, StoredFile>;
-  /** In the order of their names. */
+  /** The files of the table, in the order of their names. */
   readonly shards: readonly TableShard[];
   readonly failures: readonly FailureLine[];
 }
@@ -20,11 +20,11 @@ export interface SnapshotOptions {
   readonly signal?: AbortSignal;
   /** Shards that need not be read again, unless they have changed. */
   readonly known?: readonly TableShard[];
-  /** Makes a shard smaller as soon as it is read. */
+  /** Removes cells from a shard as soon as it is read, to save memory. */
   readonly trim?: (shard: TableShard) => TableShard;
 }
 
-/** Names the first folder of videos and the list of failures, as in every destination. */
+/** The layout on the Hub. Its first video folder and its list of failures have the usual names. */
 export const HUB_LAYOUT: Layout = layoutOf({});
 
 const SHARDS_AT_ONCE = 4;
@@ -49,7 +49,10 @@ export async function readSnapshot(
   return { files, shards, failures: failed ? decodeFailures(failed.bytes) : [] };
 }
 
-/** What can be trusted in a snapshot. Of rows with one id, which the vendor's SDK leaves, the last. */
+/**
+ * Returns the rows of a snapshot whose videos are present. The vendor's SDK can leave several rows
+ * with one id, and then the last is used.
+ */
 export function contentsOf({ files, shards, failures }: Snapshot): Contents {
   const videos = new Map(
     [...files].filter(([key]) => /^(?!\.dream\/|recorded\/).*\.mp4$/s.test(key)),

@@ -24,11 +24,7 @@ export interface VideoPlace {
 
 const SAVED_COLUMNS = ["input_digest", "input_stamp", "emulated"];
 
-function toSavedVideo(row: VideoRow): SavedVideo {
-  return { ...toSavedRow(row), fileName: row.file_name, savedAtMs: savedAtMs(row) };
-}
-
-/** Reads what a run must know of a folder or a bucket. */
+/** Reads which rows a folder or a bucket has, and whether its table is out of date. */
 export async function scanDestination(
   destination: ReadableDestination,
   signal?: AbortSignal,
@@ -42,7 +38,7 @@ export async function scanDestination(
   // If another writer saved it a moment ago, a second read finds its journal entry.
   if ([...unlisted].some((key) => key.endsWith(".mp4"))) {
     contents = await read();
-    // A video that is new since the first read is ignored here, and met as a race when saving.
+    // A video that is new since the first read is ignored here. Saving its row detects the race.
     const videos = new Map(contents.videos);
     for (const key of findUnlisted(contents)) if (!unlisted.has(key)) videos.delete(key);
     contents = { ...contents, videos };
@@ -63,7 +59,7 @@ function findUnlisted({ rows, lost, videos }: Contents): Set<string> {
 
 /** What a run remembers of a destination: enough to skip saved rows and to name new videos. */
 export class Inventory implements SavedRows {
-  /** For each row of the vendor's SDK whose video was read: the cells that the video gave. */
+  /** The cells that were measured from the videos of the vendor's rows, by row id. */
   readonly measuredCells = new Map<string, Row>();
   /** Adds a row for a video that the table lacks. By default nothing is written. */
   onAdopt: (row: VideoRow) => Promise<void> = () => Promise.resolve();
@@ -95,7 +91,7 @@ export class Inventory implements SavedRows {
       else this.add(row);
     }
     this.#names = new FileNames([...contents.rows.values(), ...contents.lost]);
-    for (const key of this.#unlisted) this.#names.takeUnlisted(key, destination.layout.videos);
+    for (const key of this.#unlisted) this.#names.reserveUnlisted(key, destination.layout.videos);
     for (const key of foreignNames) if (this.#unlisted.delete(key)) this.#names.forbid(key);
   }
 
@@ -104,8 +100,8 @@ export class Inventory implements SavedRows {
     return this.#saved.size;
   }
 
-  /** Whether this run has learnt something that the stored table or failures lack. */
-  get hasNews(): boolean {
+  /** Whether this run has found something that the stored table or list of failures lacks. */
+  get hasUnsavedFindings(): boolean {
     return this.measuredCells.size + this.#recheckedIds.size > 0;
   }
 
@@ -127,16 +123,19 @@ export class Inventory implements SavedRows {
 
   /** Notes a row that has been saved. */
   add(row: VideoRow): void {
-    this.#saved.set(row.row_id, toSavedVideo(row));
+    const video = { ...toSavedRow(row), fileName: row.file_name, savedAtMs: savedAtMs(row) };
+    this.#saved.set(row.row_id, video);
     this.#unlisted.delete(row.file_name);
   }
 
-  /** Chooses where a row's video goes. If the row has a video already, the new one takes its name. */
+  /**
+   * Chooses where a row's video goes. If the row has a video already, the new one takes its name.
+   */
   async place(rowId: string): Promise<VideoPlace> {
     const saved = this.#saved.get(rowId);
     const fileName = saved?.fileName ??
       await this.#names.claim(this.#destination.layout.videos, rowId);
-    // A video that this run saved was never listed, so its version is not known.
+    // A video that this run saved was never listed, so `""` stands for its unknown version.
     return { fileName, replaces: this.#videos.get(fileName)?.version ?? (saved && "") };
   }
 

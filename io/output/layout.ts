@@ -15,40 +15,44 @@ export interface Layout {
   readonly table: string;
   readonly failures: string;
   readonly journal: string;
-  /** Holds whatever else belongs to this table's work in progress. */
+  /** The folder for this table's other working files, such as the lease. */
   readonly work: string;
 }
 
-/** Holds the version of everything under `.dream/`. */
+/** The file that states the format version of everything under `.dream/`. */
 export const FORMAT_KEY = ".dream/format.json";
 /** The version that this release writes, and the newest that it reads. */
 export const FORMAT_VERSION = 1;
 /** What this release writes at {@linkcode FORMAT_KEY}. */
 export const FORMAT_MARK = `{"version":${FORMAT_VERSION}}\n`;
-/** Holds paid videos that had no other place to go. */
+/** The folder for paid videos whose rows already had a different video. */
 export const CONFLICTS_FOLDER = ".dream/conflicts";
 
 const DEFAULT_TABLE = "metadata.parquet";
 
-function tidy(path: string): string {
+function trimPath(path: string): string {
   return path.replace(/^\.\/|\/+$/g, "");
 }
 
-const INSIDE: Rule = {
+const RELATIVE_PATH_RULE: Rule = {
   expected: "a relative path within the destination",
   accepts: (path) =>
-    typeof path === "string" && isContained(tidy(path)) && !/^\.dream(\/|$)/i.test(tidy(path)),
+    typeof path === "string" && isContained(trimPath(path)) &&
+    !/^\.dream(\/|$)/i.test(trimPath(path)),
 };
 
 /** The rules for {@linkcode LayoutOptions}. */
-export const LAYOUT_RULES = { videosSubdir: INSIDE, metadataFilename: INSIDE } as const;
+export const LAYOUT_RULES = {
+  videosSubdir: RELATIVE_PATH_RULE,
+  metadataFilename: RELATIVE_PATH_RULE,
+} as const;
 
-/** Works out the keys. Tables of other names can share a destination without mixing. */
+/** Returns the layout. Tables with different names can share a destination without mixing. */
 export function layoutOf(options: LayoutOptions): Layout {
-  const table = tidy(options.metadataFilename ?? DEFAULT_TABLE);
+  const table = trimPath(options.metadataFilename ?? DEFAULT_TABLE);
   const work = `.dream/tables/${table}`;
   return {
-    videos: tidy(options.videosSubdir ?? "videos"),
+    videos: trimPath(options.videosSubdir ?? "videos"),
     table,
     failures: table === DEFAULT_TABLE ? "failures.jsonl" : `${table}.failures.jsonl`,
     journal: `${work}/journal`,

@@ -4,11 +4,11 @@ import type { Shard } from "../../src/rows/shard.ts";
 import type { Store } from "../store/store.ts";
 import type { Destination } from "./destination.ts";
 
-// A holder that dies keeps others out for this long at most.
-const TERM_MS = 90_000;
+// If the holder dies, others wait at most this long.
+const DURATION_MS = 90_000;
 const RENEW_EVERY_MS = 30_000;
 
-/** The sole right to buy for a destination, for as long as its holder lives. */
+/** The exclusive right to buy for a destination. It is renewed until it is released. */
 export class Lease {
   readonly #store: Store;
   readonly #key: string;
@@ -18,7 +18,7 @@ export class Lease {
   #renewal: Promise<void> = Promise.resolve();
   #cancelTimer = (): void => {};
 
-  /** Tries for the lease. If another holds it, `lost` is aborted from the start. */
+  /** Tries to take the lease. If another run holds it, `lost` is already aborted. */
   static async take({ store, layout }: Destination, shard?: Shard): Promise<Lease> {
     const part = shard ? `-${shard.index}-of-${shard.count}` : "";
     const lease = new Lease(store, `${layout.work}/lease${part}.json`);
@@ -36,7 +36,7 @@ export class Lease {
     return this.#loss.signal;
   }
 
-  /** Gives the lease up. If that fails, it lapses by itself. */
+  /** Releases the lease. If that fails, the lease expires by itself. */
   async release(): Promise<void> {
     await this.#renewal;
     this.#cancelTimer();
@@ -47,14 +47,12 @@ export class Lease {
   async #claim(): Promise<void> {
     const found = await this.#store.get(this.#key);
     const { owner, expires_at } = Object(found && parseJson(found.bytes));
-    const expiresAt = Date.now() + TERM_MS;
+    const expiresAt = Date.now() + DURATION_MS;
     const claim = encodeText(JSON.stringify({ owner: this.#owner, expires_at: expiresAt }));
     const isFree = owner === this.#owner || !(expires_at > Date.now());
-    if (
-      !isFree || !await this.#store.put(this.#key, claim, { ifVersion: found?.version ?? null })
-    ) {
-      return this.#loss.abort();
-    }
+    const ifVersion = found?.version ?? null;
+    const isOurs = isFree && await this.#store.put(this.#key, claim, { ifVersion });
+    if (!isOurs) return this.#loss.abort();
     this.#expiresAt = expiresAt;
     this.#cancelTimer = startTimer(RENEW_EVERY_MS, () => {
       this.#renewal = this.#claim().catch(() => this.#loss.abort());

@@ -54,16 +54,16 @@ export async function saveRow(
     // The row must be newer than the one that it replaces, even if that writer's clock was ahead.
     const savedAt = new Date(Math.max(Date.now(), (saved?.savedAtMs ?? 0) + 1));
     const row = toRow(record, fileName, savedAt);
-    const entry = await writeRow(target.destination, record, {
-      row,
-      replaces: replaces !== undefined,
-    });
+    const content = { row, replaces: replaces !== undefined };
+    const entry = await writeRow(target.destination, record, content);
     if (entry) return entry;
   }
   throw await saveConflict(target.destination.store, record);
 }
 
-/** Stores a paid video that has no place in the table, and returns the error that says where it is. */
+/**
+ * Stores a paid video that has no place in the table, and returns the error that says where it is.
+ */
 export async function saveConflict(
   store: Store,
   { rowId, mp4Bytes }: Pick<RolloutRecord, "rowId" | "mp4Bytes">,
@@ -104,7 +104,7 @@ async function writeRow(
   // Equal bytes come from a replay of the same rollout, or from our own write being sent twice.
   const existing = await store.get(row.file_name);
   if (existing && equalBytes(existing.bytes, mp4Bytes)) return entry;
-  // If the entry cannot be deleted, its checksum still shows that the video belongs to another.
+  // If the entry cannot be deleted, its checksum still shows that the video is another writer's.
   await store.delete([entry.key]).catch(() => {});
   return undefined;
 }

@@ -21,7 +21,7 @@ export const SHARDS_GLOB = "metadata/*.parquet";
 
 /** Holds, as a JSON object, the cells of a row that the schema has no place for. */
 const EXTRA_COLUMN = "extra_json";
-// In a shard of the vendor's, a column with one of these names is the source's own.
+// In a shard that the vendor's SDK wrote, a column with one of these names came from the source.
 const OUR_OWN_COLUMNS = [
   ...Object.keys(COLUMNS).slice(Object.keys(COLUMNS).indexOf("frame_count")),
   EXTRA_COLUMN,
@@ -32,12 +32,12 @@ export function isShard({ key }: StoredFile): boolean {
   return /^metadata\/[^./][^/]*\.parquet$/.test(key);
 }
 
-/** Whether a shard was written here, rather than by the vendor's SDK. */
-export function isOurs({ columns }: Pick<TableShard, "columns">): boolean {
+/** Whether a shard has our columns. A shard that the vendor's SDK wrote does not. */
+export function hasOurColumns({ columns }: Pick<TableShard, "columns">): boolean {
   return OUR_OWN_COLUMNS.every((name) => columns.has(name));
 }
 
-/** The name of the shard that follows these. */
+/** Returns the key for a new shard after these. */
 export function nextShardKey(shards: readonly TableShard[]): string {
   const indexOf = ({ file }: TableShard): number =>
     Number(/data-(\d+)\./.exec(file.key)?.[1] ?? -1);
@@ -45,17 +45,17 @@ export function nextShardKey(shards: readonly TableShard[]): string {
   return `metadata/data-${String(last + 1).padStart(5, "0")}.parquet`;
 }
 
-/** A row as a shard can take it. */
+/** Renames a cell of the row that has the same name as the column for extra cells. */
 export function toShardRow(row: VideoRow): VideoRow {
   return withoutClashes(row, [EXTRA_COLUMN]) as VideoRow;
 }
 
-/** The schema for a table that starts with these rows. */
-export function firstColumns(rows: readonly Row[]): Columns {
+/** Chooses the schema for a table that starts with these rows. */
+export function initialColumns(rows: readonly Row[]): Columns {
   return new Map([...tableOf(rows).columns, [EXTRA_COLUMN, "string"]]);
 }
 
-/** Writes a shard. No row can fail to fit. */
+/** Encodes a shard. Cells that do not fit the schema go into the column for extra cells. */
 export function encodeShard(rows: readonly Row[], columns: Columns): Promise<Uint8Array> {
   const fitted = rows.map((row): Row => {
     const cells = Object.entries(row);
@@ -74,7 +74,7 @@ function withExtraCells({ [EXTRA_COLUMN]: json, ...row }: Row): Row {
   return isRow(extra) ? { ...row, ...extra } : row;
 }
 
-/** Reads a shard, with its extra back in their rows. */
+/** Reads a shard, and puts the extra cells back into their rows. */
 export async function readShard(
   store: ReadableStore,
   file: StoredFile,
@@ -82,9 +82,9 @@ export async function readShard(
 ): Promise<TableShard> {
   const bytes = await readListed(store, file, { maxBytes: LIMITS.parquetChunkBytes, signal });
   const table = await decodeVideoTable(inMemory(`${store.uri}/${file.key}`, bytes), {
-    cure: "Move it out of that folder, or use another dataset",
+    advice: "Move it out of that folder, or use another dataset",
   });
-  const rows = isOurs(table)
+  const rows = hasOurColumns(table)
     ? table.rows.map(withExtraCells)
     : table.rows.map((row) => withoutClashes(row, OUR_OWN_COLUMNS));
   return { file, columns: table.columns, rows: rows as VideoRow[] };

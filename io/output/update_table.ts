@@ -51,10 +51,10 @@ export function updateTable(
     if (!isWritten) {
       throw new LostRaceError(
         `Cannot write the table in ${describe(store.uri)}: other writers keep changing it. ` +
-          "No row is lost: run it again to list them",
+          "No row is lost: run it again to update the table",
       );
     }
-    // Entries that stay do no harm, and some credentials may not delete.
+    // Some credentials may not delete, and entries that stay do no harm.
     await store.delete(contents.finishedEntries).catch(() => {});
     return contents;
   }, RACE_POLICY);

@@ -26,12 +26,12 @@ export function isVideoRow(cell: Cell): cell is VideoRow {
   return isRow(cell) && typeof cell.row_id === "string" && typeof cell.file_name === "string";
 }
 
-/** Where the recorded clip of a video goes. */
+/** Returns the key of the recorded clip that belongs to a video. */
 export function recordedFileName(fileName: string): string {
   return `recorded/${fileName}`;
 }
 
-/** The row for a video with this metadata. */
+/** Makes the table row for a record. */
 export function toRow(
   { rowId, mp4Bytes, recordedMp4Bytes, metadata, madeFrom }: RolloutRecord,
   fileName: string,
@@ -41,7 +41,7 @@ export function toRow(
   return {
     ...madeFrom as Row,
     ...withoutClashes(isRow(cells) ? cells : {}, SINK_COLUMNS) as Row,
-    // The video itself shows this, even if a stage has built a record of its own.
+    // This is read from the video, because a stage may have built a record without that column.
     ...isEmulatedMp4(mp4Bytes) && { emulated: true },
     row_id: rowId.toWellFormed(),
     file_name: fileName,
@@ -51,12 +51,12 @@ export function toRow(
   };
 }
 
-/** When a row was saved. One that was only adopted counts as older than any. */
+/** Returns when a row was saved. An adopted row has no time, and counts as the oldest. */
 export function savedAtMs(row: Row | undefined): number {
   return row?.saved_at instanceof Date ? row.saved_at.getTime() : 0;
 }
 
-/** The size that a row's video must have, if the row says. The vendor's rows do not. */
+/** Returns the size that a row states for its video. Rows from the vendor's SDK state none. */
 export function videoBytesOf({ video_bytes: size }: Row): number | undefined {
   return typeof size === "number" || typeof size === "bigint" ? Number(size) : undefined;
 }
@@ -67,10 +67,10 @@ export function describeLostRows(rows: readonly VideoRow[]): string {
     `changed or cut short: ${describeSome(rows.map(({ row_id }) => row_id))}`;
 }
 
-/** Reads a parquet file of video rows, or only some of its columns. `cure` ends the error message. */
+/** Reads a parquet file of video rows, or only some columns. `advice` ends any error message. */
 export async function decodeVideoTable(
   source: ByteSource,
-  { columns, cure }: { readonly columns?: readonly string[]; readonly cure: string },
+  { columns, advice }: { readonly columns?: readonly string[]; readonly advice: string },
 ): Promise<VideoTable> {
   try {
     const table = await decodeTable(source, columns);
@@ -78,7 +78,7 @@ export async function decodeVideoTable(
     throw new Error('it has rows with no "row_id" or no "file_name"');
   } catch (cause) {
     const problem = messageOf(Object(cause).cause ?? cause);
-    const message = `Cannot read the table ${describe(source.file.key)}: ${problem}. ${cure}`;
+    const message = `Cannot read the table ${describe(source.file.key)}: ${problem}. ${advice}`;
     throw new StorageError(message, { cause });
   }
 }

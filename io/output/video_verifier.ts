@@ -5,13 +5,13 @@ import type { ReadableStore, StoredFile } from "../store/store.ts";
 import { type Entry, READS_AT_ONCE } from "./journal.ts";
 import { savedAtMs, videoBytesOf, type VideoRow } from "./video_row.ts";
 
-/** Whether a row's video is listed with the size that the row states, or with any if it states none. */
+/** Whether a row's video is listed, is not empty, and has the size that the row states, if any. */
 export function hasExpectedSize(row: VideoRow, videos: ReadonlyMap<string, StoredFile>): boolean {
   const size = videos.get(row.file_name)?.size;
   return Boolean(size) && size === (videoBytesOf(row) ?? size);
 }
 
-/** Checks rows against their videos. It reads a video only when its listed size is not proof enough. */
+/** Checks rows against their videos. It reads a video only if the listed size is not enough. */
 export class VideoVerifier {
   readonly #store: ReadableStore;
   readonly #videos: ReadonlyMap<string, StoredFile>;
@@ -23,10 +23,13 @@ export class VideoVerifier {
     this.#signal = signal;
   }
 
-  /** Returns a row of the table as it should now be, or `undefined` if its video is gone or damaged. */
+  /**
+   * Resolves to a table row with its video's current size, or to `undefined` if the video is
+   * missing or damaged.
+   */
   async verifyRow(row: VideoRow): Promise<VideoRow | undefined> {
     if (hasExpectedSize(row, this.#videos)) return row;
-    // A whole video of another size has been tagged or encoded again. It is still the paid one.
+    // A whole video of another size was tagged or re-encoded. It still counts as the paid video.
     const video = await this.#read(row);
     return video && inspectMp4(video) && { ...row, video_bytes: video.length };
   }
@@ -54,7 +57,9 @@ export class VideoVerifier {
   }
 }
 
-/** Finds the ids that have rows with different digests, so that the video could belong to either. */
+/**
+ * Finds the ids that have rows with different digests, so that the video could belong to either.
+ */
 function findDisputedIds(
   entries: readonly Entry[],
   tableRows: ReadonlyMap<string, VideoRow>,

@@ -26,7 +26,7 @@ export function rolloutsToStore(
 
   async function open({ signal, shard, buying, onWarning }: OpenOptions = {}): Promise<SinkWriter> {
     await prepareDestination(destination, signal);
-    // The lease is taken before the scan, so the scan sees all that its last holder saved.
+    // The lease is taken before the scan, so that the scan sees all that the last holder saved.
     const lease = options.lease && buying ? await Lease.take(destination, shard) : undefined;
     try {
       const scan = await scanDestination(destination, signal);

@@ -1,5 +1,3 @@
-// A long run updates its table now and then, so that resuming after a kill has little to read.
-// Waiting for a share of the table's rows keeps the total cost of rewriting it linear.
 import type { FailedRow } from "../../src/base/run_result.ts";
 import { withoutClashes } from "../../src/rows/columns.ts";
 import type { OpenOptions, RolloutRecord, SavedRows, SinkWriter } from "../../src/rows/sink.ts";
@@ -13,14 +11,16 @@ import { saveRow } from "../output/save_row.ts";
 import { updateTable, waitToRewrite } from "../output/update_table.ts";
 import { describeLostRows, videoBytesOf, type VideoRow } from "../output/video_row.ts";
 
+// A long run updates its table now and then, so that resuming after a kill has little to read. An
+// update waits until the new rows are a share of the table, which keeps the total cost linear.
 const CHECKPOINT = { rows: 1000, share: 0.1, intervalMs: 60_000 };
 
 /** What a {@linkcode StoreWriter} starts from. */
 export interface StoreWriterOptions extends Pick<OpenOptions, "onWarning"> {
   readonly inventory: Inventory;
-  /** Earlier runs have left work that the table lacks. */
+  /** Whether earlier runs left changes that the table does not have yet. */
   readonly needsTableUpdate: boolean;
-  /** The writer releases it when it closes. */
+  /** The lease that this run holds. The writer releases it when it closes. */
   readonly lease?: Lease;
 }
 
@@ -67,9 +67,9 @@ export class StoreWriter implements SinkWriter {
 
   async close(): Promise<void> {
     await Promise.allSettled([...this.#saving.values(), this.#checkpoint]);
-    // If another run holds the lease, that run brings the work of others into the table.
+    // If another run holds the lease, that run adds what earlier runs left to the table.
     const needsTableUpdate = !this.leaseLost?.aborted &&
-      (this.#options.needsTableUpdate || this.#inventory.hasNews);
+      (this.#options.needsTableUpdate || this.#inventory.hasUnsavedFindings);
     try {
       if (needsTableUpdate || this.#entries.size > 0) await this.#updateTable();
     } finally {
@@ -100,9 +100,9 @@ export class StoreWriter implements SinkWriter {
     const ageMs = Date.now() - Math.max(this.#openedAtMs, this.#tableWrittenAtMs);
     if (this.#entries.size < rowsNeeded || ageMs < CHECKPOINT.intervalMs) return;
     // If a checkpoint fails, its entries are still there for the update at the end.
-    this.#checkpoint ??= this.#updateTable().catch(() => {}).then(() =>
-      this.#checkpoint = undefined
-    );
+    this.#checkpoint ??= this.#updateTable()
+      .catch(() => {})
+      .finally(() => this.#checkpoint = undefined);
   }
 
   async #updateTable(): Promise<void> {
@@ -114,7 +114,7 @@ export class StoreWriter implements SinkWriter {
     if (lost.length > 0) this.#options.onWarning?.(describeLostRows(lost));
   }
 
-  /** Adds what the inventory has learnt to the contents, and returns whether a row changed. */
+  /** Applies the inventory's findings to the contents, and returns whether a row changed. */
   #amend({ rows, failures }: Contents): boolean {
     for (const [rowId, failure] of failures) {
       if (this.#inventory.isOutdated(failure)) failures.delete(rowId);
@@ -123,7 +123,7 @@ export class StoreWriter implements SinkWriter {
     for (const [rowId, cells] of this.#inventory.measuredCells) {
       const row = rows.get(rowId);
       if (!row || videoBytesOf(row) !== undefined) continue;
-      // The row is the vendor's, and its source may have had columns with the same names as ours.
+      // The vendor's SDK wrote this row, and its source may have had columns named like ours.
       const clashes = Object.keys(cells).filter((name) => (row[name] ?? null) !== null);
       rows.set(rowId, { ...withoutClashes(row, clashes), ...cells } as VideoRow);
       hasChanged = true;

@@ -16,14 +16,14 @@ import {
   toPrefix,
 } from "./store.ts";
 
-const DRAFTS = ".dream/tmp";
-const TURN_MS = 20;
+const TEMP_FOLDER = ".dream/tmp";
+const MAX_BLOCKING_MS = 20;
 const SMALL_FILE_BYTES = 1024 * 1024;
-// A lock is held for one stat and one rename, so an older one is a dead process's.
+// A lock is held only for one stat and one rename, so an older lock belongs to a dead process.
 const STALE_LOCK_MS = 5_000;
-const STALE_DRAFT_MS = 60 * 60_000;
+const STALE_TEMP_FILE_MS = 60 * 60_000;
 
-const CURES: Readonly<Record<string, string>> = {
+const ADVICE: Readonly<Record<string, string>> = {
   ENOSPC: ". The disk is full: free some space and run it again",
   EDQUOT: ". The disk quota is used up: free some space and run it again",
   EACCES: ". Check the folder's permissions",
@@ -33,26 +33,23 @@ function isAbsent(error: unknown): boolean {
   return ["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) as string);
 }
 
-// The change time and the inode show a file that is replaced by one of the same size and date.
+// The change time and the inode reveal a file that was replaced by one of the same size and date.
 function versionOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
-  return [size, Math.floor(mtimeMs), Math.floor(ctimeMs), ino ?? 0].map((n) => n.toString(36)).join(
-    "-",
-  );
+  const numbers = [size, Math.floor(mtimeMs), Math.floor(ctimeMs), ino ?? 0];
+  return numbers.map((number) => number.toString(36)).join("-");
 }
 
 /**
- * A folder on a local disk. Links are followed.
- *
- * Short calls are synchronous, since a trip to the thread pool costs several times the call. Other
- * work is given a turn between them.
+ * A folder on a local disk. Links are followed. Short calls are synchronous, because using the
+ * thread pool costs several times as much as the call. The store yields to the event loop between
+ * them.
  */
 export class DirStore implements Store {
   readonly uri: string;
   readonly #fs: typeof import("node:fs");
   readonly #path: typeof import("node:path");
-  #draftPrefix: string | undefined;
-  #drafts = 0;
-  #turnStartedAt = Date.now();
+  #hasWritten = false;
+  #yieldedAtMs = Date.now();
 
   constructor(location: string | URL) {
     requireDisk(`use the folder ${describe(String(location))}`);
@@ -80,10 +77,10 @@ export class DirStore implements Store {
     for (const path of await this.#readFolder(folder)) {
       const holdsCursor = path.endsWith("/") && after.startsWith(path);
       if (compareKeys(path, after) <= 0 && !holdsCursor) continue;
-      if (this.#isTurnOver) await this.#giveWay(signal);
+      await this.#yieldIfDue(signal);
       const key = path.replace(/\/$/, "");
       const stats = this.#stat(key);
-      // A link to nothing is listed, so that its row fails rather than vanishes.
+      // A broken link is listed, so that its row fails and is not silently left out.
       if (!stats) yield { key, size: 0, version: "" };
       else if (stats.isFile()) yield { key, size: stats.size, version: versionOf(stats) };
       else if (stats.isDirectory() && !options.shallow) {
@@ -95,7 +92,10 @@ export class DirStore implements Store {
     }
   }
 
-  /** The sorted paths in a folder. Those of subfolders end in `/`, which makes them sort as keys do. */
+  /**
+   * Returns the sorted paths in a folder. A subfolder's path ends in `/`, so that it sorts like the
+   * keys inside it.
+   */
   async #readFolder(folder: string): Promise<string[]> {
     const entries = await this.#fs.promises.readdir(this.#pathOf(folder), { withFileTypes: true });
     return entries.map((entry) => {
@@ -105,22 +105,27 @@ export class DirStore implements Store {
   }
 
   async get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
-    if (this.#isTurnOver) await this.#giveWay();
+    await this.#yieldIfDue();
     signal?.throwIfAborted();
     try {
-      // Taken first, so that a file replaced meanwhile fails a later conditional put.
+      // The version is read first, so that a later conditional put fails if the file is replaced
+      // during this read.
       const stats = this.#stat(key);
       if (!stats?.isFile()) return undefined;
       const bytes = range
         ? await this.#readRange(key, range.start, Math.min(range.end, stats.size))
-        : stats.size > SMALL_FILE_BYTES
-        ? asBytes(await this.#fs.promises.readFile(this.#pathOf(key)))
-        : asBytes(this.#fs.readFileSync(this.#pathOf(key)));
+        : await this.#readWhole(key, stats.size);
       return { bytes, version: versionOf(stats) };
     } catch (error) {
       if (isAbsent(error)) return undefined;
       throw this.#error("read", key, error);
     }
+  }
+
+  async #readWhole(key: string, size: number): Promise<Uint8Array> {
+    const path = this.#pathOf(key);
+    if (size <= SMALL_FILE_BYTES) return asBytes(this.#fs.readFileSync(path));
+    return asBytes(await this.#fs.promises.readFile(path));
   }
 
   async #readRange(key: string, start: number, end: number): Promise<Uint8Array> {
@@ -140,13 +145,15 @@ export class DirStore implements Store {
   }
 
   async put(key: string, bytes: Uint8Array, options: PutOptions = {}): Promise<boolean> {
-    const name = `${this.#draftPrefix ??= randomHex(16)}-${this.#drafts++}.tmp`;
+    const name = `${randomHex(16)}.tmp`;
+    const isFirstWrite = !this.#hasWritten;
+    this.#hasWritten = true;
     try {
-      if (this.#drafts === 1) await this.#sweepDrafts();
-      const draft = this.#pathOf(`${DRAFTS}/${name}`);
-      return await this.#putVia(draft, key, bytes, options).catch((error) => {
+      if (isFirstWrite) await this.#deleteStaleTempFiles();
+      const tempPath = this.#pathOf(`${TEMP_FOLDER}/${name}`);
+      return await this.#putVia(tempPath, key, bytes, options).catch((error) => {
         if (errorCode(error) !== "EXDEV") throw error;
-        // The target is on another disk, so the draft must lie beside it.
+        // The target is on another disk, so the temporary file must be in the target's folder.
         const beside = this.#path.join(this.#pathOf(key), "..", `.${name}`);
         return this.#putVia(beside, key, bytes, options);
       });
@@ -155,39 +162,43 @@ export class DirStore implements Store {
     }
   }
 
+  /** Writes a temporary file and then moves it into place, so the write is whole or absent. */
   async #putVia(
-    draft: string,
+    tempPath: string,
     key: string,
     bytes: Uint8Array,
     options: PutOptions,
   ): Promise<boolean> {
     const { ifVersion, durable } = options;
     const target = this.#pathOf(key);
-    let isDraftLeft = true;
+    let hasTempFile = true;
     const move = (): boolean => {
-      this.#withFolder(target, () => this.#fs.renameSync(draft, target));
-      isDraftLeft = false;
+      this.#withFolder(target, () => this.#fs.renameSync(tempPath, target));
+      hasTempFile = false;
       return true;
     };
     try {
-      this.#withFolder(draft, () => this.#fs.writeFileSync(draft, bytes));
-      if (durable) await this.#flush(draft);
+      this.#withFolder(tempPath, () => this.#fs.writeFileSync(tempPath, bytes));
+      if (durable) await this.#flush(tempPath);
       if (ifVersion === undefined) return move();
-      if (ifVersion === null && this.#tryLink(draft, target)) return true;
-      return await this.#locked(() => {
+      if (ifVersion === null && this.#tryLink(tempPath, target)) return true;
+      return await this.#withLock(() => {
         const stats = this.#stat(key);
         if (stats && !stats.isFile()) throw new Error("a folder is in its place");
         return (stats ? versionOf(stats) : null) === ifVersion && move();
       });
     } finally {
-      if (isDraftLeft) this.#unlink(draft);
+      if (hasTempFile) this.#unlink(tempPath);
     }
   }
 
-  /** A link fails if its name is taken. Where there are no links, the lock does the job. */
-  #tryLink(draft: string, target: string): boolean {
+  /**
+   * Creates the target as a hard link, which fails if the name is taken. On a disk without hard
+   * links it always fails, and the caller uses the lock.
+   */
+  #tryLink(tempPath: string, target: string): boolean {
     try {
-      this.#withFolder(target, () => this.#fs.linkSync(draft, target));
+      this.#withFolder(target, () => this.#fs.linkSync(tempPath, target));
       return true;
     } catch {
       return false;
@@ -196,7 +207,7 @@ export class DirStore implements Store {
 
   async delete(keys: readonly string[]): Promise<void> {
     for (const key of keys) {
-      if (this.#isTurnOver) await this.#giveWay();
+      await this.#yieldIfDue();
       try {
         this.#unlink(this.#pathOf(key));
       } catch (error) {
@@ -218,7 +229,7 @@ export class DirStore implements Store {
     await file.sync().finally(() => file.close());
   }
 
-  /** Makes the folder only when it turns out to be missing. */
+  /** Runs a write. If the folder turns out to be missing, it creates it and writes again. */
   #withFolder(path: string, write: () => void): void {
     try {
       write();
@@ -229,8 +240,8 @@ export class DirStore implements Store {
     }
   }
 
-  async #locked<T>(task: () => T): Promise<T> {
-    const key = `${DRAFTS}/lock`;
+  async #withLock<T>(task: () => T): Promise<T> {
+    const key = `${TEMP_FOLDER}/lock`;
     const lock = this.#pathOf(key);
     await retry(() => {
       const takenAt = this.#stat(key)?.mtimeMs ?? Date.now();
@@ -244,21 +255,19 @@ export class DirStore implements Store {
     }
   }
 
-  /** Removes what killed runs left half written. */
-  async #sweepDrafts(): Promise<void> {
-    for await (const { key } of this.list(DRAFTS)) {
+  /** Removes the temporary files that killed runs left behind. */
+  async #deleteStaleTempFiles(): Promise<void> {
+    for await (const { key } of this.list(TEMP_FOLDER)) {
       const writtenAt = this.#stat(key)?.mtimeMs ?? Date.now();
-      if (Date.now() - writtenAt > STALE_DRAFT_MS) await this.delete([key]);
+      if (Date.now() - writtenAt > STALE_TEMP_FILE_MS) await this.delete([key]);
     }
   }
 
-  get #isTurnOver(): boolean {
-    return Date.now() - this.#turnStartedAt > TURN_MS;
-  }
-
-  async #giveWay(signal?: AbortSignal): Promise<void> {
+  /** Lets the event loop run, if synchronous calls may have blocked it for too long. */
+  async #yieldIfDue(signal?: AbortSignal): Promise<void> {
+    if (Date.now() - this.#yieldedAtMs <= MAX_BLOCKING_MS) return;
     await sleep(0, signal);
-    this.#turnStartedAt = Date.now();
+    this.#yieldedAtMs = Date.now();
   }
 
   #stat(key: string): Stats | undefined {
@@ -279,8 +288,8 @@ export class DirStore implements Store {
   }
 
   #error(verb: string, key: string, cause: unknown): DreamError {
-    const cure = CURES[errorCode(cause) as string] ?? "";
+    const advice = ADVICE[errorCode(cause) as string] ?? "";
     const path = describe(key ? `${this.uri}/${key}` : this.uri);
-    return new StorageError(`Cannot ${verb} ${path}: ${messageOf(cause)}${cure}`, { cause });
+    return new StorageError(`Cannot ${verb} ${path}: ${messageOf(cause)}${advice}`, { cause });
   }
 }

@@ -19,30 +19,30 @@ import { findToken, type HubOptions, resolveEndpoint } from "./hub_settings.ts";
 
 /** Options for a {@linkcode HubConnection}. */
 export interface ConnectionOptions extends HubOptions {
-  /** Hears of each wait for a quota. */
+  /** Called each time a request waits for the Hub's quota. */
   readonly onWarning?: (message: string) => void;
-  /** Ends those waits, and lets requests finish. */
+  /** Ends a wait for the quota, but lets requests finish. */
   readonly waitSignal?: AbortSignal;
 }
 
-/** One request to the Hub, or to a signed URL that it gave. */
+/** One request to the Hub, or to a signed URL that the Hub returned. */
 export interface HubRequest {
-  /** What it is for, to follow "Cannot" in a message. */
+  /** The purpose of the request, as it follows "Cannot" in an error message. */
   readonly action: string;
   readonly method?: string;
   readonly headers?: Readonly<Record<string, string>>;
   readonly body?: BodyInit;
   readonly maxBytes?: number;
   readonly signal?: AbortSignal;
-  /** It may have taken effect though it failed, so only a 429 has it sent again. */
+  /** The request may take effect even if it fails, so it is sent again only after a 429. */
   readonly once?: boolean;
-  /** Whether a refusal is an answer to hand back, rather than an error. */
+  /** Whether to return a reply that is not a success, instead of throwing. */
   readonly accepts?: (reply: Reply) => boolean;
 }
 
 /** The last reply of a chain of redirects. */
 export interface HubReply extends Reply {
-  /** Those of the first, which is where the Hub describes a file. */
+  /** The headers of the first reply in the chain, where the Hub describes a file. */
   readonly firstHeaders: Headers;
   readonly wasRedirected: boolean;
 }
@@ -51,9 +51,9 @@ export interface HubReply extends Reply {
 export const HUB_RETRY = resolveRetry({ maxAttempts: 5, maxRetryAfterMs: 2 * 60 * 60_000 });
 
 const MAX_QUOTA_WAITS = 20;
-const UNSTATED_WAIT = resolveRetry({ baseDelayMs: 1000, maxDelayMs: 5 * 60_000 });
+const DEFAULT_QUOTA_WAIT = resolveRetry({ baseDelayMs: 1000, maxDelayMs: 5 * 60_000 });
 
-/** Sends every request to the Hub: token, timeout, redirects, retries and quota waits. */
+/** Sends requests to the Hub. It handles the token, timeouts, redirects, retries and quotas. */
 export class HubConnection {
   readonly endpoint: string;
   readonly #options: ConnectionOptions;
@@ -66,22 +66,19 @@ export class HubConnection {
   }
 
   /**
-   * Sends a request to a URL, or to a path of the Hub. It resolves to a success or an accepted
-   * refusal; any other outcome is a `StorageError`.
+   * Sends a request to a URL, or to a path on the Hub. It resolves to a successful reply, or to one
+   * that `accepts` allows. Any other outcome is a `StorageError`.
    */
   async send(url: string, request: HubRequest): Promise<HubReply> {
     const { action, signal, accepts } = request;
     const token = await this.#token();
+    const attempt = async (): Promise<HubReply> => {
+      const reply = await this.#followRedirects(url, request, token);
+      if (reply.ok || accepts?.(reply)) return reply;
+      throw ExchangeError.refused(reply);
+    };
     try {
-      return await retry(
-        async () => {
-          const reply = await this.#follow(url, request, token);
-          if (reply.ok || accepts?.(reply)) return reply;
-          throw ExchangeError.refused(reply);
-        },
-        this.#policyFor(request),
-        signal,
-      );
+      return await retry(attempt, this.#policyFor(request), signal);
     } catch (error) {
       if (!(error instanceof ExchangeError)) throw error;
       if (error.reply) throw hubError(action, error.reply, token);
@@ -89,7 +86,7 @@ export class HubConnection {
     }
   }
 
-  /** Sends JSON. */
+  /** Sends a POST request with a JSON body. */
   post(url: string, json: object, request: HubRequest): Promise<HubReply> {
     const headers = { "content-type": "application/json", ...request.headers };
     return this.send(url, { ...request, method: "POST", headers, body: JSON.stringify(json) });
@@ -103,7 +100,7 @@ export class HubConnection {
     return (error, attempt) => {
       const reply = error instanceof ExchangeError ? error.reply : undefined;
       if (reply?.status !== 429) return otherFailures(error, attempt - waits);
-      const askedMs = requestedWaitMs(reply) ?? backoffMs(UNSTATED_WAIT, waits + 1);
+      const askedMs = requestedWaitMs(reply) ?? backoffMs(DEFAULT_QUOTA_WAIT, waits + 1);
       if (++waits > MAX_QUOTA_WAITS || askedMs > HUB_RETRY.maxRetryAfterMs) return undefined;
       const delayMs = Math.max(askedMs, backoffMs(HUB_RETRY, waits));
       if (!waitSignal?.aborted) {
@@ -113,7 +110,7 @@ export class HubConnection {
     };
   }
 
-  async #follow(start: string, request: HubRequest, token?: string): Promise<HubReply> {
+  async #followRedirects(start: string, request: HubRequest, token?: string): Promise<HubReply> {
     const { fetch, timeoutMs = 120_000 } = this.#options;
     const { method = "GET", body, maxBytes = LIMITS.jsonReplyBytes, signal } = request;
     let url = toUrl(start.startsWith("/") ? this.endpoint + start : start, this.endpoint);
@@ -155,15 +152,15 @@ function describeWait(delayMs: number): string {
 function toUrl(address: string, base: string): URL {
   const url = toHttpUrl(address, base);
   if (url) return url;
-  throw new ExchangeError("the Hub named an address that is not an HTTP one");
+  throw new ExchangeError("the Hub returned an address that is not an HTTP URL");
 }
 
-/** The JSON of a reply, which must have a certain form. */
+/** Parses the JSON of a reply, and throws if it does not match the schema. */
 export function readReply<T>(action: string, reply: Reply, schema: z.ZodMiniType<T>): T {
   const { success, data } = z.safeParse(schema, parseJson(reply.body));
   if (success) return data;
   throw new StorageError(
-    `Cannot ${action}: the reply is not one that the Hub gives. Check "endpoint" and HF_ENDPOINT`,
+    `Cannot ${action}: the reply does not look like the Hub's. Check "endpoint" and HF_ENDPOINT`,
     { statusCode: reply.status },
   );
 }

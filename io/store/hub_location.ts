@@ -2,28 +2,28 @@ import { InputValidationError } from "../../src/base/errors.ts";
 import { describe, redact } from "../../src/base/text.ts";
 import { isContained } from "./store.ts";
 
-/** A dataset on the Hub, or a place in one. */
+/** A dataset on the Hub, or a folder or file in one. */
 export interface HubLocation {
-  /** As `owner/name`. */
+  /** The dataset's name, as `owner/name`. */
   readonly repo: string;
   /** A branch, a tag or a commit. */
   readonly revision?: string;
-  /** A folder or a file, or `""` for the top. */
+  /** The path of a folder or a file, or `""` for the whole dataset. */
   readonly path: string;
 }
 
-// As in Python's `HfFileSystem`, only the Hub's own refs may hold a bare slash.
+// As in Python's `HfFileSystem`, only the Hub's own refs may contain a slash that is not escaped.
 const LOCATION =
   /^(?:hf:\/\/datasets\/)?(\w[\w.-]*\/\w[\w.-]*)(?:@(refs\/(?:convert|pr)\/\w+|[^/]+))?(?:\/(.*))?$/is;
 
-/** Reads `[hf://datasets/]owner/name[@revision][/path]`, or gives `undefined` for anything else. */
+/** Parses `[hf://datasets/]owner/name[@revision][/path]`. Returns `undefined` for other text. */
 export function matchHubLocation(text: string): HubLocation | undefined {
   const [, repo, revision, path = ""] = LOCATION.exec(text.trim().replace(/\/+$/, "")) ?? [];
   if (!repo || (path && !isContained(path)) || /^\.+$/.test(revision)) return undefined;
   return { repo, revision: revision?.replace(/%2f/gi, "/"), path };
 }
 
-/** Reads a location, or throws an `InputValidationError`. */
+/** Parses a location, or throws an `InputValidationError`. */
 export function parseHubLocation(text: string): HubLocation {
   const location = matchHubLocation(text);
   if (location) return location;

@@ -1,4 +1,4 @@
-// What a reply from the Hub that is not a success means.
+// Interprets the Hub's error replies.
 import { decodeText, parseJson } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
 import type { Reply } from "../../src/http/exchange.ts";
@@ -11,7 +11,7 @@ const UNITS_MS: Readonly<Record<string, number>> = {
   hour: 3_600_000,
 };
 const LOG_IN = 'Set HF_TOKEN or run "hf auth login"';
-const CURES: Readonly<Record<string, string>> = {
+const ADVICE: Readonly<Record<string, string>> = {
   RepoNotFound: `Check its name. A private dataset needs a token that may read it. ${LOG_IN}`,
   RevisionNotFound: "Check the revision",
   GatedRepo: `Accept the dataset's terms on its page. ${LOG_IN}`,
@@ -20,12 +20,12 @@ const CURES: Readonly<Record<string, string>> = {
   429: "Wait, and run it again",
 };
 
-/** The Hub's own word for a refusal, such as `EntryNotFound`. */
+/** Returns the Hub's code for an error, such as `EntryNotFound`. */
 export function errorCodeOf({ headers }: Reply): string {
   return headers.get("x-error-code") ?? "";
 }
 
-/** The wait that a 429 asks for. The hourly quota on commits may name it only in the body. */
+/** Returns the wait that a 429 asks for. The hourly commit quota may state it only in the body. */
 export function requestedWaitMs({ headers, body }: Reply): number | undefined {
   const quota = headers.get("ratelimit") ?? "";
   const reset = /\bt=(\d+)/.exec(quota);
@@ -33,20 +33,21 @@ export function requestedWaitMs({ headers, body }: Reply): number | undefined {
   const [, amount, unit] = /\b(?:in|after|wait) (?:[a-z]+ ){0,2}?(\d+|an?) (second|minute|hour)/
     .exec(decodeText(body).toLowerCase()) ?? [];
   const statedMs = unit ? (/\d/.test(amount) ? Number(amount) : 1) * UNITS_MS[unit] : undefined;
-  // A header with requests to spare speaks of another quota than the one that ran out.
+  // If the header says that requests remain, it describes a different quota from the exhausted one.
   return retryAfterMs(headers) ?? (/\br=0\b/.test(quota) ? resetMs : statedMs ?? resetMs);
 }
 
-/** The error for a refusal, with the Hub's reason and what to do about it. */
+/** Makes the error for a failed reply, with the Hub's reason and what to do about it. */
 export function hubError(action: string, reply: Reply, token?: string): StorageError {
   const { status, headers, body } = reply;
   const { error, message } = Object(parseJson(body));
-  const said = [error, message, headers.get("x-error-message")].find((s) => typeof s === "string");
-  const reason = said ? `: ${printable(shorten(redact(said, [token]), 300))}` : "";
-  const cure = [errorCodeOf(reply), String(status)].find((key) => Object.hasOwn(CURES, key));
+  const candidates = [error, message, headers.get("x-error-message")];
+  const hubMessage = candidates.find((text) => typeof text === "string");
+  const reason = hubMessage ? `: ${printable(shorten(redact(hubMessage, [token]), 300))}` : "";
+  const adviceKey = [errorCodeOf(reply), String(status)].find((key) => Object.hasOwn(ADVICE, key));
   return new StorageError(
     `Cannot ${action}: the Hub answered ${status}${reason.replace(/\.$/, "")}` +
-      (cure ? `. ${CURES[cure]}` : ""),
+      (adviceKey ? `. ${ADVICE[adviceKey]}` : ""),
     { statusCode: status, requestId: headers.get("x-request-id") },
   );
 }

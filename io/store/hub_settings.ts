@@ -1,4 +1,4 @@
-// Finds the Hub and the token where Python's `huggingface_hub` does.
+// Finds the Hub's address and the token in the same places as Python's `huggingface_hub`.
 import { is } from "../../src/base/arguments.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
 import { builtin, env, hasDisk } from "../../src/base/host.ts";
@@ -33,7 +33,7 @@ function pathVariable(name: string): string | undefined {
   return variable(name)?.replace(/^~(?=$|[/\\])/, homeFolder);
 }
 
-// Not `os.homedir()`, for which Deno wants a permission of its own.
+// This avoids `os.homedir()`, which needs an extra permission on Deno.
 function homeFolder(): string {
   return variable("HOME") ?? variable("USERPROFILE") ?? ".";
 }
@@ -55,13 +55,13 @@ export function resolveEndpoint(options: HubOptions): string {
   );
 }
 
-/** The token, if there is one anywhere. */
+/** Finds the token in the options, the environment or the saved login. */
 export async function findToken(options: HubOptions): Promise<string | undefined> {
   const token = unpaste(options.token) ?? variable("HF_TOKEN") ??
     variable("HUGGING_FACE_HUB_TOKEN") ?? unpaste(await readLogin());
   if (token === undefined || /^[\x21-\x7e]+$/.test(token)) return token;
   throw new InputValidationError(
-    "Cannot use the Hub token: it holds a space or a character that no token has. Copy it again",
+    "Cannot use the Hub token: it contains a space or another invalid character. Copy it again",
   );
 }
 

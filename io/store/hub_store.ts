@@ -1,7 +1,6 @@
 import * as z from "zod/mini";
 import { StorageError } from "../../src/base/errors.ts";
 import { LIMITS } from "../../src/base/limits.ts";
-import { toArray } from "../../src/base/streams.ts";
 import { describe } from "../../src/base/text.ts";
 import type { Reply } from "../../src/http/exchange.ts";
 import { type HubConnection, readReply } from "./hub_connection.ts";
@@ -17,21 +16,17 @@ import {
   toPrefix,
 } from "./store.ts";
 
-/** What the Hub says of a dataset at one commit. */
-export interface Revision {
-  readonly sha: string;
-  readonly private?: boolean;
-  /** The YAML at the top of its card, parsed. */
-  readonly cardData?: unknown;
-}
-
-const revision = z.object({
+const revisionSchema = z.object({
   sha: z.string().check(z.regex(/^[\w-]+$/)),
   private: z.optional(z.boolean()),
+  /** The parsed YAML from the top of the dataset's card. */
   cardData: z.optional(z.unknown()),
 });
 
-const tree = z.array(z.object({
+/** The Hub's description of a dataset at one commit. */
+export type Revision = Readonly<z.infer<typeof revisionSchema>>;
+
+const treeSchema = z.array(z.object({
   type: z.string(),
   path: z.string(),
   size: z.optional(z.number()),
@@ -39,14 +34,14 @@ const tree = z.array(z.object({
   lfs: z.nullish(z.object({ oid: z.optional(z.string()) })),
 }));
 
-// The commit is known to be there, so a 404 with no code is about the path too.
+// The commit is known to exist, so a 404 without an error code also means that the path is missing.
 function isMissing(reply: Reply): boolean {
   return reply.status === 404 && ["EntryNotFound", ""].includes(errorCodeOf(reply));
 }
 
 /**
- * A dataset on the Hub, or a folder of one. It keeps to the commit that it first saw, so a new
- * store is needed to see later ones.
+ * A dataset on the Hub, or a folder of one. The store always reads the commit that it saw first, so
+ * a new store is needed to see later commits.
  */
 export class HubStore implements ReadableStore {
   readonly uri: string;
@@ -55,7 +50,7 @@ export class HubStore implements ReadableStore {
   readonly #prefix: string;
   #pinned: Revision | undefined;
 
-  /** A commit that is known already need not be asked for. */
+  /** If `pinned` is given, the store reads that commit and does not ask the Hub for one. */
   constructor(hub: HubConnection, location: HubLocation, pinned?: Revision) {
     this.uri = hubUri(location);
     this.#hub = hub;
@@ -64,55 +59,50 @@ export class HubStore implements ReadableStore {
     this.#pinned = pinned;
   }
 
-  /** The commit that this store reads. */
+  /** Resolves to the commit that this store reads. The first call chooses it. */
   async pin(signal?: AbortSignal): Promise<Revision> {
     if (this.#pinned) return this.#pinned;
     const { repo, revision: name = "main" } = this.#location;
     const action = `open ${describe(this.uri)}`;
     const url = `/api/datasets/${repo}/revision/${encodeURIComponent(name)}`;
-    // Unless it is told what is wanted, the Hub names every file of the dataset.
+    // Without this query, the Hub's reply lists every file of the dataset.
     const query = "?expand=sha&expand=private&expand=cardData";
-    const found = readReply(
-      action,
-      await this.#hub.send(url + query, { action, signal }),
-      revision,
-    );
+    const reply = await this.#hub.send(url + query, { action, signal });
+    const found = readReply(action, reply, revisionSchema);
     return this.#pinned ??= found;
   }
 
   async *list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
-    // The Hub does not document the order of its listings, and cannot start one at a key.
-    yield* sortListing(await toArray(this.#listTree(folder, options)), options.after);
-  }
-
-  async *#listTree(
-    folder: string,
-    { shallow, signal }: ListFilesOptions,
-  ): AsyncGenerator<StoredFile> {
+    const { shallow, after, signal } = options;
     const action = `list ${describe(`${this.uri}/${folder}`)}`;
     const root = `/api/datasets/${this.#location.repo}/tree`;
+    const files: StoredFile[] = [];
     const seen = new Set<string>();
     let url: string | undefined = `${root}/${await this.#pathOf(action, folder, signal)}` +
       `?recursive=${!shallow}&expand=false`;
     while (url) {
-      if (seen.has(url)) throw new StorageError(`Cannot ${action}: its pages run in a circle`);
+      if (seen.has(url)) {
+        throw new StorageError(`Cannot ${action}: its pages link back to an earlier one`);
+      }
       const accepts = seen.size === 0 ? isMissing : undefined;
       seen.add(url);
       const reply: Reply = await this.#hub.send(url, { action, signal, accepts });
       if (!reply.ok) return;
-      for (const { type, path, size = 0, oid = "", lfs } of readReply(action, reply, tree)) {
+      for (const { type, path, size = 0, oid = "", lfs } of readReply(action, reply, treeSchema)) {
         if (type !== "file" || !path.startsWith(this.#prefix)) continue;
-        yield { key: path.slice(this.#prefix.length), size, version: lfs?.oid ?? oid };
+        files.push({ key: path.slice(this.#prefix.length), size, version: lfs?.oid ?? oid });
       }
       url = /<([^>]+)>\s*;\s*rel="?next/.exec(reply.headers.get("link") ?? "")?.[1];
     }
+    // The Hub does not document the order of its listings, and cannot start one at a key.
+    yield* sortListing(files, after);
   }
 
   async get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
     const action = `read ${describe(`${this.uri}/${key}`)}`;
     const root = `/datasets/${this.#location.repo}/resolve`;
     const length = range ? range.end - range.start : 0;
-    // Each read is resolved afresh, since the signed URL that it leads to expires.
+    // Each read asks the Hub again, because the signed URL that it redirects to expires.
     const reply = await this.#hub.send(`${root}/${await this.#pathOf(action, key, signal)}`, {
       action,
       headers: range && { range: `bytes=${range.start}-${range.start + Math.max(0, length - 1)}` },

@@ -1,5 +1,6 @@
-// The Hub's upload protocol. `@huggingface/hub` speaks it too, but wants every file of a commit as
-// a blob at once, and bundles as its Node build, which a Worker cannot load without `node:fs`.
+// The Hub's upload protocol. `@huggingface/hub` implements it too, but needs every file of a commit
+// as a blob at once. It also bundles as its Node build, which a Worker cannot load without
+// `node:fs`.
 import * as z from "zod/mini";
 import { asBytes, type Bytes, sha256, toBase64 } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
@@ -7,137 +8,143 @@ import { mapPooled } from "../../src/base/sync.ts";
 import { describe, redact } from "../../src/base/text.ts";
 import { type HubConnection, readReply } from "./hub_connection.ts";
 
-/** The content of a file, which is read only while it is needed. */
-export type Content = () => Promise<Uint8Array>;
+/** Reads the content of a file. It is called whenever the bytes are needed, to save memory. */
+export type ReadContent = () => Promise<Uint8Array>;
 
-/** A line of a commit. */
+/** One line in the body of a commit request. */
 export interface Operation {
   readonly key: "header" | "file" | "lfsFile" | "deletedFile";
   readonly value: object;
 }
 
-/** What the Hub is told of a file before it is sent. */
-export interface Outline {
+/** The dataset that files are uploaded to. */
+export interface UploadTarget {
+  readonly hub: HubConnection;
+  /** The dataset's name, as `owner/name`. */
+  readonly repo: string;
+  /** The purpose of the upload, as it follows "Cannot" in an error message. */
+  readonly action: string;
+}
+
+/** What the Hub needs to know to choose how a file is uploaded. */
+interface FileSample {
   readonly path: string;
   readonly size: number;
-  /** Its start, in base64. */
+  /** The first bytes of the file, in base64. */
   readonly sample: string;
 }
 
-interface Upload extends Outline {
+interface Upload extends FileSample {
+  /** The SHA-256 of the file. */
   readonly oid: string;
-  readonly read: Content;
+  readonly read: ReadContent;
 }
 
 const FILES_PER_REQUEST = 100;
-// A Worker has six connections, and the engine's take most of them.
+// A Worker has six connections, and requests to the engine take most of them.
 const FILES_AT_ONCE = 4;
 const SAMPLE_BYTES = 512;
 const LFS_JSON = "application/vnd.git-lfs+json";
 
-const modes = z.object({ files: z.array(z.object({ path: z.string(), uploadMode: z.string() })) });
-const link = z.object({ href: z.string(), header: z.nullish(z.record(z.string(), z.unknown())) });
-const batch = z.object({
+const modesSchema = z.object({
+  files: z.array(z.object({ path: z.string(), uploadMode: z.string() })),
+});
+const linkSchema = z.object({
+  href: z.string(),
+  header: z.nullish(z.record(z.string(), z.unknown())),
+});
+const batchSchema = z.object({
   objects: z.array(z.object({
     oid: z.string(),
     error: z.nullish(z.object({ message: z.string() })),
-    actions: z.nullish(z.object({ upload: z.nullish(link) })),
+    actions: z.nullish(z.object({ upload: z.nullish(linkSchema) })),
   })),
 });
 
-/** Sends files to a dataset, ahead of the commit that names them. */
-export class Uploader {
-  readonly #hub: HubConnection;
-  readonly #repo: string;
-  readonly #action: string;
+/** Asks the Hub which files must be uploaded through LFS. The token must be allowed to write. */
+export async function findLfsPaths(
+  { hub, repo, action }: UploadTarget,
+  samples: readonly FileSample[],
+  signal?: AbortSignal,
+): Promise<Set<string>> {
+  const files = samples.map(({ path, size, sample }) => ({ path, size, sample }));
+  const url = `/api/datasets/${repo}/preupload/main`;
+  const modes = readReply(action, await hub.post(url, { files }, { action, signal }), modesSchema);
+  return new Set(modes.files.filter((file) => file.uploadMode === "lfs").map(({ path }) => path));
+}
 
-  constructor(hub: HubConnection, repo: string, action: string) {
-    this.#hub = hub;
-    this.#repo = repo;
-    this.#action = action;
-  }
-
-  /** Asks which of some files must go through LFS. It takes the right to write. */
-  async findLarge(outlines: readonly Outline[], signal?: AbortSignal): Promise<Set<string>> {
-    const files = outlines.map(({ path, size, sample }) => ({ path, size, sample }));
-    const reply = await this.#hub.post(`/api/datasets/${this.#repo}/preupload/main`, { files }, {
-      action: this.#action,
-      signal,
+/**
+ * Uploads the large files through LFS, a few at a time. It resolves to the operations that add all
+ * the files to a commit. A small file travels inside its operation.
+ */
+export async function uploadFiles(
+  target: UploadTarget,
+  files: readonly (readonly [path: string, read: ReadContent])[],
+): Promise<Operation[]> {
+  const operations: Operation[] = [];
+  for (let start = 0; start < files.length; start += FILES_PER_REQUEST) {
+    const group = files.slice(start, start + FILES_PER_REQUEST);
+    const uploads = await mapPooled(group, FILES_AT_ONCE, async ([path, read]) => {
+      const bytes = await read();
+      const sample = toBase64(bytes.subarray(0, SAMPLE_BYTES));
+      return { path, read, sample, size: bytes.length, oid: await sha256(bytes) };
     });
-    const large = readReply(this.#action, reply, modes).files.filter(({ uploadMode }) =>
-      uploadMode === "lfs"
-    );
-    return new Set(large.map(({ path }) => path));
-  }
-
-  /** Uploads the large files, a few at a time, and gives the operation that adds each file. */
-  async send(files: readonly (readonly [path: string, read: Content])[]): Promise<Operation[]> {
-    const operations: Operation[] = [];
-    for (let start = 0; start < files.length; start += FILES_PER_REQUEST) {
-      const part = files.slice(start, start + FILES_PER_REQUEST);
-      const uploads = await mapPooled(part, FILES_AT_ONCE, async ([path, read]) => {
-        const bytes = await read();
-        const sample = toBase64(bytes.subarray(0, SAMPLE_BYTES));
-        return { path, read, sample, size: bytes.length, oid: await sha256(bytes) };
-      });
-      const large = await this.findLarge(uploads);
-      await this.#store(uploads.filter(({ path }) => large.has(path)));
-      for (const { path, read, size, oid } of uploads) {
-        operations.push(
-          large.has(path)
-            ? { key: "lfsFile", value: { path, algo: "sha256", size, oid } }
-            : { key: "file", value: { path, content: toBase64(await read()), encoding: "base64" } },
-        );
-      }
+    const lfsPaths = await findLfsPaths(target, uploads);
+    await uploadToLfs(target, uploads.filter(({ path }) => lfsPaths.has(path)));
+    for (const { path, read, size, oid } of uploads) {
+      operations.push(
+        lfsPaths.has(path)
+          ? { key: "lfsFile", value: { path, algo: "sha256", size, oid } }
+          : { key: "file", value: { path, content: toBase64(await read()), encoding: "base64" } },
+      );
     }
-    return operations;
   }
+  return operations;
+}
 
-  async #store(uploads: readonly Upload[]): Promise<void> {
-    if (uploads.length === 0) return;
-    const action = this.#action;
-    const distinct = [...new Map(uploads.map((upload) => [upload.oid, upload])).values()];
-    const request = { action, headers: { accept: LFS_JSON, "content-type": LFS_JSON } };
-    const reply = await this.#hub.post(`/datasets/${this.#repo}.git/info/lfs/objects/batch`, {
-      operation: "upload",
-      transfers: ["basic", "multipart"],
-      hash_algo: "sha_256",
-      ref: { name: "main" },
-      objects: distinct.map(({ oid, size }) => ({ oid, size })),
-    }, request);
-    const { objects } = readReply(action, reply, batch);
+async function uploadToLfs(target: UploadTarget, uploads: readonly Upload[]): Promise<void> {
+  if (uploads.length === 0) return;
+  const { hub, repo, action } = target;
+  const distinct = [...new Map(uploads.map((upload) => [upload.oid, upload])).values()];
+  const request = { action, headers: { accept: LFS_JSON, "content-type": LFS_JSON } };
+  const reply = await hub.post(`/datasets/${repo}.git/info/lfs/objects/batch`, {
+    operation: "upload",
+    transfers: ["basic", "multipart"],
+    hash_algo: "sha_256",
+    ref: { name: "main" },
+    objects: distinct.map(({ oid, size }) => ({ oid, size })),
+  }, request);
+  const { objects } = readReply(action, reply, batchSchema);
 
-    await mapPooled(distinct, FILES_AT_ONCE, async ({ path, oid, read }) => {
-      const { error, actions } = objects.find((object) => object.oid === oid) ?? {};
-      if (error) {
-        throw new StorageError(
-          `Cannot ${action}: the Hub refused ${describe(path)}: ${describe(redact(error.message))}`,
-        );
-      }
-      // With no action, the Hub has these bytes already, as after a commit that lost a race.
-      if (!actions?.upload) return;
-      const { href, header } = actions.upload;
-      const bytes = asBytes(await read());
-      if (header?.chunk_size) {
-        await this.#hub.post(href, { oid, parts: await this.#putParts(bytes, header) }, request);
-      } else await this.#hub.send(href, { action, method: "PUT", body: bytes });
-    });
-  }
-
-  /** The header holds the size of a part, and under each part's number its URL. */
-  async #putParts(bytes: Bytes, header: Record<string, unknown>): Promise<object[]> {
-    const size = Number(header.chunk_size);
-    const parts = [];
-    for (const [name, url] of Object.entries(header).filter(([name]) => /^\d+$/.test(name))) {
-      const partNumber = Number(name);
-      const body = bytes.subarray((partNumber - 1) * size, partNumber * size);
-      const { headers } = await this.#hub.send(String(url), {
-        action: this.#action,
-        method: "PUT",
-        body,
-      });
-      parts.push({ partNumber, etag: headers.get("etag") });
+  await mapPooled(distinct, FILES_AT_ONCE, async ({ path, oid, read }) => {
+    const { error, actions } = objects.find((object) => object.oid === oid) ?? {};
+    if (error) {
+      throw new StorageError(
+        `Cannot ${action}: the Hub refused ${describe(path)}: ${describe(redact(error.message))}`,
+      );
     }
-    return parts.sort((a, b) => a.partNumber - b.partNumber);
+    // The Hub asks for no upload if it has these bytes already, as after a commit that lost a race.
+    if (!actions?.upload) return;
+    const { href, header } = actions.upload;
+    const bytes = asBytes(await read());
+    if (!header?.chunk_size) await hub.send(href, { action, method: "PUT", body: bytes });
+    else await hub.post(href, { oid, parts: await putParts(target, bytes, header) }, request);
+  });
+}
+
+/** Uploads a file in parts. The header holds the size of a part, and each part's URL by number. */
+async function putParts(
+  { hub, action }: UploadTarget,
+  bytes: Bytes,
+  header: Record<string, unknown>,
+): Promise<object[]> {
+  const size = Number(header.chunk_size);
+  const parts = [];
+  for (const [name, url] of Object.entries(header).filter(([name]) => /^\d+$/.test(name))) {
+    const partNumber = Number(name);
+    const body = bytes.subarray((partNumber - 1) * size, partNumber * size);
+    const { headers } = await hub.send(String(url), { action, method: "PUT", body });
+    parts.push({ partNumber, etag: headers.get("etag") });
   }
+  return parts.sort((a, b) => a.partNumber - b.partNumber);
 }

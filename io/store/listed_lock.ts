@@ -3,7 +3,7 @@ import { retry, type RetryPolicy } from "../../src/http/retry.ts";
 import type { Store } from "./store.ts";
 
 const LOCKS = ".dream/tmp/locks";
-// An older claim is taken for that of a writer who has died.
+// A claim that is older than this is assumed to belong to a writer that has died.
 const STALE_AFTER_MS = 60_000;
 
 /** Another writer has claimed the lock too. */
@@ -16,7 +16,8 @@ const LOCK_POLICY: RetryPolicy = (error, attempt) =>
 
 /**
  * Runs a task while no other writer does, on a store that has no conditional writes. Each writer
- * leaves a claim and then lists the claims. If two overlap, at least one sees the other and retries.
+ * stores a claim and then lists all claims. If two writers overlap, at least one of them sees the
+ * other's claim and retries.
  */
 export function withListedLock<T>(store: Store, task: () => Promise<T>): Promise<T> {
   return retry(async () => {

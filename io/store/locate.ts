@@ -15,10 +15,10 @@ export interface LocationOptions extends S3Options, HubOptions {}
 /** The rules for {@linkcode LocationOptions}. */
 export const LOCATION_RULES = { ...S3_RULES, ...HUB_RULES } as const;
 
-/** What a location can be, in words. */
+/** The kinds of location, as messages name them. */
 export const LOCATIONS = "a folder, s3://bucket/prefix or hf://datasets/owner/name";
 
-/** Which backend a location names. */
+/** Returns the backend that a location names. */
 export function backendOf(location: string | URL): "dir" | "s3" | "hf" {
   const scheme = /^([a-z][a-z\d+.-]+):\/\//i.exec(String(location))?.[1].toLowerCase() ?? "file";
   if (scheme === "file") return "dir";
@@ -28,7 +28,7 @@ export function backendOf(location: string | URL): "dir" | "s3" | "hf" {
   );
 }
 
-/** The store at a location. It does no I/O until it is used. */
+/** Returns the store at a location. The store does no I/O until it is used. */
 export function storeAt(location: string | URL, options: LocationOptions = {}): ReadableStore {
   switch (backendOf(location)) {
     case "dir":

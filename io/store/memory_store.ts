@@ -7,12 +7,12 @@ import {
   toPrefix,
 } from "./store.ts";
 
-/** As much of a store as a spool needs where there is no disk: no ranges, and no conditions. */
+/** A store in memory, for the spool where there is no disk. It ignores ranges and conditions. */
 export class MemoryStore implements Store {
   readonly uri = "memory";
   readonly #files = new Map<string, Uint8Array>();
 
-  /** The size of all its files. */
+  /** The total size of the files, in bytes. */
   get size(): number {
     return [...this.#files.values()].reduce((sum, { length }) => sum + length, 0);
   }

@@ -13,13 +13,13 @@ import {
   toPrefix,
 } from "./store.ts";
 
-/** What R2 says of an object. */
+/** R2's description of an object. */
 export interface R2ObjectLike {
-  /** Its full key. */
+  /** The object's full key. */
   readonly key: string;
-  /** In bytes. */
+  /** The object's size in bytes. */
   readonly size: number;
-  /** Without quotes. */
+  /** The object's ETag, without quotes. */
   readonly etag: string;
 }
 
@@ -39,7 +39,7 @@ export interface R2BucketLike {
   get(key: string, options?: { range?: { offset: number; length: number } }): Promise<
     (R2ObjectLike & { arrayBuffer(): Promise<ArrayBuffer> }) | null
   >;
-  /** Writes an object, or gives `null` if its condition fails. */
+  /** Writes an object, or resolves to `null` if its condition fails. */
   put(key: string, value: Uint8Array, options?: object): Promise<R2ObjectLike | null>;
   /** Removes up to 1,000 objects. */
   delete(keys: string[]): Promise<void>;
@@ -67,7 +67,7 @@ export class R2Store implements Store {
     });
     this.#bucket = bucket;
     this.#prefix = toPrefix(prefix);
-    // A binding does not tell the name of its bucket.
+    // A binding does not expose the name of its bucket.
     this.uri = `r2://${this.#prefix.slice(0, -1)}`;
   }
 
@@ -85,14 +85,14 @@ export class R2Store implements Store {
       const page = await this.#call("list", folder, async () => {
         const found = await this.#bucket.list({ ...query, cursor });
         if (found.truncated && !found.cursor) {
-          throw new Error("the listing is truncated and gives no cursor");
+          throw new Error("the listing is truncated but has no cursor");
         }
         return found;
       }, signal);
       for (const { key, size, etag } of page.objects) {
         if (!key.endsWith("/")) yield { key: key.slice(this.#prefix.length), size, version: etag };
       }
-      // A page may be short, or empty, with more to come.
+      // A page may be short or empty even though more pages follow.
       if (!page.truncated) return;
       cursor = page.cursor;
     }
@@ -120,8 +120,8 @@ export class R2Store implements Store {
 
   async delete(keys: readonly string[]): Promise<void> {
     for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
-      const some = keys.slice(start, start + KEYS_PER_DELETE).map((key) => this.#prefix + key);
-      await this.#call("delete", keys[start], () => this.#bucket.delete(some));
+      const batch = keys.slice(start, start + KEYS_PER_DELETE).map((key) => this.#prefix + key);
+      await this.#call("delete", keys[start], () => this.#bucket.delete(batch));
     }
   }
 

@@ -5,7 +5,7 @@ import { describe } from "../../src/base/text.ts";
 import type { ByteSource } from "../formats/byte_source.ts";
 import type { ReadableStore, StoredFile } from "./store.ts";
 
-// A request has one timeout, and starts over if it fails, so a long range is read in pieces.
+// A long range is read in pieces, because each request has a timeout and starts over if it fails.
 const PIECE_BYTES = 8 * MIB;
 const PIECES_AT_ONCE = 3;
 
@@ -20,17 +20,15 @@ export class RangeReader implements ByteSource {
     this.file = file;
   }
 
-  /** The bytes from `start` up to `end`, or to the end of the file. */
+  /** Reads the bytes from `start` up to `end`, or up to the end of the file. */
   async read(start: number, end: number, signal?: AbortSignal): Promise<Uint8Array> {
     const length = Math.min(end, this.file.size) - start;
     if (!(length > 0)) return new Uint8Array();
     if (length <= PIECE_BYTES) return await this.#readPiece(start, length, signal);
 
     const bytes = new Uint8Array(length);
-    const offsets = Array.from(
-      { length: Math.ceil(length / PIECE_BYTES) },
-      (_, i) => i * PIECE_BYTES,
-    );
+    const pieceCount = Math.ceil(length / PIECE_BYTES);
+    const offsets = Array.from({ length: pieceCount }, (_, index) => index * PIECE_BYTES);
     await mapPooled(offsets, PIECES_AT_ONCE, async (at) => {
       bytes.set(await this.#readPiece(start + at, Math.min(PIECE_BYTES, length - at), signal), at);
     });

@@ -11,11 +11,11 @@ export interface S3ClientLike {
 
 /** How to reach a bucket. */
 export interface S3Options {
-  /** A client to use as it is. */
+  /** A client of your own. Its settings are not changed. */
   readonly client?: S3ClientLike;
   /**
-   * The `S3ClientConfig` for a new one, such as `{ endpoint, region, credentials }`. What it
-   * leaves out comes from the usual `AWS_*` variables, files and roles; Workers have none of those.
+   * The `S3ClientConfig` for a new client, such as `{ endpoint, region, credentials }`. Missing
+   * settings come from the usual `AWS_*` variables, files and roles. Workers have none of those.
    */
   readonly config?: object;
   /** How long one request may take, body included. Defaults to 120,000. */
@@ -32,7 +32,7 @@ export const S3_RULES = {
   timeoutMs: is.positive,
 } as const;
 
-/** The AWS SDK, and a client of it. */
+/** The AWS SDK and a client made with it. */
 export interface S3Connection {
   readonly sdk: typeof import("@aws-sdk/client-s3");
   readonly client: S3Client;
@@ -40,7 +40,7 @@ export interface S3Connection {
 
 /** Loads the AWS SDK, and sets up a client that also suits MinIO and R2. */
 export async function connectToS3(options: S3Options): Promise<S3Connection> {
-  // The SDK's build for Workers parses every XML reply with the DOM, which they lack.
+  // The SDK's build for Workers parses every XML reply with `DOMParser`, which Workers lack.
   if (isWorkers() && !("DOMParser" in globalThis)) {
     const { DOMParser, Node } = await import("@xmldom/xmldom");
     Object.assign(globalThis, { DOMParser, Node });
@@ -64,7 +64,7 @@ export async function connectToS3(options: S3Options): Promise<S3Connection> {
     await client.config.region();
     return { sdk, client };
   } catch {
-    // The SDK has no default region. R2 takes this one for "auto", and AWS redirects from it.
+    // The SDK has no default region. R2 treats us-east-1 as "auto", and AWS redirects from it.
     const region = unpaste(env("AWS_DEFAULT_REGION")) ?? "us-east-1";
     return { sdk, client: new sdk.S3Client({ ...config, region: config.region ?? region }) };
   }

@@ -1,3 +1,4 @@
+import type { PutObjectCommandInput } from "@aws-sdk/client-s3";
 import { withTimeout } from "../../src/base/abort.ts";
 import { randomHex } from "../../src/base/bytes.ts";
 import { InputValidationError, StorageError } from "../../src/base/errors.ts";
@@ -20,13 +21,10 @@ import {
 
 type Request<T> = (connection: S3Connection, options: { abortSignal: AbortSignal }) => Promise<T>;
 
-interface Conditions {
-  readonly IfMatch?: string;
-  readonly IfNoneMatch?: string;
-}
+type Conditions = Pick<PutObjectCommandInput, "IfMatch" | "IfNoneMatch">;
 
 const DELETES_AT_ONCE = 16;
-const CURES: Readonly<Record<string, string>> = {
+const ADVICE: Readonly<Record<string, string>> = {
   CredentialsProviderError:
     'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or pass "config"',
   NoSuchBucket: "Check its name and the endpoint, or create it",
@@ -37,7 +35,7 @@ const CURES: Readonly<Record<string, string>> = {
 // (409), and the errors that the SDK never sees: our timeout, and a body that breaks off.
 const S3_POLICY = backoffPolicy({}, (error) => {
   const { name, $metadata } = Object(error);
-  return statusOf(error) === 409 || (!$metadata && !CURES[name]);
+  return statusOf(error) === 409 || (!$metadata && !ADVICE[name]);
 });
 
 function statusOf(error: unknown): number | undefined {
@@ -52,7 +50,7 @@ function unquote(etag: string = ""): string {
   return etag.replaceAll('"', "");
 }
 
-/** A prefix in an S3 bucket, or in any store that speaks its API. */
+/** A prefix in an S3 bucket, or on any server with the S3 API. */
 export class S3Store implements Store {
   readonly uri: string;
   readonly #bucket: string;
@@ -61,7 +59,7 @@ export class S3Store implements Store {
   readonly #connect: () => Promise<S3Connection>;
 
   constructor(uri: string, options: S3Options) {
-    // Not `URL`: in a key, `#`, `?` and `%` are ordinary characters.
+    // `URL` cannot parse this, because `#`, `?` and `%` are ordinary characters in a key.
     const [, bucket, path = ""] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(uri.trim()) ?? [];
     if (!bucket) {
       throw new InputValidationError(
@@ -99,8 +97,8 @@ export class S3Store implements Store {
       if (!page.IsTruncated) return;
       if (!page.NextContinuationToken || page.NextContinuationToken === token) {
         throw new StorageError(
-          `Cannot list ${describe(this.uri)}: the listing is truncated and gives no token to go ` +
-            "on with, so files would be missed. Update the storage server, or use a narrower prefix",
+          `Cannot list ${describe(this.uri)}: the listing is truncated but has no token for the ` +
+            "next page, so files would be missed. Update the server, or use a narrower prefix",
         );
       }
       token = page.NextContinuationToken;
@@ -111,13 +109,11 @@ export class S3Store implements Store {
     const Range = range && `bytes=${range.start}-${Math.max(range.start, range.end - 1)}`;
     return this.#send("read", key, async ({ sdk, client }, options) => {
       try {
-        const reply = await client.send(
-          new sdk.GetObjectCommand({ ...this.#locate(key), Range }),
-          options,
-        );
+        const command = new sdk.GetObjectCommand({ ...this.#locate(key), Range });
+        const reply = await client.send(command, options);
         const body = await reply.Body?.transformToByteArray() ?? new Uint8Array();
         if (body.length < (reply.ContentLength ?? 0)) throw new Error("the reply was cut short");
-        // A store that ignores the range sends the whole file.
+        // A server that ignores the range sends the whole file.
         const start = range && !reply.ContentRange ? range.start : 0;
         const bytes = range ? body.subarray(start, start + range.end - range.start) : body;
         return { bytes, version: unquote(reply.ETag) };
@@ -128,24 +124,22 @@ export class S3Store implements Store {
     }, signal);
   }
 
-  async put(
-    key: string,
-    bytes: Uint8Array,
-    { ifVersion, durable }: PutOptions = {},
-  ): Promise<boolean> {
+  async put(key: string, bytes: Uint8Array, options: PutOptions = {}): Promise<boolean> {
+    const { ifVersion, durable } = options;
     if (ifVersion === undefined) return await this.#put(key, bytes);
-    if (await this.#hasConditions()) {
+    if (await this.#supportsConditions()) {
       const conditions = ifVersion === null ? { IfNoneMatch: "*" } : { IfMatch: `"${ifVersion}"` };
       return await this.#put(key, bytes, conditions);
     }
-    const lookAndPut = async (): Promise<boolean> =>
+    const checkAndPut = async (): Promise<boolean> =>
       await this.#versionOf(key) === ifVersion && await this.#put(key, bytes);
     // Only durable writes are locked, because a lock costs three more requests.
-    return await (durable ? withListedLock(this, lookAndPut) : lookAndPut());
+    return await (durable ? withListedLock(this, checkAndPut) : checkAndPut());
   }
 
   async delete(keys: readonly string[]): Promise<void> {
-    // One by one, since `DeleteObjects` always carries a checksum that some stores refuse.
+    // Objects are deleted one by one, because `DeleteObjects` always carries a checksum that some
+    // servers refuse.
     const deleteOne = (key: string): Promise<unknown> =>
       this.#send("delete", key, ({ sdk, client }, options) => {
         return client.send(new sdk.DeleteObjectCommand(this.#locate(key)), options);
@@ -167,8 +161,11 @@ export class S3Store implements Store {
     });
   }
 
-  /** Some stores refuse conditional writes and some ignore them, so one that must fail is tried. */
-  readonly #hasConditions = lazy(async () => {
+  /**
+   * Whether the server supports conditional writes. Some servers refuse them and some ignore them,
+   * so this tries a write whose condition must fail.
+   */
+  readonly #supportsConditions = lazy(async () => {
     const key = `.dream/tmp/probe-${randomHex(8)}`;
     try {
       if (!await this.#put(key, Uint8Array.of(0), { IfMatch: `"${"0".repeat(32)}"` })) return true;
@@ -180,15 +177,12 @@ export class S3Store implements Store {
   });
 
   #versionOf(key: string): Promise<string | null> {
-    return this.#send(
-      "read",
-      key,
-      ({ sdk, client }, options) =>
-        client.send(new sdk.HeadObjectCommand(this.#locate(key)), options).then(
-          ({ ETag }) => unquote(ETag),
-          (error) => isMissingKey(error) ? null : Promise.reject(error),
-        ),
-    );
+    return this.#send("read", key, ({ sdk, client }, options) => {
+      return client.send(new sdk.HeadObjectCommand(this.#locate(key)), options).then(
+        ({ ETag }) => unquote(ETag),
+        (error) => isMissingKey(error) ? null : Promise.reject(error),
+      );
+    });
   }
 
   #locate(key: string): { Bucket: string; Key: string } {
@@ -208,9 +202,10 @@ export class S3Store implements Store {
     } catch (error) {
       signal?.throwIfAborted();
       const { name } = Object(error);
-      const cure = CURES[name] ? `. ${CURES[name]}` : "";
-      // The SDK's error is not kept as the cause, because it can hold the access key and signatures.
-      const message = `Cannot ${action}: ${name}: ${messageOf(error)}${cure}`;
+      const advice = ADVICE[name] ? `. ${ADVICE[name]}` : "";
+      // The SDK's error is not kept as the cause, because it can hold the access key and
+      // signatures.
+      const message = `Cannot ${action}: ${name}: ${messageOf(error)}${advice}`;
       throw new StorageError(message, { statusCode: statusOf(error) });
     }
   }

@@ -1,6 +1,5 @@
 import { InputValidationError } from "../../src/base/errors.ts";
 import { toArray } from "../../src/base/streams.ts";
-import { mapPooled } from "../../src/base/sync.ts";
 import { describe, formatBytes } from "../../src/base/text.ts";
 import type { FileInfo } from "../formats/byte_source.ts";
 
@@ -11,7 +10,7 @@ export type StoredFile = FileInfo;
 export interface StoredBytes {
   /** The file, or the range that was asked for. */
   readonly bytes: Uint8Array;
-  /** As a listing gives it. */
+  /** The version of the file, in the same form as in a listing. */
   readonly version: string;
 }
 
@@ -27,7 +26,10 @@ export interface ListFilesOptions {
 
 /** Options for `store.get`. */
 export interface GetOptions {
-  /** From `start`, which must lie in the file, up to `end` (not included) or the end of the file. */
+  /**
+   * The bytes to read. `start` must lie in the file. `end` is not included, and may be past the end
+   * of the file.
+   */
   readonly range?: { readonly start: number; readonly end: number };
   /** Aborts the read. */
   readonly signal?: AbortSignal;
@@ -35,15 +37,15 @@ export interface GetOptions {
 
 /** Options for `store.put`. */
 export interface PutOptions {
-  /** Writes only if the file still has this version; `null` means only if there is none. */
+  /** Writes only if the file still has this version. `null` means only if there is no file. */
   readonly ifVersion?: string | null;
-  /** The file must outlast a power cut, because others are deleted on the strength of it. */
+  /** The file must survive a power cut, because other files are deleted once it is written. */
   readonly durable?: boolean;
 }
 
 /** Files that can be listed and read. Every failure is a `StorageError`. */
 export interface ReadableStore {
-  /** Names the root, in results and messages. */
+  /** The address of the root, for results and messages. */
   readonly uri: string;
   /**
    * Lists the files in a folder, or in the root for `""`. A missing folder is empty. The files
@@ -51,19 +53,22 @@ export interface ReadableStore {
    * which directory buckets and some other servers do not keep.
    */
   list(folder: string, options?: ListFilesOptions): AsyncIterable<StoredFile>;
-  /** Reads a file, or gives `undefined` if there is none. */
+  /** Reads a file, or resolves to `undefined` if there is none. */
   get(key: string, options?: GetOptions): Promise<StoredBytes | undefined>;
 }
 
-/** All that a folder, a bucket and an R2 binding differ in. */
+/** Files that can also be written and deleted: a folder, a bucket or an R2 binding. */
 export interface Store extends ReadableStore {
   /** Writes a file, whole or not at all. Resolves to `false` if its condition did not hold. */
   put(key: string, bytes: Uint8Array, options?: PutOptions): Promise<boolean>;
-  /** Removes files. One that is missing is no error. */
+  /** Removes files. A missing file is not an error. */
   delete(keys: readonly string[]): Promise<void>;
 }
 
-/** Compares keys by their UTF-8 bytes, as S3 does. JavaScript's `<` orders some characters otherwise. */
+/**
+ * Compares keys by their UTF-8 bytes, as S3 does. JavaScript's `<` puts some characters in a
+ * different order.
+ */
 export function compareKeys(a: string, b: string): number {
   let index = 0;
   while (index < a.length && a.charCodeAt(index) === b.charCodeAt(index)) index++;
@@ -72,9 +77,8 @@ export function compareKeys(a: string, b: string): number {
 
 /** Sorts files and applies `after`, for a store whose backend does neither. */
 export function sortListing(files: readonly StoredFile[], after: string = ""): StoredFile[] {
-  return files.filter(({ key }) => compareKeys(key, after) > 0).sort((a, b) =>
-    compareKeys(a.key, b.key)
-  );
+  const later = files.filter(({ key }) => compareKeys(key, after) > 0);
+  return later.sort((a, b) => compareKeys(a.key, b.key));
 }
 
 /** Collects a whole listing. */
@@ -91,18 +95,22 @@ export function byKey(files: readonly StoredFile[]): Map<string, StoredFile> {
   return new Map(files.map((file) => [file.key, file]));
 }
 
-/** Lists some folders, by key. For the root, only the files directly in it are listed. */
+/** Lists some folders into one map by key. For the root, subfolders are left out. */
 export async function listFolders(
   store: ReadableStore,
   folders: readonly string[],
   signal?: AbortSignal,
 ): Promise<Map<string, StoredFile>> {
-  const list = (folder: string): Promise<StoredFile[]> =>
-    listAll(store, folder, { shallow: !folder, signal });
-  return byKey((await mapPooled([...new Set(folders)], 1, list)).flat());
+  const files = new Map<string, StoredFile>();
+  for (const folder of new Set(folders)) {
+    for await (const file of store.list(folder, { shallow: !folder, signal })) {
+      files.set(file.key, file);
+    }
+  }
+  return files;
 }
 
-/** The folder at the top of each key, or `""` for a file in the root. Unsafe keys are left out. */
+/** Returns the top folder of each key, or `""` for a file in the root. Unsafe keys are left out. */
 export function topFoldersOf(keys: readonly string[]): string[] {
   return keys.filter(isContained).map((key) => key.slice(0, Math.max(0, key.indexOf("/"))));
 }
@@ -141,13 +149,13 @@ export function isContained(key: string): boolean {
     key.split(/[/\\]/).every((part) => part !== "" && part !== "." && part !== "..");
 }
 
-/** The media type to store an object under, so that browsers play and show it. */
+/** Returns the media type to store an object with, so that browsers can play or show it. */
 export function contentTypeOf(key: string): string {
   if (key.endsWith(".mp4")) return "video/mp4";
   return key.endsWith(".json") ? "application/json" : "application/octet-stream";
 }
 
-/** A folder as a prefix of keys. It ends in a slash, so that `in` does not match `in-old/`. */
+/** Turns a folder into a key prefix. It ends in a slash, so `in` does not match `in-old/`. */
 export function toPrefix(folder: string): string {
   const path = folder.replace(/^\/+|\/+$/g, "");
   return path && `${path}/`;

@@ -41,7 +41,7 @@ test(
   },
 );
 
-test("rows that are done cost a tick no request of their own", options, async () => {
+test("a cron run makes no request for each row that is already saved", options, async () => {
   const prefix = crypto.randomUUID();
   let calls = 0;
   const { BUCKET } = globalThis.workerEnv;

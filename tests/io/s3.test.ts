@@ -1,4 +1,4 @@
-// Stores that misbehave. Everything that they share with folders is tested on every store.
+// Tests S3 servers that misbehave. What S3 shares with folders is tested on every store.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { S3Client } from "@aws-sdk/client-s3";
@@ -20,7 +20,7 @@ test("1,201 pairs are found across pages, one pair split and one page empty", as
   assert.ok(listed.every(({ version }) => version));
 });
 
-test("a page that is truncated and gives no token is an error", async () => {
+test("a page that is truncated but has no token is an error", async () => {
   await using bucket = await bucketWith({ pairs: 1201, losesToken: true });
   await rejection(
     collect(framesFromS3("s3://robots/in", { config: bucket.config })),
@@ -56,7 +56,7 @@ test("a read that stalls halfway times out, and is tried again", async () => {
   assert.deepEqual([error, frameBytes.length], [undefined, 2]);
 });
 
-test("a client can be passed in, and a missing bucket is told before the first charge", async () => {
+test("a client can be passed in, and a missing bucket is reported before the first charge", async () => {
   await using server = await serve("s3");
   const s3 = new S3Client({ ...s3Config(server.url), region: "auto", forcePathStyle: true });
   const { client, ledger } = rig();
@@ -75,7 +75,7 @@ test("a client can be passed in, and a missing bucket is told before the first c
   }
 });
 
-test("a key that may not delete is enough to run, to mend a row and to resume", async () => {
+test("a key that may not delete is enough to run, to repair a row and to resume", async () => {
   await using bucket = await bucketWith({});
   const s3 = new S3Client({ ...bucket.config, region: "us-east-1", forcePathStyle: true });
   let refusals = 0;

@@ -3,21 +3,24 @@ import { SHARDS_GLOB } from "../../output/table_shards.ts";
 
 /** What the card of a new dataset says. */
 export interface CardOptions {
-  /** The Hub's identifier for its licence, which must suit the model's. Defaults to `cc-by-4.0`. */
+  /**
+   * The Hub's identifier for the dataset's licence, which must be compatible with the model's
+   * licence. Defaults to `cc-by-4.0`.
+   */
   readonly license?: string;
-  /** Its title. Defaults to its name. */
+  /** The dataset's title. Defaults to its name. */
   readonly prettyName?: string;
 }
 
-/** Where the card is. */
+/** The key of the card. */
 export const CARD_KEY = "README.md";
 
-/** Any text as one YAML string. JSON is YAML, but leaves bare some characters that YAML bans. */
+/** Quotes text as a YAML string. JSON is YAML, but does not escape all that YAML forbids. */
 function quote(text: string): string {
   return printable(JSON.stringify(text.toWellFormed().replace(/[\ufffe\uffff]/g, "\ufffd")));
 }
 
-/** Writes a card. It states no row count, which the next shard would make wrong. */
+/** Returns the text of a card. It has no row count, because the next shard would make it wrong. */
 export function cardFor(repo: string, options: CardOptions): string {
   const name = repo.split("/")[1];
   const { license = "cc-by-4.0", prettyName = name } = options;

@@ -12,20 +12,23 @@ import { HUB_RULES, type HubOptions, resolveEndpoint } from "../../store/hub_set
 import { CARD_KEY, cardFor, type CardOptions } from "./card.ts";
 import { HubWriter } from "./hub_writer.ts";
 import { decideForSpooled } from "./publish.ts";
-import { Repo } from "./repo.ts";
+import { HubDataset } from "./hub_dataset.ts";
 import { Spool, type SpooledRow } from "./spool.ts";
 
 /** Options for `rolloutsToHf`. */
 export interface HfSinkOptions extends HubOptions, CardOptions {
   /** Whether a dataset that has to be created is private. Defaults to `false`. */
   readonly private?: boolean;
-  /** The rows in a shard, which is one commit. Plan for 128 commits an hour. Defaults to 500. */
+  /**
+   * The number of rows in a shard. Each shard is one commit, and the Hub may allow only 128 commits
+   * an hour. Defaults to 500.
+   */
   readonly shardRows?: number;
   /** Where videos wait for their commit. Defaults to `dream-spool` in `HF_HOME`. */
   readonly spoolDir?: string | URL;
 }
 
-// A commit takes 25,000 large files, and a row may have two.
+// A commit can hold 25,000 large files, and a row may have two.
 const MAX_SHARD_ROWS = 10_000;
 
 /** The rules for {@linkcode HfSinkOptions}. */
@@ -47,22 +50,21 @@ export function rolloutsToHub(name: string, options: HfSinkOptions): Sink {
   return createSink({
     uri: hubUri({ repo: name, path: "" }),
     async saved({ signal, onWarning } = {}): Promise<Inventory> {
-      const repo = new Repo(new HubConnection({ ...options, onWarning, waitSignal: signal }), name);
+      const hub = new HubConnection({ ...options, onWarning, waitSignal: signal });
+      const dataset = new HubDataset(hub, name);
       const spool = await Spool.of(endpoint, name, options.spoolDir);
-      await repo.find(signal);
-      return await takeInventory(repo, await spool.waiting(signal));
+      await dataset.find(signal);
+      return await readInventory(dataset, await spool.rows(signal));
     },
     open: (openOptions = {}) => open(name, options, openOptions),
   });
 }
 
-/** The rows on the Hub, and those in the spool that will join them. */
-async function takeInventory(repo: Repo, waiting: readonly SpooledRow[]): Promise<Inventory> {
-  const inventory = new Inventory(
-    { store: repo.store, layout: HUB_LAYOUT },
-    contentsOf(repo.snapshot),
-  );
-  for (const item of waiting) {
+/** Makes an inventory of the rows on the Hub, and of the spooled rows that will be committed. */
+async function readInventory(dataset: HubDataset, spooled: SpooledRow[]): Promise<Inventory> {
+  const destination = { store: dataset.store, layout: HUB_LAYOUT };
+  const inventory = new Inventory(destination, contentsOf(dataset.snapshot));
+  for (const item of spooled) {
     const saved = await inventory.get(item.row.row_id);
     if (decideForSpooled(item, saved) === "write") inventory.add(item.row);
   }
@@ -74,37 +76,29 @@ async function open(
   options: HfSinkOptions,
   { signal, waitSignal = signal, onWarning = warn }: OpenOptions,
 ): Promise<HubWriter> {
-  const opened: { writer?: HubWriter } = {};
-  const hub = new HubConnection({
-    ...options,
-    waitSignal,
-    onWarning(quotaWait): void {
-      opened.writer?.pause();
-      onWarning(quotaWait);
-    },
-  });
-  const repo = new Repo(hub, name);
+  let writer: HubWriter | undefined = undefined;
+  function onQuotaWait(message: string): void {
+    writer?.pause();
+    onWarning(message);
+  }
+  const hub = new HubConnection({ ...options, waitSignal, onWarning: onQuotaWait });
+  const dataset = new HubDataset(hub, name);
   const card = cardFor(name, options);
   const spool = await Spool.of(hub.endpoint, name, options.spoolDir);
   await spool.prepare(signal);
+  await dataset.prepare(card, options.private ?? false, signal);
+  for (const warning of settingsWarnings(dataset, options)) onWarning(warning);
 
-  const isThere = await repo.find(signal);
-  if (!repo.snapshot.files.has(CARD_KEY)) await repo.tryCard(card, signal);
-  if (!isThere) await repo.create(options.private ?? false, signal);
-  await repo.tryWriting(signal);
-  for (const warning of surprises(repo, options)) onWarning(warning);
-
-  const waiting = await spool.waiting(signal);
-  const start = {
-    inventory: await takeInventory(repo, waiting),
-    waiting,
-    shardRows: options.shardRows ?? 500,
-  };
-  return opened.writer = new HubWriter({ repo, spool, card, waitSignal, onWarning }, start);
+  const spooled = await spool.rows(signal);
+  const inventory = await readInventory(dataset, spooled);
+  const destination = { dataset, spool, card, waitSignal, onWarning };
+  writer = new HubWriter(destination, { inventory, spooled, shardRows: options.shardRows ?? 500 });
+  return writer;
 }
 
-/** What is left as it is in a dataset that was there, though the user may not expect it. */
-function* surprises({ uri, head, snapshot }: Repo, options: HfSinkOptions): Generator<string> {
+/** Warns of settings of an existing dataset that stay unchanged, which the user may not expect. */
+function* settingsWarnings(dataset: HubDataset, options: HfSinkOptions): Generator<string> {
+  const { uri, head, snapshot } = dataset;
   if (options.private && head?.private === false) {
     yield `${describe(uri)} is public, and stays so: "private" applies only to a new dataset`;
   }

@@ -14,8 +14,8 @@ import type { SpooledRow } from "./spool.ts";
 export interface HubWriterOptions {
   /** The rows on the Hub and in the spool. */
   readonly inventory: Inventory;
-  /** What earlier runs left in the spool. */
-  readonly waiting: readonly SpooledRow[];
+  /** The rows that earlier runs left in the spool. */
+  readonly spooled: readonly SpooledRow[];
   readonly shardRows: number;
 }
 
@@ -27,125 +27,126 @@ export class HubWriter implements SinkWriter {
   readonly #destination: HubDestination;
   readonly #shardRows: number;
   readonly #failures = new Map<string, FailureLine>();
-  /** Records take turns, so that the second of two for one row sees the first. */
-  readonly #turns = new Semaphore(1);
-  readonly #waiting: Set<SpooledRow>;
-  #commits: Promise<void> | undefined;
+  /** Records are saved one at a time, so that a second record for a row sees the first. */
+  readonly #saveLock = new Semaphore(1);
+  readonly #spooled: Set<SpooledRow>;
+  #runningCommit: Promise<void> | undefined;
   #isPaused = false;
-  /** Why a commit failed, and the row whose save told of it. That row is in the spool all the same. */
-  #setback: { readonly error: Error; toldTo?: string } | undefined;
+  /**
+   * The error of a failed commit, and the row whose `save` rejected with it. That row is safe in
+   * the spool, so it is not listed as a failure.
+   */
+  #commitFailure: { readonly error: Error; reportedRowId?: string } | undefined;
 
-  constructor(destination: HubDestination, { inventory, waiting, shardRows }: HubWriterOptions) {
+  constructor(destination: HubDestination, { inventory, spooled, shardRows }: HubWriterOptions) {
     this.#destination = destination;
     this.#shardRows = shardRows;
-    this.#waiting = new Set(waiting);
+    this.#spooled = new Set(spooled);
     this.saved = inventory;
     inventory.onAdopt = (row) => Promise.resolve(this.#enqueue({ row }));
   }
 
-  /** Holds up saves, and with them the buying, until the commit that is under way has ended. */
+  /** Makes saves wait until the running commit ends, which also pauses the buying. */
   pause(): void {
-    this.#isPaused = this.#commits !== undefined;
+    this.#isPaused = this.#runningCommit !== undefined;
   }
 
   async save(record: RolloutRecord): Promise<void> {
     try {
-      await this.#turns.run(() => this.#saveInSpool(record));
+      await this.#saveLock.run(() => this.#saveInSpool(record));
     } finally {
-      this.#startCommits();
-      while (this.#commits && this.#isBehind()) await this.#commits;
+      this.#startCommitIfDue();
+      while (this.#runningCommit && this.#mustWaitForCommit()) await this.#runningCommit;
     }
-    if (!this.#setback || this.#setback.toldTo !== undefined) return;
-    this.#setback.toldTo = record.rowId;
-    throw this.#setback.error;
+    if (!this.#commitFailure || this.#commitFailure.reportedRowId !== undefined) return;
+    this.#commitFailure.reportedRowId = record.rowId;
+    throw this.#commitFailure.error;
   }
 
   fail(failure: FailedRow): Promise<void> {
     const { rowId } = failure;
-    if (rowId !== this.#setback?.toldTo) this.#failures.set(rowId, toFailureLine(failure));
+    if (rowId !== this.#commitFailure?.reportedRowId) {
+      this.#failures.set(rowId, toFailureLine(failure));
+    }
     return Promise.resolve();
   }
 
   async close(): Promise<void> {
-    await this.#turns.run(() => Promise.resolve());
-    while (this.#commits) await this.#commits;
+    await this.#saveLock.run(() => Promise.resolve());
+    while (this.#runningCommit) await this.#runningCommit;
     try {
-      do await this.#commit(); while (this.#waiting.size > 0);
+      do await this.#commit(); while (this.#spooled.size > 0);
     } catch (cause) {
-      throw this.#explain(cause);
+      throw this.#commitError(cause);
     }
   }
 
   async #saveInSpool(record: RolloutRecord): Promise<void> {
-    const { repo, spool } = this.#destination;
+    const { dataset, spool } = this.#destination;
     const entry = await saveRow(record, {
       destination: spool,
       find: (rowId) => this.saved.get(rowId),
       place: (record) => spool.place(record),
       async read({ fileName }, rowId): Promise<Uint8Array | undefined> {
         // A video that this run has committed has another name on the Hub than it had in the spool.
-        const key = contentsOf(repo.snapshot).rows.get(rowId)?.file_name ?? fileName;
-        return (await repo.store.get(key))?.bytes;
+        const key = contentsOf(dataset.snapshot).rows.get(rowId)?.file_name ?? fileName;
+        return (await dataset.store.get(key))?.bytes;
       },
     });
     if (entry) this.#enqueue(entry);
   }
 
   #enqueue(item: SpooledRow): void {
-    this.#waiting.add(item);
+    this.#spooled.add(item);
     this.saved.add(item.row);
   }
 
-  #isDue(): boolean {
-    return this.#waiting.size >= this.#shardRows || this.#destination.spool.isFull;
+  /** With a disk, one more shard may fill while a commit runs. Beyond that, saves wait. */
+  #mustWaitForCommit(): boolean {
+    return this.#isPaused || !this.#destination.spool.isOnDisk ||
+      this.#spooled.size >= 2 * this.#shardRows;
   }
 
-  /** With a disk, the next shard fills while this one is uploaded, but no more than that. */
-  #isBehind(): boolean {
-    return this.#isPaused || !this.#destination.spool.isLasting ||
-      this.#waiting.size >= 2 * this.#shardRows;
-  }
-
-  #startCommits(): void {
-    if (this.#commits || this.#setback || !this.#isDue()) return;
-    this.#commits = this.#commit()
-      .catch((cause) => void (this.#setback = { error: this.#explain(cause) }))
+  #startCommitIfDue(): void {
+    const isDue = this.#spooled.size >= this.#shardRows || this.#destination.spool.isFull;
+    if (this.#runningCommit || this.#commitFailure || !isDue) return;
+    this.#runningCommit = this.#commit()
+      .catch((cause) => void (this.#commitFailure = { error: this.#commitError(cause) }))
       .then(() => {
-        this.#commits = undefined;
+        this.#runningCommit = undefined;
         this.#isPaused = false;
-        if (this.#waiting.size > 0) this.#startCommits();
+        if (this.#spooled.size > 0) this.#startCommitIfDue();
       });
   }
 
+  /** Commits up to one shard of the oldest rows. A second row with the same id waits its turn. */
   async #commit(): Promise<void> {
     const byId = new Map<string, SpooledRow>();
-    for (const item of this.#waiting) {
+    for (const item of this.#spooled) {
       if (byId.size < this.#shardRows && !byId.has(item.row.row_id)) {
         byId.set(item.row.row_id, item);
       }
     }
     const items = [...byId.values()];
-    const isReplaced = (line: FailureLine): boolean =>
-      this.#failures.has(line.row_id) || this.saved.isOutdated(line);
+    const isCurrent = (line: FailureLine): boolean =>
+      !this.#failures.has(line.row_id) && !this.saved.isOutdated(line);
     await publish(this.#destination, {
       items,
       measuredCells: this.saved.measuredCells,
-      failures: (
-        stored,
-      ) => [...stored.filter((line) => !isReplaced(line)), ...this.#failures.values()],
+      updateFailures: (stored) => [...stored.filter(isCurrent), ...this.#failures.values()],
     });
-    for (const item of items) this.#waiting.delete(item);
+    for (const item of items) this.#spooled.delete(item);
   }
 
-  #explain(cause: unknown): Error {
+  #commitError(cause: unknown): Error {
     const { spool } = this.#destination;
     const error = toStorageError("commit to the Hub", cause);
-    if (this.#waiting.size === 0) return error;
-    const rows = count(this.#waiting.size, "row");
-    const outlook = spool.isLasting
+    if (this.#spooled.size === 0) return error;
+    const rows = count(this.#spooled.size, "row");
+    const advice = spool.isOnDisk
       ? `The spool at ${describe(spool.store.uri)} keeps ${rows}, which the next run will commit`
       : `There is no disk to keep ${rows} on, so the next run will ask the engine for them again`;
     const { statusCode, requestId } = Object(error);
-    return new StorageError(`${error.message}. ${outlook}`, { statusCode, requestId });
+    return new StorageError(`${error.message}. ${advice}`, { statusCode, requestId });
   }
 }

@@ -13,7 +13,7 @@ import { contentsOf, HUB_LAYOUT } from "../../output/hub_contents.ts";
 import { Inventory, type SavedVideo } from "../../output/inventory.ts";
 import { CONFLICTS_FOLDER, FORMAT_KEY, FORMAT_MARK } from "../../output/layout.ts";
 import { saveConflict } from "../../output/save_row.ts";
-import { isOurs, toShardRow } from "../../output/table_shards.ts";
+import { hasOurColumns, toShardRow } from "../../output/table_shards.ts";
 import {
   describeLostRows,
   recordedFileName,
@@ -23,30 +23,39 @@ import {
 } from "../../output/video_row.ts";
 import { HUB_RETRY } from "../../store/hub_connection.ts";
 import { CARD_KEY } from "./card.ts";
-import { Draft } from "./draft.ts";
-import type { Repo } from "./repo.ts";
+import { CommitChanges } from "./commit_changes.ts";
+import type { HubDataset } from "./hub_dataset.ts";
 import { mayOverwrite, type Spool, type SpooledRow } from "./spool.ts";
 import { FOLDER_ENTRIES, VideoFolders } from "./video_folders.ts";
 
-/** What a run has to tell the Hub. */
+/** The rows and failures for one commit. */
 export interface Batch {
-  /** No two have one id. */
+  /** The rows to add. Their ids are all different. */
   readonly items: readonly SpooledRow[];
-  /** What reading the videos of the vendor's rows has shown, by id. */
+  /** The cells that were measured from the videos of the vendor's rows, by row id. */
   readonly measuredCells: ReadonlyMap<string, Row>;
-  /** Brings the stored failures up to date. */
-  failures(stored: readonly FailureLine[]): FailureLine[];
+  /** Returns the new list of failures, given the list that the Hub has. */
+  updateFailures(stored: readonly FailureLine[]): FailureLine[];
 }
 
-/** A dataset, and the spool that feeds it. */
+/** A dataset, and the spool where its videos wait for their commit. */
 export interface HubDestination {
-  readonly repo: Repo;
+  readonly dataset: HubDataset;
   readonly spool: Spool;
-  /** For a dataset that has none. */
+  /** The card to add if the dataset has none. */
   readonly card: string;
   /** Ends a wait for the Hub's quota. */
   readonly waitSignal?: AbortSignal;
   readonly onWarning: (message: string) => void;
+}
+
+/** What the steps of one attempt at a commit share. */
+interface Attempt extends Pick<HubDestination, "dataset" | "spool"> {
+  /** What the dataset holds before the commit. */
+  readonly contents: Contents;
+  readonly changes: CommitChanges;
+  /** The warnings to report after the commit succeeds. */
+  readonly warnings: string[];
 }
 
 const MAX_RACES = 30;
@@ -57,7 +66,7 @@ export function decideForSpooled(
   saved: SavedVideo | undefined,
 ): OverwriteDecision {
   const [video, spooledAtMs] = [toSavedRow(item.row), savedAtMs(item.row)];
-  // The Hub has this very row, from a commit whose reply was lost.
+  // The Hub already has this exact row, from a commit whose reply was lost.
   if (saved?.savedAtMs === spooledAtMs && saved.digest === video.digest) return "keep";
   const overwrite = mayOverwrite(item) && spooledAtMs > (saved?.savedAtMs ?? 0);
   return decideOverwrite(saved, { ...video, overwrite });
@@ -70,131 +79,117 @@ function isTransient(error: unknown): boolean {
 }
 
 /**
- * Makes one commit of a batch, and removes the batch from the spool. Each attempt starts from what
- * the Hub has now, because another run may have committed, and a commit that failed may have landed.
+ * Commits a batch, and removes it from the spool. Each attempt starts from the Hub's latest commit,
+ * because another run may have committed, and a commit that reported failure may have succeeded.
  */
 export async function publish(destination: HubDestination, batch: Batch): Promise<void> {
-  const { repo, waitSignal } = destination;
-  let hasMoved = false;
-  let stalls = 0;
+  const { dataset, waitSignal } = destination;
+  let hasNewCommit = false;
+  let failedAttempts = 0;
 
   async function commit(): Promise<void> {
     try {
-      await repo.refresh();
-      await new Commit(destination).make(batch);
+      await dataset.refresh();
+      await commitBatch(destination, batch);
     } catch (error) {
-      hasMoved = error !== waitSignal?.reason && await repo.refresh().catch(() => false);
+      hasNewCommit = error !== waitSignal?.reason && await dataset.refresh().catch(() => false);
       throw error;
     }
   }
 
-  // If the dataset has a new commit, we lost a race or our own commit landed. That is not a stall.
+  // If the dataset has a new commit, we lost a race or our own commit succeeded. Such an attempt
+  // does not count towards the limit on failures.
   const policy: RetryPolicy = (error, attempt) => {
-    const isStuck = !hasMoved && (!isTransient(error) || ++stalls >= HUB_RETRY.maxAttempts);
+    const isStuck = !hasNewCommit &&
+      (!isTransient(error) || ++failedAttempts >= HUB_RETRY.maxAttempts);
     if (isStuck || attempt >= MAX_RACES || error === waitSignal?.reason) return undefined;
-    return { delayMs: backoffMs(HUB_RETRY, stalls + 1) };
+    return { delayMs: backoffMs(HUB_RETRY, failedAttempts + 1) };
   };
   await retry(commit, policy);
 }
 
-/** One try at a commit, on top of the repo's snapshot. */
-class Commit {
-  readonly #destination: HubDestination;
-  readonly #contents: Contents;
-  readonly #draft: Draft;
-  /** The warnings to report after the commit succeeds. */
-  readonly #warnings: string[] = [];
+/** Makes one attempt at a commit, on top of the dataset's snapshot. */
+async function commitBatch(destination: HubDestination, batch: Batch): Promise<void> {
+  const { dataset, spool, card, onWarning } = destination;
+  const contents = contentsOf(dataset.snapshot);
+  const changes = new CommitChanges(dataset.store, dataset.snapshot);
+  const attempt: Attempt = { dataset, spool, contents, changes, warnings: [] };
+  const added = await addVideos(attempt, batch.items);
+  const conflictKeys = await addConflicts(attempt);
+  if (added.length + contents.lost.length > 0) await changeTable(attempt, added, batch);
+  changes.setFailures(batch.updateFailures(changes.snapshot.failures));
 
-  constructor(destination: HubDestination) {
-    this.#destination = destination;
-    this.#contents = contentsOf(destination.repo.snapshot);
-    this.#draft = new Draft(destination.repo.store, destination.repo.snapshot);
+  if (!changes.isEmpty) {
+    const { files } = changes.snapshot;
+    if (!files.has(CARD_KEY)) changes.put(CARD_KEY, encodeText(card));
+    if (!files.has(FORMAT_KEY)) changes.put(FORMAT_KEY, encodeText(FORMAT_MARK));
+    const title = added.length > 0 ? `Add ${count(added.length, "rollout")}` : "Update the lists";
+    await dataset.commit(title, changes);
   }
+  for (const warning of attempt.warnings) onWarning(warning);
+  await spool.store.delete(conflictKeys);
+  await spool.remove(batch.items);
+}
 
-  async make(batch: Batch): Promise<void> {
-    const { repo, spool, card, onWarning } = this.#destination;
-    const draft = this.#draft;
-    const added = await this.#addVideos(batch.items);
-    const conflicts = await this.#addConflicts();
-    if (added.length > 0 || this.#contents.lost.length > 0) {
-      await this.#updateTable(added, batch.measuredCells);
+/** Adds the videos that the Hub lacks. Resolves to their rows, with their file names on the Hub. */
+async function addVideos(attempt: Attempt, items: readonly SpooledRow[]): Promise<VideoRow[]> {
+  const { dataset, spool, contents, warnings } = attempt;
+  const inventory = new Inventory({ store: dataset.store, layout: HUB_LAYOUT }, contents);
+  const folders = new VideoFolders(dataset.snapshot.files.keys(), contents);
+  const added: VideoRow[] = [];
+  for (const item of items) {
+    const { row_id: rowId, file_name: key } = item.row;
+    if (!item.key) {
+      // The video was adopted, so it is on the Hub already and only its row is new.
+      if (!contents.rows.has(rowId) && contents.videos.has(key)) added.push(item.row);
+      continue;
     }
-    const failures = batch.failures(draft.failures);
-    draft.setFailures([...contentsOf({ ...draft, failures }).failures.values()]);
-
-    if (!draft.isEmpty) {
-      if (!draft.files.has(CARD_KEY)) draft.put(CARD_KEY, encodeText(card));
-      if (!draft.files.has(FORMAT_KEY)) draft.put(FORMAT_KEY, encodeText(FORMAT_MARK));
-      const title = added.length > 0 ? `Add ${count(added.length, "rollout")}` : "Update the lists";
-      await repo.commit(title, draft);
+    const saved = await inventory.get(rowId);
+    const decision = decideForSpooled(item, saved);
+    if (decision === "write") {
+      added.push(await addVideo(attempt, item.row, saved?.fileName ?? await folders.claim(rowId)));
+    } else if (decision === "conflict") {
+      // If the video is missing, another run that shares the spool has already handled it.
+      const mp4Bytes = (await spool.store.get(key))?.bytes;
+      if (mp4Bytes) warnings.push((await saveConflict(spool.store, { rowId, mp4Bytes })).message);
     }
-    this.#warnings.forEach((warning) => onWarning(warning));
-    await spool.store.delete(conflicts);
-    await spool.remove(batch.items);
   }
+  return added.map(toShardRow);
+}
 
-  /** Gives the rows that are new to the Hub, under the names that their videos get there. */
-  async #addVideos(items: readonly SpooledRow[]): Promise<VideoRow[]> {
-    const { repo, spool } = this.#destination;
-    const { rows, videos } = this.#contents;
-    const inventory = new Inventory({ store: repo.store, layout: HUB_LAYOUT }, this.#contents);
-    const folders = new VideoFolders(repo.snapshot.files.keys(), this.#contents);
-    const added: VideoRow[] = [];
-    for (const item of items) {
-      const { row_id: rowId, file_name: key } = item.row;
-      if (!item.key) {
-        if (!rows.has(rowId) && videos.has(key)) added.push(item.row);
-        continue;
-      }
-      const saved = await inventory.get(rowId);
-      const decision = decideForSpooled(item, saved);
-      if (decision === "write") {
-        added.push(await this.#addVideo(item.row, saved?.fileName ?? await folders.claim(rowId)));
-      } else if (decision === "conflict") {
-        // If it is gone, another run that shares the spool has seen to it.
-        const mp4Bytes = (await spool.store.get(key))?.bytes;
-        const conflict = mp4Bytes && await saveConflict(spool.store, { rowId, mp4Bytes });
-        if (conflict) this.#warnings.push(conflict.message);
-      }
-    }
-    return added.map(toShardRow);
-  }
+async function addVideo(attempt: Attempt, row: VideoRow, fileName: string): Promise<VideoRow> {
+  const { spool, changes } = attempt;
+  changes.putLazily(fileName, videoBytesOf(row) ?? 0, () => spool.read(row.file_name));
+  if (!row.recorded_file_name) return { ...row, file_name: fileName };
+  const [from, to] = [row.file_name, fileName].map(recordedFileName);
+  changes.putLazily(to, (await spool.read(from)).length, () => spool.read(from));
+  return { ...row, file_name: fileName, recorded_file_name: to };
+}
 
-  async #addVideo(row: VideoRow, fileName: string): Promise<VideoRow> {
-    const { spool } = this.#destination;
-    this.#draft.link(fileName, videoBytesOf(row) ?? 0, () => spool.read(row.file_name));
-    if (!row.recorded_file_name) return { ...row, file_name: fileName };
-    const [from, to] = [row.file_name, fileName].map(recordedFileName);
-    this.#draft.link(to, (await spool.read(from)).length, () => spool.read(from));
-    return { ...row, file_name: fileName, recorded_file_name: to };
-  }
+/**
+ * Adds as many conflicting videos as their folder on the Hub has room for, and resolves to their
+ * keys. The rest stay in the spool.
+ */
+async function addConflicts({ spool, changes }: Attempt): Promise<string[]> {
+  const onHub = [...changes.snapshot.files.keys()].filter((key) =>
+    key.startsWith(CONFLICTS_FOLDER)
+  );
+  const files = (await spool.conflicts()).slice(0, Math.max(0, FOLDER_ENTRIES - onHub.length));
+  for (const { key, size } of files) changes.putLazily(key, size, () => spool.read(key));
+  return files.map(({ key }) => key);
+}
 
-  /** Gives the keys of those that there is room for. The rest stay in the spool. */
-  async #addConflicts(): Promise<string[]> {
-    const { spool } = this.#destination;
-    const there = [...this.#draft.files.keys()].filter((key) => key.startsWith(CONFLICTS_FOLDER));
-    const files = (await spool.conflicts()).slice(0, Math.max(0, FOLDER_ENTRIES - there.length));
-    for (const { key, size } of files) this.#draft.link(key, size, () => spool.read(key));
-    return files.map(({ key }) => key);
+/** Adds the new rows to the table, and removes rows that are replaced, repeated or lost. */
+async function changeTable(attempt: Attempt, added: VideoRow[], batch: Batch): Promise<void> {
+  const { contents, changes, warnings } = attempt;
+  const addedIds = new Set(added.map(({ row_id }) => row_id));
+  const lost = contents.lost.filter(({ row_id }) => !addedIds.has(row_id));
+  if (lost.length > 0) warnings.push(describeLostRows(lost));
+  if (!changes.snapshot.shards.every(hasOurColumns)) {
+    warnings.push("Added our columns to the vendor's shards, so that all have one schema");
   }
-
-  async #updateTable(
-    added: readonly VideoRow[],
-    measuredCells: Batch["measuredCells"],
-  ): Promise<void> {
-    const { rows, lost } = this.#contents;
-    const addedIds = new Set(added.map(({ row_id }) => row_id));
-    const gone = lost.filter(({ row_id }) => !addedIds.has(row_id));
-    if (gone.length > 0) this.#warnings.push(describeLostRows(gone));
-    if (!this.#draft.shards.every(isOurs)) {
-      this.#warnings.push("Added our columns to the vendor's shards, so that all have one schema");
-    }
-    await this.#draft.changeTable({
-      added,
-      amend(row): Row | null | undefined {
-        if (addedIds.has(row.row_id) || rows.get(row.row_id) !== row) return null;
-        return videoBytesOf(row) === undefined ? measuredCells.get(row.row_id) : undefined;
-      },
-    });
-  }
+  await changes.changeTable(added, (row) => {
+    if (addedIds.has(row.row_id) || contents.rows.get(row.row_id) !== row) return null;
+    return videoBytesOf(row) === undefined ? batch.measuredCells.get(row.row_id) : undefined;
+  });
 }

@@ -1,4 +1,4 @@
-// Videos wait for their commit in a folder destination whose journal is never folded.
+// Videos wait for their commit in the spool. It is a destination with a journal but no table.
 import { randomHex, sha256 } from "../../../src/base/bytes.ts";
 import { StorageError } from "../../../src/base/errors.ts";
 import { hasDisk, toPath } from "../../../src/base/host.ts";
@@ -19,27 +19,27 @@ import { listAll, listFolders, type Store, type StoredFile } from "../../store/s
 
 /** A row that is not on the Hub yet. */
 export interface SpooledRow {
-  /** Its `file_name` is its video's in the spool; its name on the Hub is chosen at the commit. */
+  /** The row. Its `file_name` is a key in the spool; the commit chooses the name on the Hub. */
   readonly row: VideoRow;
   /** The key of its journal entry. A row whose video is on the Hub already has none. */
   readonly key?: string;
 }
 
-// A Worker has 128 MB, and an upload holds a few copies beside these.
-const MEMORY_BYTES = 32 * MIB;
-const REPLACING = ".overwrite.mp4";
+// A Worker has 128 MB, and an upload needs room for a few more copies of its videos.
+const MAX_MEMORY_BYTES = 32 * MIB;
+const OVERWRITE_SUFFIX = ".overwrite.mp4";
 
 /** Whether a row may replace one that was made from other inputs. */
 export function mayOverwrite({ row }: SpooledRow): boolean {
-  return row.file_name.endsWith(REPLACING);
+  return row.file_name.endsWith(OVERWRITE_SUFFIX);
 }
 
-/** Holds what is paid for until it is on the Hub. Runs may share one. */
+/** Holds paid videos until they are on the Hub. Several runs may share one spool. */
 export class Spool implements Destination {
   readonly store: Store;
   readonly layout = HUB_LAYOUT;
 
-  /** The spool of one dataset on one Hub. It writes nothing yet. */
+  /** Returns the spool for one dataset on one Hub. It writes nothing yet. */
   static async of(endpoint: string, repo: string, folder?: string | URL): Promise<Spool> {
     if (!hasDisk() && folder === undefined) return new Spool(new MemoryStore());
     const name = `${repo.replace("/", "--")}-${(await sha256(endpoint)).slice(0, 8)}`;
@@ -51,47 +51,48 @@ export class Spool implements Destination {
     this.store = store;
   }
 
-  /** Whether what it holds outlasts the process. */
-  get isLasting(): boolean {
+  /** Whether the spool's files survive the end of the process. */
+  get isOnDisk(): boolean {
     return !(this.store instanceof MemoryStore);
   }
 
-  /** Whether it must be emptied before it takes more. */
+  /** Whether the spool must be emptied before it takes more videos. */
   get isFull(): boolean {
-    return this.store instanceof MemoryStore && this.store.size >= MEMORY_BYTES;
+    return this.store instanceof MemoryStore && this.store.size >= MAX_MEMORY_BYTES;
   }
 
-  /** Proves that it can be written, and removes what killed runs left half done. */
+  /** Proves that the spool can be written, and removes incomplete rows that killed runs left. */
   async prepare(signal?: AbortSignal): Promise<void> {
     try {
       await prepareDestination(this, signal);
-      const { torn } = await this.#readRows(signal);
-      await this.remove(torn.filter(({ key = "" }) => isAbandoned(key)));
+      const { incomplete } = await this.#readRows(signal);
+      await this.remove(incomplete.filter(({ key = "" }) => isAbandoned(key)));
     } catch (cause) {
       signal?.throwIfAborted();
-      const cure =
+      const advice =
         "Videos wait there for their commit: set spoolDir (--spool-dir) to use another folder";
-      throw new StorageError(`${messageOf(cause)}. ${cure}`, { cause });
+      throw new StorageError(`${messageOf(cause)}. ${advice}`, { cause });
     }
   }
 
-  /** The rows whose videos are whole, oldest first. */
-  async waiting(signal?: AbortSignal): Promise<SpooledRow[]> {
+  /** Reads the rows whose videos are whole, oldest first. */
+  async rows(signal?: AbortSignal): Promise<SpooledRow[]> {
     await checkFormat(this.store, signal);
     return (await this.#readRows(signal)).whole.sort((a, b) => savedAtMs(a.row) - savedAtMs(b.row));
   }
 
-  /** The videos that were set aside. */
+  /** Lists the paid videos whose rows already had a different video. */
   conflicts(): Promise<StoredFile[]> {
     return listAll(this.store, CONFLICTS_FOLDER);
   }
 
   /** Names a video in the spool. The name also records whether it may replace a saved row. */
   place({ overwrite }: RolloutRecord): VideoPlace {
-    return { fileName: `${this.layout.videos}/${randomHex(16)}${overwrite ? REPLACING : ".mp4"}` };
+    const suffix = overwrite ? OVERWRITE_SUFFIX : ".mp4";
+    return { fileName: `${this.layout.videos}/${randomHex(16)}${suffix}` };
   }
 
-  /** Removes rows. Their entries go last, so that no file is left that nothing names. */
+  /** Removes rows. Their journal entries are deleted last, so that no video is left without one. */
   async remove(items: readonly SpooledRow[]): Promise<void> {
     const spooled = items.filter(({ key }) => key);
     const videos = spooled.map(({ row }) => row.file_name);
@@ -107,13 +108,13 @@ export class Spool implements Destination {
   }
 
   /** Reads the journal, and separates the rows whose videos are whole from the others. */
-  async #readRows(signal?: AbortSignal): Promise<{ whole: SpooledRow[]; torn: SpooledRow[] }> {
+  async #readRows(signal?: AbortSignal): Promise<Record<"whole" | "incomplete", SpooledRow[]>> {
     const entries = await readJournal(this, { signal });
     const videos = await listFolders(this.store, [this.layout.videos], signal);
     const items = entries.flatMap(({ row, key }) => row ? [{ row, key }] : []);
     return {
       whole: items.filter(({ row }) => hasExpectedSize(row, videos)),
-      torn: items.filter(({ row }) => !hasExpectedSize(row, videos)),
+      incomplete: items.filter(({ row }) => !hasExpectedSize(row, videos)),
     };
   }
 }

@@ -53,7 +53,7 @@ test("the buying pauses during a long wait for the quota, and an abort ends the 
   );
 });
 
-test("a commit that lands yet fails is not made twice, and one that does not land is made again", async () => {
+test("a commit that reports failure is made again only if it did not take effect", async () => {
   await using site = await openHubRig();
   const faults = [{ status: 500, landed: true }, { drop: true, landed: true }, { status: 409 }];
   for (const fault of faults) await site.hub.inject({ route: "commit", ...fault });
@@ -91,7 +91,7 @@ test("of two runs that bought one row from other inputs, the later sets its vide
 });
 
 test("a refused commit stops the buying, and the rerun pays for no row twice", async () => {
-  // With no disk, it is the engine's keys that give the rows back.
+  // With no disk, the rerun gets the rows for free by repeating their idempotency keys.
   await using site = await openHubRig({ engine: { idempotency: onWorkers } });
   await site.hub.inject({ route: "upload", status: 400, times: 1000 });
   await rejection(

@@ -19,7 +19,7 @@ test("a store lists and reads what was put in it (Hub)", async () => {
   await checkReadableStore(storeAt(`${URI}@main/a b/`, hub.options));
 });
 
-test("a Hub store keeps to the commit that it first saw", async () => {
+test("a Hub store always reads the commit that it first saw", async () => {
   await using hub = await openHub();
   const first = await hub.write("lab/in", { "a.npy": "old" });
   const store = storeAt(URI, hub.options);
@@ -46,7 +46,7 @@ test("the token goes to the Hub, and not to where it redirects", async () => {
   );
 });
 
-test("a range that stalls, or whose signed URL has expired, is resolved afresh", async () => {
+test("a range that stalls, or whose signed URL has expired, is requested again", async () => {
   await using hub = await openHub();
   await hub.write("lab/in", { "a.npy": "0123456789" });
   const store = storeAt(URI, { ...hub.options, timeoutMs: 500 });

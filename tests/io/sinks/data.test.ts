@@ -12,7 +12,7 @@ async function video() {
   return (await collect(streamOf([row(0)]).pipeThrough(rig().client.predictMany())))[0].mp4Bytes;
 }
 
-/** Saves one row for each piece of metadata, in one run or in several, and gives the table. */
+/** Saves one row for each piece of metadata, in one run or in several, and returns the table. */
 async function tableOf(...runs) {
   await using site = await openSite();
   const mp4Bytes = await video();
@@ -177,7 +177,7 @@ test("any metadata can be written and read back", async () => {
   );
 });
 
-test("the journal gives back what was written, and reads any damage as no entry", () => {
+test("the journal returns what was written, and reads any damage as no entry", () => {
   const value = fc.anything({ withBigInt: true, withDate: true, withTypedArray: true });
   fc.assert(
     fc.property(value, fc.nat(), fc.nat(255), (cell, at, byte) => {

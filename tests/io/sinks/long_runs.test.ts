@@ -1,4 +1,4 @@
-// What only happens after minutes. The clock is moved on, or the long timers are cut short.
+// Tests what happens only after minutes, by moving the clock on or shortening the long timers.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { collector, ids, rig, rows, text, until } from "../../support/rig.ts";

@@ -132,7 +132,7 @@ test("changed inputs or settings are a conflict, unpaid, until overwrite is set"
   await site.assertHolds(ids(rows(3)));
 });
 
-test("the transform resumes through `resume`, with the same sink or its twin", async () => {
+test("the transform resumes through `resume`, with the same sink or another for the same folder", async () => {
   await using site = await openSite();
   const { client, ledger } = rig({ idempotency: false });
   for (const [count, isTwin] of [[2, false], [4, true], [4, false]]) {
@@ -179,7 +179,7 @@ test("two writers that race for one row keep both videos, and list the winner", 
   assert.equal((await site.keys("out/.dream/conflicts")).length, 1);
 });
 
-test("rows that a dead writer saved are kept; its torn and unfinished entries are not trusted", async () => {
+test("rows that a dead writer saved are kept; its damaged and unfinished entries are not trusted", async () => {
   await using site = await openSite();
   const writer = await site.sink("out").open();
   for (

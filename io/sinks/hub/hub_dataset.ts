@@ -2,36 +2,37 @@ import * as z from "zod/mini";
 import { decodeText, parseJson } from "../../../src/base/bytes.ts";
 import { InputValidationError, StorageError } from "../../../src/base/errors.ts";
 import { describe } from "../../../src/base/text.ts";
-import { HubStore, type Revision } from "../../store/hub_store.ts";
-import { type HubConnection, readReply } from "../../store/hub_connection.ts";
 import { readSnapshot, type Snapshot } from "../../output/hub_contents.ts";
-import { type Draft, trimShard } from "./draft.ts";
+import { type HubConnection, readReply } from "../../store/hub_connection.ts";
 import { hubUri } from "../../store/hub_location.ts";
-import { type Operation, Uploader } from "../../store/hub_upload.ts";
+import { HubStore, type Revision } from "../../store/hub_store.ts";
+import { findLfsPaths, type Operation, uploadFiles } from "../../store/hub_upload.ts";
+import { CARD_KEY } from "./card.ts";
+import { type CommitChanges, trimShard } from "./commit_changes.ts";
 
-const committed = z.object({ commitOid: z.string() });
+const commitSchema = z.object({ commitOid: z.string() });
 
 /** A dataset that is being written, as this run last saw it. */
-export class Repo {
-  readonly name: string;
+export class HubDataset {
   readonly uri: string;
-  /** `undefined` until the dataset has been found. */
+  /** The latest commit that this run has seen, or `undefined` until the dataset is found. */
   head: Revision | undefined;
   snapshot: Snapshot = { files: new Map(), shards: [], failures: [] };
   readonly #hub: HubConnection;
+  readonly #name: string;
 
   constructor(hub: HubConnection, name: string) {
     this.#hub = hub;
-    this.name = name;
+    this.#name = name;
     this.uri = hubUri({ repo: name, path: "" });
   }
 
-  /** Reads the commit that the snapshot is of. */
+  /** A store that reads the same commit as the snapshot. */
   get store(): HubStore {
     return this.#storeAt(this.head);
   }
 
-  /** Catches up with the Hub, and tells whether there was a commit that this run had not seen. */
+  /** Reads the latest commit, and resolves to whether it is new to this run. */
   async refresh(signal?: AbortSignal): Promise<boolean> {
     const store = this.#storeAt(undefined);
     const head = await store.pin(signal);
@@ -42,7 +43,7 @@ export class Repo {
     return true;
   }
 
-  /** Reads the dataset, and tells whether it is there. One that is not may answer 401. */
+  /** Reads the dataset, and resolves to whether it exists. A missing dataset may answer 401. */
   async find(signal?: AbortSignal): Promise<boolean> {
     try {
       await this.refresh(signal);
@@ -53,9 +54,19 @@ export class Repo {
     }
   }
 
-  /** Creates the dataset, unless another run just has. */
-  async create(isPrivate: boolean, signal?: AbortSignal): Promise<void> {
-    const [organization, name] = this.name.split("/");
+  /** Reads or creates the dataset, and proves that the Hub will accept the first commit. */
+  async prepare(card: string, isPrivate: boolean, signal?: AbortSignal): Promise<void> {
+    const exists = await this.find(signal);
+    if (!this.snapshot.files.has(CARD_KEY)) await this.#checkCard(card, signal);
+    if (!exists) await this.#create(isPrivate, signal);
+    // The first step of an upload proves that the token may write, and does not use up a commit.
+    const target = { hub: this.#hub, repo: this.#name, action: `write to ${describe(this.uri)}` };
+    await findLfsPaths(target, [{ path: "videos/probe.mp4", size: 1, sample: "AA==" }], signal);
+  }
+
+  /** Creates the dataset. It is not an error if another run has just created it. */
+  async #create(isPrivate: boolean, signal?: AbortSignal): Promise<void> {
+    const [organization, name] = this.#name.split("/");
     const visibility = isPrivate ? "private" : "public";
     await this.#hub.post("/api/repos/create", { type: "dataset", organization, name, visibility }, {
       action: `create ${describe(this.uri)}`,
@@ -65,14 +76,8 @@ export class Repo {
     await this.refresh(signal);
   }
 
-  /** Proves that the token may write, by the first step of an upload. It spends no commit. */
-  async tryWriting(signal?: AbortSignal): Promise<void> {
-    const uploader = new Uploader(this.#hub, this.name, `write to ${describe(this.uri)}`);
-    await uploader.findLarge([{ path: "videos/probe.mp4", size: 1, sample: "AA==" }], signal);
-  }
-
-  /** Throws if the Hub would refuse this card, and with it the first shard. */
-  async tryCard(content: string, signal?: AbortSignal): Promise<void> {
+  /** Throws if the Hub would refuse this card, which would make the first commit fail. */
+  async #checkCard(content: string, signal?: AbortSignal): Promise<void> {
     const card = { repoType: "dataset", content };
     const request = { action: "check the dataset's card", signal, accepts: () => true };
     const { status, body } = await this.#hub.post("/api/validate-yaml", card, request);
@@ -84,27 +89,26 @@ export class Repo {
     );
   }
 
-  /** Makes one commit, which the Hub refuses if it has had another since the snapshot. */
-  async commit(title: string, draft: Draft): Promise<void> {
+  /** Makes one commit. The Hub refuses it if there was another commit after the snapshot. */
+  async commit(title: string, changes: CommitChanges): Promise<void> {
     const action = `commit to ${describe(this.uri)}`;
     const operations: Operation[] = [
       { key: "header", value: { summary: title, parentCommit: this.head?.sha } },
-      ...await new Uploader(this.#hub, this.name, action).send([...draft.written]),
-      ...draft.deleted.map((path) => ({ key: "deletedFile", value: { path } } as const)),
+      ...await uploadFiles({ hub: this.#hub, repo: this.#name, action }, [...changes.written]),
+      ...changes.deleted.map((path) => ({ key: "deletedFile", value: { path } } as const)),
     ];
-    const reply = await this.#hub.send(`/api/datasets/${this.name}/commit/main`, {
+    const reply = await this.#hub.send(`/api/datasets/${this.#name}/commit/main`, {
       action,
       method: "POST",
       headers: { "content-type": "application/x-ndjson" },
       body: operations.map((operation) => JSON.stringify(operation)).join("\n"),
       once: true,
     });
-    this.head = { sha: readReply(action, reply, committed).commitOid };
-    const { files, shards, failures } = draft;
-    this.snapshot = { files, shards, failures };
+    this.head = { sha: readReply(action, reply, commitSchema).commitOid };
+    this.snapshot = changes.snapshot;
   }
 
   #storeAt(head: Revision | undefined): HubStore {
-    return new HubStore(this.#hub, { repo: this.name, path: "" }, head);
+    return new HubStore(this.#hub, { repo: this.#name, path: "" }, head);
   }
 }
