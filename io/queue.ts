@@ -1,10 +1,11 @@
 /**
  * Runs a big job on Cloudflare Queues. A cron trigger queues the keys of rows, consumers buy and
- * save them, and the table is put together in the destination.
+ * save them, and the table is built in the destination.
  *
  * ```ts no-run
  * import { Client } from "@dream/engine";
- * import { type MessageBatchLike, type QueueJob, queueJob, type QueueLike } from "@dream/engine/io/queue";
+ * import { queueJob } from "@dream/engine/io/queue";
+ * import type { MessageBatchLike, QueueJob, QueueLike } from "@dream/engine/io/queue";
  * import { framesFromR2, type R2BucketLike, rolloutsToR2 } from "@dream/engine/io/r2";
  *
  * type Env = { BUCKET: R2BucketLike; ROWS: QueueLike; DEAD: QueueLike; DREAM_API_KEY: string };
@@ -47,13 +48,16 @@ export type {
 /** A job that is spread over a cron trigger and the consumers of a queue. */
 export interface QueueJob {
   /**
-   * For the `scheduled` handler. It brings the table up to date, then sets money aside for more
-   * rows and queues them. A tick that overlaps another does nothing.
+   * Updates the table, then reserves money for more rows and queues them. Call it from the
+   * `scheduled` handler. A call that overlaps another does nothing.
    */
   enqueue(options?: EnqueueOptions): Promise<JobProgress>;
-  /** For the `queue` handler. It buys and saves the rows, and answers each message. */
+  /**
+   * Buys and saves the rows of a batch, and acknowledges or retries each message. Call it from the
+   * `queue` handler.
+   */
   consume(batch: MessageBatchLike): Promise<ConsumeResult>;
-  /** How the job stands. It writes nothing. */
+  /** Reads the job's progress. It writes nothing. */
   progress(): Promise<JobProgress>;
 }
 

@@ -8,13 +8,13 @@ export interface QueueLike {
 
 /** A message as a `queue` handler gets it. */
 export interface MessageLike {
-  /** What was sent. */
+  /** The content of the message. */
   readonly body: unknown;
-  /** Which delivery this is, from 1. */
+  /** The number of this delivery, counted from 1. */
   readonly attempts: number;
-  /** Takes it off the queue. */
+  /** Removes the message from the queue. */
   ack(): void;
-  /** Has it delivered again, which uses up one of its retries. */
+  /** Asks for another delivery, which uses up one of the message's retries. */
   retry(options?: { delaySeconds?: number }): void;
 }
 
@@ -24,7 +24,7 @@ export interface MessageBatchLike {
   readonly messages: readonly MessageLike[];
 }
 
-// A batch may hold 100 messages or 256 kB. A ticket holds three keys of up to 1 kB, and an id.
+// A batch may hold 100 messages or 256 kB. A message holds an id and three keys of up to 1 kB.
 const MESSAGES_PER_BATCH = 50;
 
 /** Sends any number of messages. */
@@ -34,8 +34,8 @@ export async function sendAll(
   delaySeconds?: number,
 ): Promise<void> {
   for (let start = 0; start < bodies.length; start += MESSAGES_PER_BATCH) {
-    const some = bodies.slice(start, start + MESSAGES_PER_BATCH);
-    await queue.sendBatch(some.map((body) => delaySeconds ? { body, delaySeconds } : { body }))
+    const batch = bodies.slice(start, start + MESSAGES_PER_BATCH);
+    await queue.sendBatch(batch.map((body) => delaySeconds ? { body, delaySeconds } : { body }))
       .catch((error) => Promise.reject(toStorageError("send to the queue", error)));
   }
 }

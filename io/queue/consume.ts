@@ -20,35 +20,41 @@ import { createSource } from "../../src/rows/source_stream.ts";
 import { saveRow } from "../output/save_row.ts";
 import { FileRow } from "../sources/files/file_row.ts";
 import { type MessageLike, sendAll } from "./bindings.ts";
-import { failForGood, type Job } from "./job.ts";
-import { readTicket, type Ticket } from "./ticket.ts";
+import { deadLetter, type Job } from "./job.ts";
+import { parseRowMessage, type RowMessage } from "./row_message.ts";
 
-/** What became of the messages of one batch. */
+/** The number of messages in one batch that had each outcome. */
 export interface ConsumeResult {
-  /** Their rows were bought and saved, or were saved already. */
+  /** Messages whose rows were bought and saved, or were saved already. */
   readonly saved: number;
-  /** They met a passing fault, and come again after a delay. */
+  /** Messages that met a temporary error. They are delivered again after a delay. */
   readonly retried: number;
-  /** They were not tried, or the account was at fault. They come again with their retries intact. */
+  /**
+   * Messages that were not tried, or that met an error about the account. They are delivered again
+   * later, without using up a retry.
+   */
   readonly postponed: number;
-  /** Their rows have failed for good. */
+  /** Messages whose rows have failed permanently. */
   readonly failed: number;
 }
 
 /** A row, and every message of the batch that asks for it. */
 interface RowRequest {
-  readonly ticket: Ticket;
+  readonly body: RowMessage;
   readonly messages: MessageLike[];
 }
 
 // A consumer has 15 minutes, of which a row in flight may need five.
 const BUYING_MS = 9 * 60_000;
+// A Worker can wait for six replies at once.
+const READS_AT_ONCE = 6;
 const MAX_DELAY_S = 12 * 60 * 60;
 const POSTPONE_FACTOR = 10;
-// An engine error may be the engine's or the row's. After this many deliveries it is the row's.
+// An engine error may be caused by the engine or by the row. After this many deliveries, the row is
+// assumed to be the cause.
 const ENGINE_ERROR_DELIVERIES = 3;
 
-/** One call of the queue handler. A message is acknowledged only once its fate is stored. */
+/** Handles one batch of messages. A message is acknowledged only after its outcome is stored. */
 export class Consumer {
   readonly #job: Job;
   readonly #requests = new Map<string, RowRequest>();
@@ -58,18 +64,26 @@ export class Consumer {
     this.#job = job;
   }
 
-  /** Sees every message to its end. */
+  /** Buys and saves the rows that are not saved yet, and acknowledges or retries every message. */
   async consume(messages: readonly MessageLike[]): Promise<ConsumeResult> {
-    const { client, settings, concurrency, onWarning = warn } = this.#job;
-    for (const message of messages) this.#take(message);
-    await mapPooled([...this.#requests.values()], 6, async ({ ticket }) => {
-      if (await this.#isSaved(ticket)) {
-        this.#close(ticket.rowId, "saved", (message) => message.ack());
-      }
+    for (const message of messages) this.#addRequest(message);
+    await mapPooled(this.#pending, READS_AT_ONCE, async (body) => {
+      if (await this.#isSaved(body)) this.#finish(body.rowId, "saved");
     });
-    if (this.#requests.size === 0) return this.#result;
+    if (this.#requests.size > 0) await this.#buyPending();
+    await this.#postponePending();
+    return this.#result;
+  }
 
-    const rows = [...this.#requests.values()].map(({ ticket }) => this.#rowOf(ticket));
+  /** The rows whose messages have no outcome yet. */
+  get #pending(): RowMessage[] {
+    return [...this.#requests.values()].map(({ body }) => body);
+  }
+
+  /** Runs `predictMany` with a sink that gives each row's messages their outcome. */
+  async #buyPending(): Promise<void> {
+    const { client, settings, concurrency, onWarning = warn } = this.#job;
+    const rows = this.#pending.map((body) => this.#rowOf(body));
     const writer: SinkWriter = {
       saved: NOTHING_SAVED,
       concurrency: 2,
@@ -84,50 +98,42 @@ export class Consumer {
     });
     const stop = new AbortController();
     const cancelTimer = startTimer(BUYING_MS, () => stop.abort());
-    const options = {
-      ...settings,
-      concurrency,
-      onWarning,
-      stopSignal: stop.signal,
-      progress: false,
-    };
-    await client.predictMany(createSource(() => Promise.resolve(rows)), sink, options)
-      .catch((error) =>
-        onWarning(`${messageOf(error)}. Putting off ${count(this.#requests.size, "row")}`)
-      )
-      .finally(cancelTimer);
-    await this.#postponeTheRest();
-    return this.#result;
+    const options = { concurrency, onWarning, stopSignal: stop.signal, progress: false };
+    const source = createSource(() => Promise.resolve(rows));
+    await client.predictMany(source, sink, { ...settings, ...options }).catch((error) => {
+      onWarning(`${messageOf(error)}. Postponing ${count(this.#requests.size, "row")}`);
+    }).finally(cancelTimer);
   }
 
-  #take(message: MessageLike): void {
-    const ticket = readTicket(message.body);
-    if (!ticket) {
-      // A later release may know it. If none does, it runs out of retries.
+  #addRequest(message: MessageLike): void {
+    const body = parseRowMessage(message.body);
+    if (!body) {
+      // A later release may understand this message. If none does, it runs out of retries.
       message.retry({ delaySeconds: this.#delaySeconds(message.attempts) });
       this.#result.retried++;
       return;
     }
-    const request = this.#requests.get(ticket.rowId) ?? { ticket, messages: [] };
+    const request = this.#requests.get(body.rowId) ?? { body, messages: [] };
     request.messages.push(message);
-    this.#requests.set(ticket.rowId, request);
+    this.#requests.set(body.rowId, request);
   }
 
-  /** A video goes in after its entry, so its being there is proof enough. */
-  async #isSaved({ fileName, replaces }: Ticket): Promise<boolean> {
-    // The file to be replaced may be empty, and then has no first byte to ask for.
+  /** A video is written after its journal entry, so the row is saved if its video exists. */
+  async #isSaved({ fileName, replaces }: RowMessage): Promise<boolean> {
+    // One byte is enough, but a file that is to be replaced may be empty and have no first byte.
     const range = replaces === undefined ? { start: 0, end: 1 } : undefined;
     const found = await this.#job.destination.store.get(fileName, { range });
     return found !== undefined && found.version !== replaces;
   }
 
-  #rowOf({ rowId, frame, actions, frames }: Ticket): ListedRow {
+  #rowOf({ rowId, frame, actions, frames }: RowMessage): ListedRow {
     const listed = new FileRow(this.#job.origin, { rowId, frame, actions });
     async function read(signal?: AbortSignal): Promise<SourceRow> {
       const row = await listed.read(signal);
       if (billedFrames(readNpyHeader(row.actionsBytes).shape.at(-2) ?? 0) <= frames) return row;
       throw new InputValidationError(
-        "Cannot run it: it has grown since its price was set aside. The next tick queues it anew",
+        "Cannot run it: it has grown since its money was reserved. " +
+          "The next cron run queues it again",
       );
     }
     return {
@@ -140,58 +146,53 @@ export class Consumer {
   }
 
   async #save(record: RolloutRecord): Promise<void> {
-    const { ticket } = this.#requests.get(record.rowId) as RowRequest;
+    const { body } = this.#requests.get(record.rowId) as RowRequest;
     try {
-      await saveRow(record, { destination: this.#job.destination, place: () => ticket });
+      await saveRow(record, { destination: this.#job.destination, place: () => body });
     } catch (error) {
-      // On a server without idempotency keys, another delivery of this row saved its video first.
+      // A conflict means that another delivery of this row saved a different video first. That
+      // happens if the server cannot recognise a repeated request.
       if (!(error instanceof ConflictError)) throw error;
     }
-    this.#close(record.rowId, "saved", (message) => message.ack());
+    this.#finish(record.rowId, "saved");
   }
 
   async #fail(failure: FailedRow): Promise<void> {
     const { rowId, error } = failure;
     if (isAccountError(error)) return;
-    const { ticket, messages } = this.#requests.get(rowId) as RowRequest;
+    const { body, messages } = this.#requests.get(rowId) as RowRequest;
     const deliveries = Math.max(...messages.map(({ attempts }) => attempts));
-    if (!isFinal(error, deliveries)) {
-      const delaySeconds = this.#delaySeconds(deliveries);
-      return this.#close(rowId, "retried", (message) => message.retry({ delaySeconds }));
-    }
-    await failForGood(this.#job, failure, ticket);
-    this.#close(rowId, "failed", (message) => message.ack());
+    if (!isPermanent(error, deliveries)) return this.#finish(rowId, "retried", deliveries);
+    await deadLetter(this.#job, failure, body);
+    this.#finish(rowId, "failed");
   }
 
-  /** A retry would use up one of the message's own, so a fresh copy takes its place. */
-  async #postponeTheRest(): Promise<void> {
-    const tickets = [...this.#requests.values()].map(({ ticket }) => ticket);
-    await sendAll(
-      this.#job.queue,
-      tickets,
-      Math.min(MAX_DELAY_S, this.#delaySeconds(1) * POSTPONE_FACTOR),
-    );
-    for (const { rowId } of tickets) this.#close(rowId, "postponed", (message) => message.ack());
+  /** Sends new copies of the remaining messages, because `retry()` would use up their retries. */
+  async #postponePending(): Promise<void> {
+    const bodies = this.#pending;
+    const delaySeconds = Math.min(MAX_DELAY_S, this.#delaySeconds(1) * POSTPONE_FACTOR);
+    await sendAll(this.#job.queue, bodies, delaySeconds);
+    for (const { rowId } of bodies) this.#finish(rowId, "postponed");
   }
 
-  #close(rowId: string, fate: keyof ConsumeResult, answer: (message: MessageLike) => void): void {
+  /** Retries or acknowledges a row's messages. The number of deliveries sets a retry's delay. */
+  #finish(rowId: string, outcome: keyof ConsumeResult, deliveries: number = 1): void {
     for (const message of this.#requests.get(rowId)?.messages ?? []) {
-      answer(message);
-      this.#result[fate]++;
+      if (outcome === "retried") message.retry({ delaySeconds: this.#delaySeconds(deliveries) });
+      else message.ack();
+      this.#result[outcome]++;
     }
     this.#requests.delete(rowId);
   }
 
   #delaySeconds(deliveries: number): number {
     const { retryDelayMs = 30_000 } = this.#job;
-    return Math.min(
-      MAX_DELAY_S,
-      Math.ceil(retryDelayMs / 1000 * 2 ** Math.min(deliveries - 1, 20)),
-    );
+    const seconds = retryDelayMs / 1000 * 2 ** Math.min(deliveries - 1, 20);
+    return Math.min(MAX_DELAY_S, Math.ceil(seconds));
   }
 }
 
-function isFinal(error: DreamError, deliveries: number): boolean {
+function isPermanent(error: DreamError, deliveries: number): boolean {
   if (error instanceof InputValidationError) return true;
   if (error instanceof ValidationError) return error.statusCode !== 408 && error.statusCode !== 409;
   return (error instanceof EngineError || error.statusCode === 500) &&

@@ -2,7 +2,6 @@ import { checkOptions, is, type Rule } from "../../src/base/arguments.ts";
 import type { FailedRow } from "../../src/base/run_result.ts";
 import { type PredictManyOptions, RUN_RULES } from "../../src/bulk/options.ts";
 import { Client } from "../../src/client.ts";
-import type { Transport } from "../../src/http/transport.ts";
 import type { Sink } from "../../src/rows/sink.ts";
 import type { Source } from "../../src/rows/source.ts";
 import type { Destination } from "../output/destination.ts";
@@ -12,40 +11,45 @@ import type { StoreSink } from "../sinks/store_sink.ts";
 import type { FileOrigin } from "../sources/files/file_row.ts";
 import type { StoreSource } from "../sources/files/store_source.ts";
 import { type QueueLike, sendAll } from "./bindings.ts";
-import type { Ticket } from "./ticket.ts";
+import type { RowMessage } from "./row_message.ts";
 
-/** Options for `queueJob`. The cron handler and the consumers must give the same ones. */
+/** Options for `queueJob`. The cron handler and the consumers must pass the same ones. */
 export interface QueueJobOptions extends
   Pick<
     PredictManyOptions,
     "spec" | "seed" | "numSteps" | "guidance" | "fit" | "overwrite" | "concurrency" | "onWarning"
   > {
-  /** Buys the rollouts. */
+  /** The client that buys the rollouts. */
   readonly client: Client;
-  /** From `framesFromR2` or `framesFromS3`. */
+  /** A source from `framesFromR2` or `framesFromS3`. */
   readonly source: Source;
-  /** From `rolloutsToR2` or `rolloutsToS3`. */
+  /** A sink from `rolloutsToR2` or `rolloutsToS3`. */
   readonly sink: Sink;
   /** The producer binding of the queue that the consumers read. */
   readonly queue: QueueLike;
   /** A producer binding of the dead-letter queue, which gets each bad row with its error. */
   readonly deadLetters: QueueLike;
-  /** The most that the whole job may set aside, over all its ticks. */
+  /** The most that the whole job may reserve, over all its cron runs. */
   readonly maxCostUsd?: number;
-  /** The most rows that are queued at a time, which bounds a tick's subrequests. Defaults to 2,000. */
+  /**
+   * The most rows in the queue at a time. It limits the subrequests of a cron run. Defaults to
+   * 2,000.
+   */
   readonly backlog?: number;
   /** The wait before a first redelivery, which then doubles. Defaults to 30,000. */
   readonly retryDelayMs?: number;
-  /** A row still unsaved after this long is taken for lost, and queued again. Defaults to a day. */
+  /**
+   * If a row is still not saved after this long, its message is assumed lost and is sent again.
+   * Defaults to a day.
+   */
   readonly requeueAfterMs?: number;
 }
 
-/** A job with its options checked, and the stores behind its source and sink. */
+/** A job whose options are checked, with the stores behind its source and sink. */
 export interface Job extends QueueJobOptions {
-  readonly transport: Transport;
   readonly origin: FileOrigin;
   readonly destination: Destination;
-  /** What a rollout depends on, and what may be replaced. */
+  /** The options that decide what is bought, and whether saved rows may be replaced. */
   readonly settings: PredictManyOptions;
 }
 
@@ -56,13 +60,21 @@ const QUEUE_RULE: Rule = {
 
 /** Checks the options of a job. */
 export function resolveJob(options: QueueJobOptions): Job {
+  checkJobOptions(options);
+  const { source, sink, spec, seed, numSteps, guidance, fit, overwrite } = options;
+  return {
+    ...options,
+    origin: (source as StoreSource).origin,
+    destination: (sink as StoreSink).destination,
+    settings: { spec, seed, numSteps, guidance, fit, overwrite },
+  };
+}
+
+function checkJobOptions(options: QueueJobOptions): void {
   const { spec, seed, numSteps, guidance, fit, overwrite, concurrency, onWarning, maxCostUsd } =
     RUN_RULES;
   checkOptions("set up the job", options, {
-    client: is.required({
-      expected: "a Client",
-      accepts: (client) => client instanceof Client,
-    }),
+    client: is.required({ expected: "a Client", accepts: (client) => client instanceof Client }),
     source: is.required({
       expected: "from framesFromR2 or framesFromS3",
       accepts: (source) => "origin" in Object(source),
@@ -78,24 +90,11 @@ export function resolveJob(options: QueueJobOptions): Job {
     requeueAfterMs: is.nonNegative,
     ...{ spec, seed, numSteps, guidance, fit, overwrite, concurrency, onWarning, maxCostUsd },
   });
-  return {
-    ...options,
-    transport: Client.transportOf(options.client),
-    origin: (options.source as StoreSource).origin,
-    destination: (options.sink as StoreSink).destination,
-    settings: settingsOf(options),
-  };
-}
-
-function settingsOf(
-  { spec, seed, numSteps, guidance, fit, overwrite }: QueueJobOptions,
-): PredictManyOptions {
-  return { spec, seed, numSteps, guidance, fit, overwrite };
 }
 
 /** Lists a row among the failures, and sends it with its error to the dead-letter queue. */
-export async function failForGood(job: Job, failure: FailedRow, ticket?: Ticket): Promise<void> {
+export async function deadLetter(job: Job, failure: FailedRow, body?: RowMessage): Promise<void> {
   const { rowId, error } = failure;
   await addEntry(job.destination, { failure: toFailureLine(failure) });
-  await sendAll(job.deadLetters, [{ dream: 1, rowId, ...ticket, error: error.toJSON() }]);
+  await sendAll(job.deadLetters, [{ dream: 1, rowId, ...body, error: error.toJSON() }]);
 }

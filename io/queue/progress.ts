@@ -4,27 +4,27 @@ import { savedAtMs } from "../output/video_row.ts";
 import { QueueState } from "./state.ts";
 import type { Job } from "./job.ts";
 
-/** How a queued job stands. */
+/** The progress of a queued job. */
 export interface JobProgress {
-  /** The rows in the source at the last tick. */
+  /** The number of rows in the source at the last cron run. */
   readonly total: number;
-  /** The rows in the destination. */
+  /** The number of rows in the destination. */
   readonly saved: number;
-  /** Rows that are in the queue. */
+  /** The number of rows in the queue. */
   readonly queued: number;
-  /** Rows that have failed for good. `failures.jsonl` says why. */
+  /** The number of rows that have failed permanently. `failures.jsonl` says why. */
   readonly failed: number;
-  /** Rows that no tick has queued yet, for want of room in the backlog or under the cap. */
+  /** The number of rows that are not queued yet, because of the backlog's size or the cap. */
   readonly waiting: number;
-  /** What the job has set aside, which is what counts against `maxCostUsd`. */
+  /** The money that the job has reserved. This is what counts against `maxCostUsd`. */
   readonly reservedUsd: number;
   /** What the saved rows cost. */
   readonly costUsd: number;
-  /** Every row is saved or has failed, and the table lists them. */
+  /** Whether every row is saved or has failed, and the table is up to date. */
   readonly done: boolean;
 }
 
-/** When a row was last saved or failed, by the clock of whoever did it. */
+/** Returns when a row was last saved or failed, by the clock of the writer that recorded it. */
 export function lastEventMs({ rows, failures }: StoreContents, rowId: string): number {
   return Math.max(
     savedAtMs(rows.get(rowId)),
@@ -32,25 +32,22 @@ export function lastEventMs({ rows, failures }: StoreContents, rowId: string): n
   );
 }
 
-/** Closes the reservations of rows that consumers have saved or failed since. */
+/** Settles the reservations of rows that consumers have saved or failed since they were made. */
 export function settleReservations(state: QueueState, { rows, failures }: StoreContents): void {
   for (const [rowId, reservation] of state.queued) {
     const failure = failures.get(rowId);
     if (savedAtMs(rows.get(rowId)) > reservation.after) state.rows.delete(rowId);
     else if (failure && Date.parse(failure.failed_at) > reservation.after) {
-      // A row that was sent may have been charged, so its money stays set aside.
+      // A row that was sent may have been charged, so its money stays reserved.
       const freedMils = failure.attempts === 0 ? reservation.mils : 0;
       state.reservedMils -= freedMils;
-      state.rows.set(rowId, {
-        ...reservation,
-        mils: reservation.mils - freedMils,
-        verdict: "failed",
-      });
+      const mils = reservation.mils - freedMils;
+      state.rows.set(rowId, { ...reservation, mils, verdict: "failed" });
     }
   }
 }
 
-/** Sums up a state whose reservations are settled. */
+/** Summarises a state whose reservations are settled. */
 export function progressOf(
   state: QueueState,
   contents: StoreContents,
@@ -75,7 +72,7 @@ export function progressOf(
   };
 }
 
-/** Reads how a job stands. It writes nothing. */
+/** Reads the progress of a job. It writes nothing. */
 export async function readProgress({ destination }: Job): Promise<JobProgress> {
   const state = await QueueState.read(destination);
   const contents = await readContents(destination, { columns: ["estimated_charge_usd"] });

@@ -5,45 +5,43 @@ import { describe } from "../../src/base/text.ts";
 import type { Destination } from "../output/destination.ts";
 import { waitToRewrite } from "../output/update_table.ts";
 
-/** A row that the job has taken on, and has not seen saved. */
-export interface Reservation {
-  /** Of its inputs and settings. A row that changes is booked afresh. */
-  readonly stamp: string;
-  /** What is set aside for it. */
-  readonly mils: number;
-  readonly frames: number;
-  /** When the row was last saved or failed before this reservation. Anything later settles it. */
-  readonly after: number;
-  /** 0 until its message is surely in the queue. */
-  readonly sentAt: number;
-  /** Such a row is not queued again unless it changes. `matched` is a saved one with a new stamp. */
-  readonly verdict?: "failed" | "matched";
-}
+const reservationSchema = z.object({
+  /** The stamp of the row's inputs and settings. A row that changes gets a new reservation. */
+  stamp: z.string(),
+  /** The money that is reserved for the row. */
+  mils: z.number(),
+  /** The number of frames that the money pays for. */
+  frames: z.number(),
+  /** When the row was last saved or failed. A later save or failure settles this reservation. */
+  after: z.number(),
+  /** When the row's message was sent, or 0 if it may not be in the queue yet. */
+  sentAt: z.number(),
+  /**
+   * Why the row is not queued again unless it changes. `matched` means that its stamp is new, but
+   * its inputs are the same as those of its saved video.
+   */
+  verdict: z.optional(z.enum(["failed", "matched"])),
+});
 
-const stored = z.object({
+/** The job's record of a row that it has priced, and has not yet seen saved. */
+export type Reservation = Readonly<z.infer<typeof reservationSchema>>;
+
+const stateSchema = z.object({
   total: z.number(),
   waiting: z.number(),
   reservedMils: z.number(),
-  rows: z.array(z.tuple([
-    z.string(),
-    z.object({
-      stamp: z.string(),
-      mils: z.number(),
-      frames: z.number(),
-      after: z.number(),
-      sentAt: z.number(),
-      verdict: z.optional(z.enum(["failed", "matched"])),
-    }),
-  ])),
+  rows: z.array(z.tuple([z.string(), reservationSchema])),
 });
 
-/** The job's own state: its money, and the rows under way. Only the holder of the lease writes it. */
+/**
+ * The content of `queue.json`: the job's money and reservations. Only the lease holder writes it.
+ */
 export class QueueState {
-  /** The rows in the source at the last tick. */
+  /** The number of rows in the source at the last cron run. */
   total = 0;
-  /** Those of them that it had no room for. */
+  /** The number of rows that did not fit in the backlog or under the cap. */
   waiting = 0;
-  /** All that the job has set aside, spent or not. */
+  /** All the money that the job has reserved, whether or not it is spent. */
   reservedMils = 0;
   rows = new Map<string, Reservation>();
   readonly #destination: Destination;
@@ -51,12 +49,12 @@ export class QueueState {
   #version: string | null = null;
   #writtenAt = 0;
 
-  /** Reads the state of a destination, which is empty before the first tick. */
+  /** Reads the state of a destination, which is empty before the first cron run. */
   static async read(destination: Destination): Promise<QueueState> {
     const state = new QueueState(destination);
     const found = await destination.store.get(state.#key);
     if (!found) return state;
-    const { data } = z.safeParse(stored, parseJson(found.bytes));
+    const { data } = z.safeParse(stateSchema, parseJson(found.bytes));
     if (!data) {
       throw new StorageError(
         `Cannot read the job's state in ${describe(state.#key)}: it is damaged. ` +
@@ -77,7 +75,7 @@ export class QueueState {
     return [...this.rows].filter(([, { verdict }]) => !verdict);
   }
 
-  /** Writes the state, unless someone else has. */
+  /** Writes the state. It throws if another cron run has changed it since it was read. */
   async write(): Promise<void> {
     const { store } = this.#destination;
     await waitToRewrite(this.#writtenAt);
@@ -85,7 +83,7 @@ export class QueueState {
     const json = JSON.stringify({ total, waiting, reservedMils, rows: [...this.rows] });
     if (!await store.put(this.#key, encodeText(json), { ifVersion: this.#version })) {
       throw new ConflictError(
-        "Cannot queue rows: another tick has changed the job. The next one will go on",
+        "Cannot queue rows: another cron run has changed the job. The next run will continue",
       );
     }
     this.#writtenAt = Date.now();

@@ -1,4 +1,4 @@
-// The rules of a queued job, with a queue that the test turns by hand. Real Queues are in
+// The rules of a queued job, with a queue whose messages the test delivers. Real Queues are in
 // examples/workers.node.test.ts.
 import assert from "node:assert/strict";
 import { test } from "node:test";
@@ -30,7 +30,7 @@ function handQueue() {
   return queue;
 }
 
-async function workshop(episodes, engine) {
+async function setUpJob(episodes, engine) {
   const site = await openSite();
   await site.writeRows(episodes);
   const [queue, deadLetters, warnings] = [handQueue(), handQueue(), []];
@@ -49,22 +49,22 @@ async function workshop(episodes, engine) {
 }
 
 test("a job queues keys within its backlog, buys a redelivered row once, and ends with a table", async () => {
-  await using shop = await workshop(rows(5));
-  const tick = () => shop.job({ backlog: 3 }).enqueue();
-  const { queued, waiting, reservedUsd } = await tick();
-  await tick();
-  assert.deepEqual([queued, waiting, reservedUsd, shop.queue.waiting.length], [3, 2, 0.0075, 3]);
-  assert.ok(JSON.stringify(shop.queue.waiting[0]).length < 400);
+  await using setup = await setUpJob(rows(5));
+  const runCron = () => setup.job({ backlog: 3 }).enqueue();
+  const { queued, waiting, reservedUsd } = await runCron();
+  await runCron();
+  assert.deepEqual([queued, waiting, reservedUsd, setup.queue.waiting.length], [3, 2, 0.0075, 3]);
+  assert.ok(JSON.stringify(setup.queue.waiting[0]).length < 400);
 
-  const copies = [...shop.queue.waiting];
-  shop.queue.waiting.push(...copies);
-  assert.equal((await shop.consume()).saved, 6);
-  shop.queue.waiting.push(...copies);
-  await tick();
-  await shop.consume();
-  const live = await shop.job().progress();
+  const copies = [...setup.queue.waiting];
+  setup.queue.waiting.push(...copies);
+  assert.equal((await setup.consume()).saved, 6);
+  setup.queue.waiting.push(...copies);
+  await runCron();
+  await setup.consume();
+  const live = await setup.job().progress();
   assert.deepEqual([live.saved, live.queued, live.done], [5, 0, false]);
-  assert.deepEqual(await tick(), {
+  assert.deepEqual(await runCron(), {
     total: 5,
     saved: 5,
     queued: 0,
@@ -74,19 +74,19 @@ test("a job queues keys within its backlog, buys a redelivered row once, and end
     costUsd: 0.0125,
     done: true,
   });
-  await shop.assertHolds(ids(rows(5)));
-  assert.equal(shop.ledger.debits, 5);
+  await setup.assertHolds(ids(rows(5)));
+  assert.equal(setup.ledger.debits, 5);
 });
 
 test("the cap covers the whole job, even if a row grows while it is queued", async () => {
-  await using shop = await workshop(rows(5));
-  const tick = () => shop.job({ maxCostUsd: 0.008 }).enqueue();
-  await tick();
-  await shop.writeRows([row(0, { actionsBytes: npy(0, 40) })]);
-  assert.deepEqual(await shop.consume(), { saved: 2, retried: 0, postponed: 0, failed: 1 });
-  const { queued, waiting, done } = await tick();
-  assert.deepEqual([queued, waiting, done, shop.ledger.spentMils], [1, 2, false, 50]);
-  assert.match(shop.warnings.at(-1), /2 rows left to do: raise maxCostUsd/);
+  await using setup = await setUpJob(rows(5));
+  const runCron = () => setup.job({ maxCostUsd: 0.008 }).enqueue();
+  await runCron();
+  await setup.writeRows([row(0, { actionsBytes: npy(0, 40) })]);
+  assert.deepEqual(await setup.consume(), { saved: 2, retried: 0, postponed: 0, failed: 1 });
+  const { queued, waiting, done } = await runCron();
+  assert.deepEqual([queued, waiting, done, setup.ledger.spentMils], [1, 2, false, 50]);
+  assert.match(setup.warnings.at(-1), /2 rows left to do: raise maxCostUsd/);
 });
 
 test("bad rows go to the dead-letter queue, and come back only when they change", async () => {
@@ -95,65 +95,65 @@ test("bad rows go to the dead-letter queue, and come back only when they change"
     row(1, { frameBytes: png(0, 8, 8) }),
     row(2),
   ];
-  await using shop = await workshop(episodes, { faults: [{ status: 422 }] });
-  await shop.job().enqueue();
-  await shop.consume();
-  assert.deepEqual(shop.deadLetters.waiting.map(({ body }) => [body.rowId, body.error.name]), [
+  await using setup = await setUpJob(episodes, { faults: [{ status: 422 }] });
+  await setup.job().enqueue();
+  await setup.consume();
+  assert.deepEqual(setup.deadLetters.waiting.map(({ body }) => [body.rowId, body.error.name]), [
     ["ep_0000", "InputValidationError"],
     ["ep_0001", "InputValidationError"],
     ["ep_0002", "ValidationError"],
   ]);
-  const { failed, done } = await shop.job().enqueue();
-  assert.deepEqual([failed, done, (await shop.failures()).length, shop.queue.waiting], [
+  const { failed, done } = await setup.job().enqueue();
+  assert.deepEqual([failed, done, (await setup.failures()).length, setup.queue.waiting], [
     3,
     true,
     3,
     [],
   ]);
 
-  await shop.writeRows(rows(2));
-  assert.equal((await shop.job().enqueue()).queued, 2);
-  assert.equal((await shop.job().enqueue({ retryFailed: true })).queued, 3);
-  await shop.consume();
-  assert.deepEqual([(await shop.job().enqueue()).saved, await shop.failures()], [3, []]);
+  await setup.writeRows(rows(2));
+  assert.equal((await setup.job().enqueue()).queued, 2);
+  assert.equal((await setup.job().enqueue({ retryFailed: true })).queued, 3);
+  await setup.consume();
+  assert.deepEqual([(await setup.job().enqueue()).saved, await setup.failures()], [3, []]);
 });
 
-test("a passing fault is retried after a growing delay; a 401 or 402 uses up no retry", async () => {
-  await using shop = await workshop(rows(1), {
+test("a temporary error is retried after a growing delay; a 401 or 402 uses up no retry", async () => {
+  await using setup = await setUpJob(rows(1), {
     faults: [{ status: 503, times: 6 }, { status: 402 }, { status: 401 }],
   });
-  await shop.job().enqueue();
+  await setup.job().enqueue();
   const seen = [];
-  while (shop.queue.waiting.length > 0) {
-    await shop.consume();
-    seen.push(...shop.queue.waiting.map(({ attempts, delaySeconds }) => [attempts, delaySeconds]));
+  while (setup.queue.waiting.length > 0) {
+    await setup.consume();
+    seen.push(...setup.queue.waiting.map(({ attempts, delaySeconds }) => [attempts, delaySeconds]));
   }
   assert.deepEqual(seen, [[2, 30], [3, 60], [1, 300], [1, 300]]);
-  assert.deepEqual([shop.ledger.debits, shop.deadLetters.waiting], [1, []]);
+  assert.deepEqual([setup.ledger.debits, setup.deadLetters.waiting], [1, []]);
 });
 
-test("rows whose messages were never sent, or were lost, are sent again on the same money", async () => {
-  await using shop = await workshop(rows(2));
+test("rows whose messages were never sent, or were lost, are sent again without reserving more", async () => {
+  await using setup = await setUpJob(rows(2));
   const queue = { sendBatch: () => Promise.reject(new Error("overloaded")) };
-  await rejection(shop.job({ queue }).enqueue(), StorageError, /overloaded/);
-  await shop.job().enqueue();
-  assert.equal(shop.queue.take().messages.length, 2);
-  const { reservedUsd } = await shop.job({ requeueAfterMs: 0 }).enqueue();
-  assert.deepEqual([reservedUsd, (await shop.consume()).saved], [0.005, 2]);
+  await rejection(setup.job({ queue }).enqueue(), StorageError, /overloaded/);
+  await setup.job().enqueue();
+  assert.equal(setup.queue.take().messages.length, 2);
+  const { reservedUsd } = await setup.job({ requeueAfterMs: 0 }).enqueue();
+  assert.deepEqual([reservedUsd, (await setup.consume()).saved], [0.005, 2]);
 });
 
-test("ticks that overlap queue each row once", async () => {
-  await using shop = await workshop(rows(3));
-  await Promise.all([shop.job().enqueue(), shop.job().enqueue()]);
-  assert.equal(shop.queue.waiting.length, 3);
-  assert.throws(() => shop.job({ source: streamOf([]) }), InputValidationError);
-  assert.throws(() => shop.job({ sink: collector() }), InputValidationError);
+test("cron runs that overlap queue each row once", async () => {
+  await using setup = await setUpJob(rows(3));
+  await Promise.all([setup.job().enqueue(), setup.job().enqueue()]);
+  assert.equal(setup.queue.waiting.length, 3);
+  assert.throws(() => setup.job({ source: streamOf([]) }), InputValidationError);
+  assert.throws(() => setup.job({ sink: collector() }), InputValidationError);
 });
 
 test("a saved row whose files were only touched is not queued, until its video is deleted", async () => {
-  await using shop = await workshop(rows(1));
-  await shop.client.predictMany(rows(1), shop.sink("out"));
-  assert.equal((await shop.job().enqueue()).queued, 0);
-  await shop.store.delete(["out/videos/ep_0000.mp4"]);
-  assert.equal((await shop.job().enqueue()).queued, 1);
+  await using setup = await setUpJob(rows(1));
+  await setup.client.predictMany(rows(1), setup.sink("out"));
+  assert.equal((await setup.job().enqueue()).queued, 0);
+  await setup.store.delete(["out/videos/ep_0000.mp4"]);
+  assert.equal((await setup.job().enqueue()).queued, 1);
 });
