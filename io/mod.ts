@@ -6,7 +6,7 @@
  * import { framesFromDir, rolloutsToDir } from "@dream/engine/io";
  *
  * await using client = new Client();
- * await client.predictMany(framesFromDir("episodes"), rolloutsToDir("out"));
+ * await framesFromDir("episodes").pipeThrough(client.predictMany()).pipeTo(rolloutsToDir("out"));
  * ```
  *
  * @module

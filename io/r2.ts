@@ -8,11 +8,11 @@
  *
  * export default {
  *   async scheduled(_: unknown, env: { BUCKET: R2BucketLike; DREAM_API_KEY: string }) {
- *     await new Client({ apiKey: env.DREAM_API_KEY }).predictMany(
- *       framesFromR2(env.BUCKET, { prefix: "episodes" }),
- *       rolloutsToR2(env.BUCKET, { prefix: "rollouts" }),
- *       { limit: 500, stopSignal: AbortSignal.timeout(8 * 60_000) },
- *     );
+ *     const client = new Client({ apiKey: env.DREAM_API_KEY });
+ *     const source = framesFromR2(env.BUCKET, { prefix: "episodes" });
+ *     const sink = rolloutsToR2(env.BUCKET, { prefix: "rollouts" });
+ *     const options = { limit: 500, stopSignal: AbortSignal.timeout(8 * 60_000) };
+ *     await source.pipeThrough(client.predictMany(options)).pipeTo(sink);
  *   },
  * };
  * ```
@@ -33,7 +33,7 @@ export type { LayoutOptions, PairingOptions, R2BucketLike, R2ObjectLike };
 
 /** Options for {@linkcode framesFromR2}. */
 export interface R2SourceOptions extends PairingOptions {
-  /** The folder to read, at every depth. Defaults to the whole bucket. */
+  /** The folder to read, subfolders included. Defaults to the whole bucket. */
   readonly prefix?: string;
 }
 
@@ -42,8 +42,8 @@ export interface R2SinkOptions extends LayoutOptions {
   /** The folder to write to. Defaults to the top of the bucket. */
   readonly prefix?: string;
   /**
-   * Lets one run at a time buy for this folder (or for each shard of it), so that cron ticks can
-   * overlap. Another ends at once with `stoppedBy: "lease"`. Defaults to `true`.
+   * Lets only one run at a time buy for this folder (or for each shard of it), so that cron runs
+   * can overlap safely. A second run ends at once with `stoppedBy: "lease"`. Defaults to `true`.
    */
   readonly lease?: boolean;
 }
@@ -53,7 +53,7 @@ const PREFIX_RULE = {
   accepts: (value: unknown): boolean => typeof value === "string",
 };
 
-/** Streams the episodes in a bucket, with the frame's key as `r2_key`. */
+/** Streams the episodes in a bucket. Each row's metadata has the key of its frame as `r2_key`. */
 export function framesFromR2(bucket: R2BucketLike, options: R2SourceOptions = {}): Source {
   checkOptions("read R2", options, { prefix: PREFIX_RULE, ...PAIRING_RULES });
   const prefix = toPrefix(options.prefix ?? "");
@@ -66,8 +66,6 @@ export function framesFromR2(bucket: R2BucketLike, options: R2SourceOptions = {}
 /** Writes videos and their table to a bucket, keeping the rows that are there. */
 export function rolloutsToR2(bucket: R2BucketLike, options: R2SinkOptions = {}): Sink {
   checkOptions("write to R2", options, { prefix: PREFIX_RULE, lease: is.boolean, ...LAYOUT_RULES });
-  return rolloutsToStore(new R2Store(bucket, options.prefix), {
-    ...options,
-    lease: options.lease ?? true,
-  });
+  const { prefix, lease = true } = options;
+  return rolloutsToStore(new R2Store(bucket, prefix), { ...options, lease });
 }

@@ -1,5 +1,5 @@
 /**
- * Reads episodes from, and writes videos to, S3 and stores that speak its API, such as MinIO and
+ * Reads episodes from, and writes videos to, S3 and other servers with its API, such as MinIO and
  * R2. The AWS SDK loads on first use.
  *
  * ```ts no-run
@@ -7,7 +7,8 @@
  * import { framesFromS3, rolloutsToS3 } from "@dream/engine/io/s3";
  *
  * await using client = new Client();
- * await client.predictMany(framesFromS3("s3://robots/episodes"), rolloutsToS3("s3://robots/out"));
+ * const source = framesFromS3("s3://robots/episodes");
+ * await source.pipeThrough(client.predictMany()).pipeTo(rolloutsToS3("s3://robots/out"));
  * ```
  *
  * @module
@@ -30,7 +31,10 @@ export interface S3SourceOptions extends S3Options, PairingOptions {}
 /** Options for {@linkcode rolloutsToS3}. */
 export interface S3SinkOptions extends S3Options, LayoutOptions {}
 
-/** Streams the episodes under `s3://bucket/prefix`, at every depth, with the frame as `s3_uri`. */
+/**
+ * Streams the episodes under `s3://bucket/prefix`, subfolders included. Each row's metadata has the
+ * address of its frame as `s3_uri`.
+ */
 export function framesFromS3(uri: string, options: S3SourceOptions = {}): Source {
   checkArgument("read a bucket", "uri", uri, is.text);
   checkOptions("read a bucket", options, { ...PAIRING_RULES, ...S3_RULES });
