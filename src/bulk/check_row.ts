@@ -50,10 +50,10 @@ export async function checkRow(
   const decision = decideOverwrite(saved, { digest, emulated: engine.emulated, overwrite });
   if (decision === "keep") return undefined;
   if (decision === "conflict") {
-    const cure = engine.emulated && !saved?.emulated
+    const advice = engine.emulated && !saved?.emulated
       ? "The emulator never replaces a real video: use another destination"
       : "Use another destination, or set overwrite (--overwrite) to buy it again";
-    throw new ConflictError(`Its saved video was made from other inputs or settings. ${cure}`);
+    throw new ConflictError(`Its saved video was made from other inputs or settings. ${advice}`);
   }
   const [rowId, stamp] = [listed.rowId, stampOf(listed, engine, options)];
   return {

@@ -191,10 +191,11 @@ export class Driver {
   #warnAtEnd(): void {
     const { transport, tally } = this.#run;
     if (tally.dropped.rows > 0) {
-      const cure = this.stream?.consumer === "reader" ? '. To keep such rows, set "resume"' : "";
+      const needsResume = this.stream?.consumer === "reader" && !this.#saver.canSave;
+      const advice = needsResume ? '. To keep such rows, set "resume"' : "";
       tally.warn(
         `The run ended early and lost ${tally.dropped} that it had sent to the engine. A rerun ` +
-          `gets them for free only while the server remembers their idempotency keys${cure}`,
+          `gets them for free only while the server remembers their idempotency keys${advice}`,
       );
     }
     if (this.#rowsStarted > 0 && isOlderServer(transport)) {

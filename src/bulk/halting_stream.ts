@@ -1,11 +1,16 @@
 import type { SinkLike } from "../rows/sink.ts";
 
+/** Pipes a stream to the given target. */
+export type PipeTo = (target: WritableStream) => Promise<void>;
+
 /** What a {@linkcode HaltingStream} needs from its run. */
 export interface HaltingRun {
   /** Waits for the run if it is ending, and rejects if it has halted. */
-  ended(): Promise<unknown>;
+  readonly ended: () => Promise<unknown>;
+  /** Tells the run that a later stage has cancelled its input. */
+  readonly onCancel: () => void;
   /** Runs a pipe into a sink. The run may give the pipe another stream that leads to that sink. */
-  pipeInto(sink: SinkLike, pipeTo: (target: WritableStream) => Promise<void>): Promise<void>;
+  readonly pipeInto: (sink: SinkLike, pipeTo: PipeTo) => Promise<void>;
 }
 
 /**
@@ -35,6 +40,7 @@ export class HaltingStream<T> extends ReadableStream<T> {
       },
       async cancel(reason): Promise<void> {
         isCancelled = true;
+        run.onCancel();
         await inner().cancel(reason);
         await ended().catch(() => {});
       },
@@ -55,15 +61,16 @@ export class HaltingStream<T> extends ReadableStream<T> {
   override tee(): [ReadableStream<T>, ReadableStream<T>] {
     const [left, right] = super.tee();
     this.#state.isLast = false;
-    return [new HaltingStream(() => left, this.#run), new HaltingStream(() => right, this.#run)];
+    // Cancelling one branch loses no record, because the other branch still gets them all.
+    const run = { ...this.#run, onCancel(): void {} };
+    return [new HaltingStream(() => left, run), new HaltingStream(() => right, run)];
   }
 
   override async pipeTo(sink: WritableStream<T>, options?: StreamPipeOptions): Promise<void> {
     this.#state.isLast = false;
     // A stream that the run has put in the sink's place must always be closed or aborted.
     const ending = { ...options, preventClose: false, preventAbort: false };
-    const pipeTo = (target: WritableStream): Promise<void> =>
-      super.pipeTo(target, target === sink ? options : ending);
+    const pipeTo: PipeTo = (target) => super.pipeTo(target, target === sink ? options : ending);
     const pipe = this.#run.pipeInto(sink as SinkLike, pipeTo);
     try {
       await rejectAfter(pipe, this.#run.ended);

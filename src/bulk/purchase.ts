@@ -1,4 +1,3 @@
-// A rollout that is this old when we ask for it was surely replayed, even if the clocks differ.
 import { downloadVideo, VideoGoneError } from "../api/collect.ts";
 import type { Envelope } from "../api/envelope.ts";
 import { placeOrder } from "../api/order.ts";
@@ -13,6 +12,7 @@ import type { RowToBuy } from "./check_row.ts";
 import type { Place } from "./engine_queue.ts";
 import type { RunContext } from "./run_context.ts";
 
+// A rollout that is this old when we ask for it was surely replayed, even if the clocks differ.
 const SURELY_REPLAYED_MS = 10 * 60_000;
 const MAX_GENERATION = 16;
 

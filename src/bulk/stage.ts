@@ -11,7 +11,7 @@ import { aboutRow } from "../rows/row_error.ts";
 import type { RolloutRecord, Sink, SinkLike } from "../rows/sink.ts";
 import type { SourceRow } from "../rows/source.ts";
 import { Driver } from "./driver.ts";
-import { type HaltingRun, HaltingStream } from "./halting_stream.ts";
+import { type HaltingRun, HaltingStream, type PipeTo } from "./halting_stream.ts";
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
 import { createRunContext, type RunContext } from "./run_context.ts";
 import { createStageInput, type StageInput } from "./stage_input.ts";
@@ -84,12 +84,15 @@ class Stage implements HaltingRun {
     if (this.driver?.stream?.isFinished) await this.result.promise;
   };
 
-  pipeInto(sink: SinkLike, pipeTo: (target: WritableStream) => Promise<void>): Promise<void> {
-    const stream = this.driver?.stream;
-    return stream && sink.open && !sink.locked
-      ? stream.pipeInto(sink as Sink, pipeTo)
-      : pipeTo(sink);
-  }
+  readonly onCancel = (): void => {
+    if (this.driver?.stream) this.driver.stream.isCancelled = true;
+  };
+
+  readonly pipeInto = (sink: SinkLike, pipeTo: PipeTo): Promise<void> => {
+    if (!this.driver && !sink.locked) this.startReading();
+    const stream = sink.open && !sink.locked ? this.driver?.stream : undefined;
+    return stream ? stream.pipeInto(sink as Sink, pipeTo) : pipeTo(sink);
+  };
 
   /** Without this warning, a pipe with failed rows would end as if every row had gone well. */
   #warnOfFailures(result: PredictManyResult): PredictManyResult {
@@ -119,10 +122,7 @@ class StageReadable extends HaltingStream<RolloutRecord> {
     next: ReadableWritablePair<T, RolloutRecord>,
     options?: StreamPipeOptions,
   ): ReadableStream<T> {
-    if (!this.#isUnused(next.writable) || options) {
-      if (!this.locked) this.#stage.startReading();
-      return super.pipeThrough(next, options);
-    }
+    if (!this.#isUnused(next.writable) || options) return super.pipeThrough(next, options);
     this.getReader();
     this.#stage.start({ writer: next.writable.getWriter(), consumer: "reader" });
     return new HaltingStream(() => next.readable, this.#stage);
@@ -135,7 +135,6 @@ class StageReadable extends HaltingStream<RolloutRecord> {
     const { signal, preventClose, preventAbort, preventCancel } = options;
     const isSecondDestination = sink.open && sink !== stage.destination;
     if (isSecondDestination || preventClose || preventAbort || preventCancel) {
-      stage.startReading();
       return await super.pipeTo(sink, options);
     }
     this.getReader();

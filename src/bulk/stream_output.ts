@@ -1,12 +1,12 @@
-import { abortable, isAbortReason, onAbort } from "../base/abort.ts";
-import { Cache } from "../base/cache.ts";
+import { abortable, isAbortReason, onAbort, sleep } from "../base/abort.ts";
 import { ConflictError, InputValidationError } from "../base/errors.ts";
 import { Semaphore } from "../base/sync.ts";
 import { NOTHING_SAVED, type RolloutRecord, type Sink, type SinkWriter } from "../rows/sink.ts";
 import { writerToStream } from "../rows/sink_stream.ts";
+import type { PipeTo } from "./halting_stream.ts";
+import { InTransit, PaidRows, priceOf } from "./paid_rows.ts";
 import type { RunContext } from "./run_context.ts";
 import type { Saver } from "./saver.ts";
-import { PaidRows } from "./tally.ts";
 
 /** A stream that takes a run's records. */
 export interface StreamEnd {
@@ -15,9 +15,6 @@ export interface StreamEnd {
   readonly consumer: "sink" | "reader";
 }
 
-// If a later stage ends early, it loses the records in its buffers. This many can be recovered.
-const RECORDS_IN_TRANSIT = 16;
-
 /**
  * Passes a run's records to a stream: a plain sink, the next stage, or a reader. If that stream
  * ends early, the paid records that are left go to the destination. If there is none, they are
@@ -25,6 +22,8 @@ const RECORDS_IN_TRANSIT = 16;
  */
 export class StreamOutput {
   readonly consumer: StreamEnd["consumer"];
+  /** Whether a later stage has cancelled its input, which discards the records on their way. */
+  isCancelled = false;
   readonly #run: RunContext;
   readonly #saver: Saver;
   readonly #stream: WritableStreamDefaultWriter<RolloutRecord>;
@@ -33,8 +32,8 @@ export class StreamOutput {
   readonly #unavailable = new AbortController();
   /** The pipes that lead from later stages into sinks that have a writer. */
   readonly #pipes: Promise<unknown>[] = [];
-  /** The last records that were passed on and have not reached the destination yet. */
-  #inTransit: Cache<string, RolloutRecord> | undefined;
+  /** Records are followed only if one of `#pipes` can say that they have arrived. */
+  #inTransit: InTransit | undefined;
   readonly #savedDirectly = new PaidRows();
   #isClosing = false;
 
@@ -63,13 +62,13 @@ export class StreamOutput {
     const { signal } = this.#unavailable;
     try {
       await this.#writeTurn.run(() => {
+        this.#inTransit?.enter(record);
         signal.throwIfAborted();
-        this.#inTransit?.get(record.rowId, () => record);
         return abortable(this.#stream.write(record), signal);
       });
       tally.succeed();
     } catch (error) {
-      this.#inTransit?.delete(record.rowId);
+      this.#inTransit?.leave(record);
       if (this.#saver.canSave) await this.#saveDirectly(record);
       else if (this.consumer === "reader" || options.signal?.aborted) {
         tally.dropped.add(priceOf(record));
@@ -81,15 +80,11 @@ export class StreamOutput {
    * Runs a pipe from a later stage into a sink that has a writer. The run hears of each save that
    * fails, so it can halt and let the other paid records through, and it ends after the pipe.
    */
-  pipeInto(
-    sink: Sink,
-    pipeTo: (target: WritableStream<RolloutRecord>) => Promise<void>,
-  ): Promise<void> {
+  pipeInto(sink: Sink, pipeTo: PipeTo): Promise<void> {
     if (this.#isClosing) return pipeTo(sink);
-    const isDestination = sink === this.#saver.sink;
-    if (isDestination) this.#inTransit = new Cache(RECORDS_IN_TRANSIT);
+    this.#inTransit ??= new InTransit();
     const open = async (): Promise<SinkWriter> => {
-      const shared = isDestination ? this.#saver.writer : undefined;
+      const shared = sink === this.#saver.sink ? this.#saver.writer : undefined;
       const writer = shared ?? await sink.open({ onWarning: this.#run.tally.warn });
       return {
         // The run has checked each row against its own destination, so no row there is paid twice.
@@ -113,19 +108,33 @@ export class StreamOutput {
     (isCut ? this.#stream.abort(control.failure?.error) : this.#stream.close()).catch(() => {});
     await abortable(Promise.all(this.#pipes), control.waitSignal).catch(() => {});
 
-    for (const record of this.#unavailable.signal.aborted ? this.#inTransit?.values ?? [] : []) {
-      tally.undoSuccess();
-      await this.#saveDirectly(record);
-    }
+    if (this.#inTransit) await this.#settleUndelivered(this.#inTransit);
     if (this.#savedDirectly.rows === 0) return;
     tally.warn(
-      `The stream ended before it had taken ${this.#savedDirectly}. They were saved in the ` +
-        '"resume" sink without passing through the stages after predictMany',
+      `The stream ended before it had taken ${this.#savedDirectly}, which the run saved in the ` +
+        '"resume" sink without the stages after predictMany',
     );
   }
 
+  /** Saves or reports the records that were passed on, and never reached the sink. */
+  async #settleUndelivered(inTransit: InTransit): Promise<void> {
+    const { tally } = this.#run;
+    // A later stage that has ended early needs a moment to cancel its input.
+    await sleep(0);
+    if (this.isCancelled || this.#unavailable.signal.aborted) {
+      tally.undoSuccess(inTransit.rows);
+      for (const record of this.#saver.canSave ? inTransit.latest.values : []) {
+        inTransit.leave(record);
+        await this.#saveDirectly(record);
+      }
+      tally.dropped.add(inTransit.usd, inTransit.rows);
+    } else if (inTransit.rows > 0 && this.#saver.sink) {
+      tally.warn(`A stage after predictMany dropped ${inTransit}, which a rerun would buy again`);
+    }
+  }
+
   async #saveAfterStages(record: RolloutRecord, writer: SinkWriter): Promise<void> {
-    if (writer === this.#saver.writer) this.#inTransit?.delete(record.rowId);
+    this.#inTransit?.leave(record);
     try {
       await writer.save(record);
     } catch (error) {
@@ -147,11 +156,8 @@ export class StreamOutput {
     const hasLeft = this.consumer === "reader" &&
       (isAbortReason(reason) || reason instanceof TypeError);
     if (hasLeft) control.stop("cancel");
-    else control.haltIfFailed("write to the sink", reason);
+    else if (this.consumer === "sink") control.haltIfFailed("write to the sink", reason);
+    else if (!control.isInterruption(reason)) control.halt(reason);
     if (!this.#saver.canSave) control.drop();
   }
-}
-
-function priceOf({ metadata }: RolloutRecord): number {
-  return Number(metadata.estimated_charge_usd);
 }

@@ -1,32 +1,16 @@
 import { terminal } from "../base/host.ts";
 import { warn } from "../base/log.ts";
-import { formatUsd, toUsd } from "../base/money.ts";
+import { toUsd } from "../base/money.ts";
 import type { FailedRow, PredictManyResult, StopCause } from "../base/run_result.ts";
-import { count, messageOf } from "../base/text.ts";
+import { messageOf } from "../base/text.ts";
 import type { Transport } from "../http/transport.ts";
 import type { Budget } from "./budget.ts";
 import type { PredictManyOptions } from "./options.ts";
+import { PaidRows } from "./paid_rows.ts";
 import { type Progress, ProgressLine } from "./progress.ts";
 
 // A warm rollout takes about 3 s, and a cold one 70 to 90.
 const COLD_AFTER_MS = 10_000;
-
-/** Counts some paid rows and their price, for a warning. */
-export class PaidRows {
-  rows = 0;
-  #usd = 0;
-
-  /** Counts one more row. */
-  add(priceUsd: number): void {
-    this.rows++;
-    this.#usd += priceUsd;
-  }
-
-  /** For example `8 rows ($0.1960)`. */
-  toString(): string {
-    return `${count(this.rows, "row")} (${formatUsd(this.#usd)})`;
-  }
-}
 
 /** Counts what a run does, and reports it to the progress line and the user's callbacks. */
 export class Tally {
@@ -65,9 +49,9 @@ export class Tally {
     this.#report();
   }
 
-  /** Takes back a success, for a record that was passed on and then did not reach its sink. */
-  undoSuccess(): void {
-    this.#ok = Math.max(0, this.#ok - 1);
+  /** Takes back successes, for records that were passed on and then did not reach their sink. */
+  undoSuccess(rows: number = 1): void {
+    this.#ok = Math.max(0, this.#ok - rows);
   }
 
   /** Counts rows that the destination held. */

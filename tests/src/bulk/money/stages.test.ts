@@ -178,6 +178,77 @@ test("with resume, what a limiting stage leaves behind is saved", async () => {
   }
 });
 
+test("a limiting stage loses nothing in silence, though our stage has handed over every record", async () => {
+  for (const resume of ["the sink", "its twin", "nothing"]) {
+    await using site = await openSite();
+    const sink = site.sink("out");
+    const { warnings, options } = listening({
+      resume: { "the sink": sink, "its twin": site.sink("out") }[resume],
+    });
+    const stage = rig(NO_KEYS).client.predictMany(options);
+    await [stage, buffering(1), batching(100), limiting(2)]
+      .reduce((stream, next) => stream.pipeThrough(next), listedSource(rows(10))).pipeTo(sink);
+    const saved = resume === "nothing" ? 2 : 10;
+    assert.deepEqual([(await site.table()).length, (await stage.result).ok], [saved, saved]);
+    assert.match(warnings.join(), /8 rows \(\$0\.0200\)/);
+  }
+});
+
+test("a record that a stage has renamed is not saved again when the stream ends early", async () => {
+  await using site = await openSite();
+  const { client, ledger } = rig(NO_KEYS);
+  const sink = site.sink("out");
+  await listedSource(rows(30)).pipeThrough(client.predictMany({ resume: sink, onWarning() {} }))
+    .pipeThrough(mapping((record) => ({ ...record, rowId: `v2_${record.rowId}` })))
+    .pipeThrough(limiting(3)).pipeTo(sink);
+  assert.equal((await site.table()).length, ledger.debits);
+});
+
+test("with resume, records that a stage drops stay dropped, and a warning gives their cost", async () => {
+  await using site = await openSite();
+  const sink = site.sink("out");
+  const { warnings, options } = listening({ resume: sink });
+  const filter = new TransformStream({
+    transform: (record, out) => void (record.rowId < "ep_0002" && out.enqueue(record)),
+  });
+  await listedSource(rows(30)).pipeThrough(rig().client.predictMany(options))
+    .pipeThrough(filter).pipeTo(sink);
+  await site.assertHolds(ids(rows(2)));
+  assert.match(warnings.join(), /dropped 28 rows \(\$0\.0700\).*again/);
+});
+
+test("behind a tee, when one video cannot be saved, the buying stops and the others are saved", async () => {
+  await using site = await openSite();
+  const { client, ledger } = rig({ ...NO_KEYS, latencyMs: 10 });
+  const sink = failingToSave(site.sink("out"), "ep_0002");
+  const [left, right] = listedSource(rows(60)).pipeThrough(client.predictMany({ resume: sink }))
+    .tee();
+  const [{ result }] = await Promise.all(
+    [left.pipeTo(sink), right.pipeTo(collector())].map((pipe) => rejection(pipe, StorageError)),
+  );
+  assert.deepEqual([ids(result.failures), ledger.debits < 60], [["ep_0002"], true]);
+  assert.deepEqual([result.ok, (await site.table()).length], Array(2).fill(ledger.debits - 1));
+});
+
+test("if the sink cannot be opened, every paid video goes to the resume sink", async () => {
+  await using site = await openSite();
+  const { client, ledger } = rig(NO_KEYS);
+  const sink = Object.assign(collector(), { open: () => Promise.reject(new Error("no disk")) });
+  const stage = client.predictMany({ resume: site.sink("out"), onWarning() {} });
+  await rejection(listedSource(rows(30)).pipeThrough(stage).pipeTo(sink), Error, /no disk/);
+  await site.assertHolds(ids(rows(ledger.debits)));
+});
+
+test("the result rejects with the error of a later stage, as the pipe does", async () => {
+  const error = new Error("mine");
+  const stage = rig().client.predictMany({ onWarning() {} });
+  const throwing = new TransformStream({ transform: () => Promise.reject(error) });
+  const piping = listedSource(rows(30)).pipeThrough(stage).pipeThrough(throwing)
+    .pipeTo(collector());
+  assert.equal(await rejection(piping), error);
+  assert.equal(await rejection(stage.result), error);
+});
+
 test("with resume, a stage that throws loses no paid video", async () => {
   await using site = await openSite();
   const { client, ledger } = rig({ ...NO_KEYS, latencyMs: 10 });
