@@ -14,15 +14,21 @@ export class Lease {
   readonly #key: string;
   readonly #owner = randomHex(16);
   readonly #loss = new AbortController();
+  #holders = 0;
   #expiresAt = 0;
   #renewal: Promise<void> = Promise.resolve();
   #cancelTimer = (): void => {};
 
-  /** Tries to take the lease. If another run holds it, `lost` is already aborted. */
-  static async take({ store, layout }: Destination, shard?: Shard): Promise<Lease> {
+  /**
+   * Tries to take the lease. If another run holds it, `lost` is already aborted. If that run has
+   * given its lease as `shared`, both hold it until both have released it.
+   */
+  static async take({ store, layout }: Destination, shard?: Shard, shared?: Lease): Promise<Lease> {
     const part = shard ? `-${shard.index}-of-${shard.count}` : "";
-    const lease = new Lease(store, `${layout.work}/lease${part}.json`);
-    await lease.#claim();
+    const key = `${layout.work}/lease${part}.json`;
+    const isShared = shared && shared.#key === key && shared.#holders > 0 && shared.#isOurs;
+    const lease = isShared ? shared : new Lease(store, key);
+    if (lease.#holders++ === 0) await lease.#claim();
     return lease;
   }
 
@@ -38,10 +44,14 @@ export class Lease {
 
   /** Releases the lease. If that fails, the lease expires by itself. */
   async release(): Promise<void> {
+    if (--this.#holders > 0) return;
     await this.#renewal;
     this.#cancelTimer();
-    if (this.lost.aborted || Date.now() >= this.#expiresAt) return;
-    await this.#store.delete([this.#key]).catch(() => {});
+    if (this.#isOurs) await this.#store.delete([this.#key]).catch(() => {});
+  }
+
+  get #isOurs(): boolean {
+    return !this.lost.aborted && Date.now() < this.#expiresAt;
   }
 
   async #claim(): Promise<void> {
@@ -51,8 +61,8 @@ export class Lease {
     const claim = encodeText(JSON.stringify({ owner: this.#owner, expires_at: expiresAt }));
     const isFree = owner === this.#owner || !(expires_at > Date.now());
     const ifVersion = found?.version ?? null;
-    const isOurs = isFree && await this.#store.put(this.#key, claim, { ifVersion });
-    if (!isOurs) return this.#loss.abort();
+    const isClaimed = isFree && await this.#store.put(this.#key, claim, { ifVersion });
+    if (!isClaimed) return this.#loss.abort();
     this.#expiresAt = expiresAt;
     this.#cancelTimer = startTimer(RENEW_EVERY_MS, () => {
       this.#renewal = this.#claim().catch(() => this.#loss.abort());

@@ -1,3 +1,4 @@
+import type { Shard } from "../../src/rows/shard.ts";
 import type { OpenOptions, Sink, SinkWriter } from "../../src/rows/sink.ts";
 import { createSink } from "../../src/rows/sink_stream.ts";
 import { checkFormat, type Destination, prepareDestination } from "../output/destination.ts";
@@ -18,6 +19,12 @@ export function rolloutsToStore(
   options: LayoutOptions & { readonly lease?: boolean },
 ): StoreSink {
   const destination = { store, layout: layoutOf(options) };
+  let lastLease: Promise<Lease> | undefined;
+
+  /** Runs that use this sink object at the same time share one lease. */
+  async function takeLease(shard?: Shard): Promise<Lease> {
+    return await Lease.take(destination, shard, await lastLease?.catch(() => undefined));
+  }
 
   async function saved({ signal }: OpenOptions = {}): Promise<Inventory> {
     await checkFormat(store, signal);
@@ -27,7 +34,7 @@ export function rolloutsToStore(
   async function open({ signal, shard, buying, onWarning }: OpenOptions = {}): Promise<SinkWriter> {
     await prepareDestination(destination, signal);
     // The lease is taken before the scan, so that the scan sees all that the last holder saved.
-    const lease = options.lease && buying ? await Lease.take(destination, shard) : undefined;
+    const lease = options.lease && buying ? await (lastLease = takeLease(shard)) : undefined;
     try {
       const scan = await scanDestination(destination, signal);
       return new StoreWriter(destination, { ...scan, lease, onWarning });

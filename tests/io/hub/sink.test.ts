@@ -75,6 +75,15 @@ test("a destination that could not take the rows is refused before the first cha
   assert.throws(() => rolloutsToHf(OUT, { shardRows: 0 }), /"shardRows" must be/);
 });
 
+test("two runs can use one sink object at the same time", async () => {
+  await using site = await openHubRig({ engine: { idempotency: false, latencyMs: 10 } });
+  const [sink, all] = [site.sink({ shardRows: 3 }), rows(12)];
+  await Promise.all(
+    [all.slice(0, 2), all.slice(2)].map((part) => site.client.predictMany(part, sink)),
+  );
+  await site.assertHolds(ids(all));
+});
+
 test("odd ids make a clean round trip, and never share or escape a file", async () => {
   await using site = await openHubRig();
   const plain = ["a b", "a+b", "a&b", "100%", "a%20b", "a#b", "it's", "é", "deep/er", "Case"];

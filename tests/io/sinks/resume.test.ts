@@ -91,6 +91,17 @@ testOnEveryStore("three shards share a destination, and end with one table", asy
   assert.equal(ledger.debits, 9);
 });
 
+testOnEveryStore("two runs can use one sink object at the same time", async (site) => {
+  const { client } = rig({ idempotency: false, latencyMs: 10 });
+  const [sink, all] = [site.sink("out"), rows(12)];
+  const results = await Promise.all(
+    [all.slice(0, 2), all.slice(2)].map((part) => client.predictMany(part, sink)),
+  );
+  assert.deepEqual(results.map(({ ok }) => ok), [2, 10]);
+  assert.equal((await client.predictMany(rows(13), site.sink("out"))).ok, 1);
+  await site.assertHolds(ids(rows(13)));
+});
+
 test("a rerun reads no row that has not changed", async () => {
   await using site = await openSite();
   await site.writeRows(rows(3));
