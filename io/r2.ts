@@ -48,14 +48,9 @@ export interface R2SinkOptions extends LayoutOptions {
   readonly lease?: boolean;
 }
 
-const PREFIX_RULE = {
-  expected: "a string",
-  accepts: (value: unknown): boolean => typeof value === "string",
-};
-
 /** Streams the episodes in a bucket. Each row's metadata has the key of its frame as `r2_key`. */
 export function framesFromR2(bucket: R2BucketLike, options: R2SourceOptions = {}): Source {
-  checkOptions("read R2", options, { prefix: PREFIX_RULE, ...PAIRING_RULES });
+  checkOptions("read R2", options, { prefix: is.string, ...PAIRING_RULES });
   const prefix = toPrefix(options.prefix ?? "");
   return framesFromStore(new R2Store(bucket, prefix), {
     ...options,
@@ -65,7 +60,7 @@ export function framesFromR2(bucket: R2BucketLike, options: R2SourceOptions = {}
 
 /** Writes videos and their table to a bucket, keeping the rows that are there. */
 export function rolloutsToR2(bucket: R2BucketLike, options: R2SinkOptions = {}): Sink {
-  checkOptions("write to R2", options, { prefix: PREFIX_RULE, lease: is.boolean, ...LAYOUT_RULES });
+  checkOptions("write to R2", options, { prefix: is.string, lease: is.boolean, ...LAYOUT_RULES });
   const { prefix, lease = true } = options;
   return rolloutsToStore(new R2Store(bucket, prefix), { ...options, lease });
 }

@@ -1,5 +1,4 @@
 import { type Billing, createBilling } from "./api/billing.ts";
-import { checkCallOptions } from "./api/call.ts";
 import { createModels, type Models } from "./api/models.ts";
 import { createRollouts, type Rollouts } from "./api/rollout.ts";
 import { getReport, getSpecs, type Specs } from "./api/service.ts";
@@ -113,22 +112,18 @@ export class Client implements AsyncDisposable {
   }
 
   /** Returns the reply of `/healthz` unchanged. */
-  async healthz(options: CallOptions = {}): Promise<Record<string, unknown>> {
-    return await getReport(this.#transport, "/healthz", checkCallOptions("get /healthz", options));
+  healthz(options: CallOptions = {}): Promise<Record<string, unknown>> {
+    return getReport(this.#transport, "/healthz", options);
   }
 
   /** Returns the reply of `/v1/status` unchanged. */
-  async status(options: CallOptions = {}): Promise<Record<string, unknown>> {
-    return await getReport(
-      this.#transport,
-      "/v1/status",
-      checkCallOptions("get the status", options),
-    );
+  status(options: CallOptions = {}): Promise<Record<string, unknown>> {
+    return getReport(this.#transport, "/v1/status", options);
   }
 
   /** Returns the price list, in the same form for old and new servers. */
-  async specs(options: CallOptions = {}): Promise<Specs> {
-    return await getSpecs(this.#transport, checkCallOptions("get the prices", options));
+  specs(options: CallOptions = {}): Promise<Specs> {
+    return getSpecs(this.#transport, options);
   }
 
   /**

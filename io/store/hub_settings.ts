@@ -19,7 +19,7 @@ export interface HubOptions {
 
 /** The rules for {@linkcode HubOptions}. */
 export const HUB_RULES = {
-  token: { expected: "a string", accepts: (token: unknown): boolean => typeof token === "string" },
+  token: is.string,
   endpoint: is.text,
   timeoutMs: is.positive,
   fetch: is.callable,

@@ -41,8 +41,7 @@ async function readFileInput(
 ): Promise<Uint8Array | undefined> {
   if (input instanceof Uint8Array || input instanceof ArrayBuffer) return asBytes(input);
   if (typeof input !== "string" && !(input instanceof URL) && !(input instanceof Blob)) return;
-  const maxBytes = name === "frame" ? LIMITS.frameBytes : LIMITS.arrayBytes + LIMITS.npyHeaderBytes;
-  return await readInput(name, input, maxBytes);
+  return await readInput(name, input, name === "frame" ? LIMITS.frameBytes : LIMITS.npyBytes);
 }
 
 function hasData(input: unknown): boolean {

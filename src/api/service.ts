@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
-import { callJson } from "./call.ts";
+import { callJson, checkCallOptions } from "./call.ts";
 import { anyObject, fields, maybeNumber, or, type Schema } from "./schema.ts";
 
 /** The price of one model. */
@@ -32,15 +32,18 @@ const specs: Schema<Specs> = z.pipe(
 );
 
 /** Fetches the price list. */
-export function getSpecs(transport: Transport, options: CallOptions): Promise<Specs> {
-  return callJson(transport, { ...options, action: "get the prices", target: "/v1/specs" }, specs);
+export async function getSpecs(transport: Transport, options: CallOptions): Promise<Specs> {
+  const action = "get the prices";
+  checkCallOptions(action, options);
+  return await callJson(transport, { ...options, action, target: "/v1/specs" }, specs);
 }
 
 /** Fetches an object whose fields the vendor does not document, and leaves them as they are. */
-export function getReport(
+export async function getReport(
   transport: Transport,
   target: string,
   options: CallOptions,
 ): Promise<Record<string, unknown>> {
-  return callJson(transport, { ...options, action: `get ${target}`, target }, anyObject);
+  checkCallOptions(`get ${target}`, options);
+  return await callJson(transport, { ...options, action: `get ${target}`, target }, anyObject);
 }

@@ -21,6 +21,7 @@ export const is = {
   positive: number("a number above 0", (n) => n > 0),
   nonNegative: number("a number of 0 or more", (n) => n >= 0),
   boolean: { expected: "true or false", accepts: (v: unknown): boolean => typeof v === "boolean" },
+  string: { expected: "a string", accepts: (v: unknown): boolean => typeof v === "string" },
   text: {
     expected: "a string that is not empty",
     accepts: (v: unknown): boolean => typeof v === "string" && v !== "",

@@ -7,6 +7,8 @@ export const LIMITS = {
   framePixels: 50_000_000,
   arrayBytes: 64 * MIB,
   npyHeaderBytes: 256 * 1024,
+  /** The largest array after the largest header. */
+  npyBytes: 64 * MIB + 256 * 1024,
   archiveBytes: 128 * MIB,
   parquetChunkBytes: 256 * MIB,
   jsonReplyBytes: 8 * MIB,

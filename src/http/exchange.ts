@@ -96,12 +96,8 @@ async function readBody(response: Response, maxBytes: number, signal: AbortSigna
     const start = await readUpTo(response, LIMITS.errorReplyBytes, signal).catch(() => concat([]));
     return start.subarray(0, LIMITS.errorReplyBytes);
   }
-  const declared = Number(response.headers.get("content-length"));
-  if (declared <= maxBytes) {
-    const isBounded = declared > 0 && !response.headers.has("content-encoding");
-    const body = isBounded
-      ? new Uint8Array(await response.arrayBuffer())
-      : await readUpTo(response, maxBytes, signal);
+  if (Number(response.headers.get("content-length")) <= maxBytes) {
+    const body = await readUpTo(response, maxBytes, signal);
     if (body.length <= maxBytes) return body;
   }
   response.body?.cancel().catch(() => {});

@@ -16,7 +16,6 @@ export interface FileOrigin {
 
 // NumPy's own headers take 128 bytes.
 const HEADER_BYTES = 1024;
-const MAX_ACTIONS_BYTES = LIMITS.arrayBytes + LIMITS.npyHeaderBytes;
 
 /** A row made of a frame file and an actions file, or of one `.npz`. */
 export class FileRow implements ListedRow {
@@ -48,7 +47,7 @@ export class FileRow implements ListedRow {
     const read = (file: StoredFile, maxBytes: number): Promise<Uint8Array> =>
       readListed(store, file, { maxBytes, signal, onChanged });
     const [frameBytes, actionsBytes] = actions
-      ? await Promise.all([read(frame, LIMITS.frameBytes), read(actions, MAX_ACTIONS_BYTES)])
+      ? await Promise.all([read(frame, LIMITS.frameBytes), read(actions, LIMITS.npyBytes)])
       : await unpackEpisode(await read(frame, LIMITS.archiveBytes));
     return { rowId, frameBytes, actionsBytes, metadata: metadataOf(frame.key) };
   }

@@ -33,7 +33,7 @@ export interface ScannedRow {
   readonly fileVersions: string;
 }
 
-const MAX_FILE_BYTES = Math.max(LIMITS.frameBytes, LIMITS.arrayBytes + LIMITS.npyHeaderBytes);
+const MAX_FILE_BYTES = Math.max(LIMITS.frameBytes, LIMITS.npyBytes);
 
 function columnError(column: string, problem: string): InputValidationError {
   return new InputValidationError(`Cannot use the column ${describe(column)}: ${problem}`);
