@@ -107,7 +107,7 @@ function makeSource(location: string, flags: SourceFlags): Source {
   const backend = backendOf(location);
   if (backend !== "hf" && !/\.parquet$/i.test(location)) {
     const options = pickFlags(location, flags, { allowed: PAIRING_FLAGS, all: SOURCE_FLAGS });
-    return (backend === "s3" ? framesFromS3 : framesFromDir)(location, options);
+    return { dir: framesFromDir, s3: framesFromS3 }[backend](location, options);
   }
   const allowed = backend === "hf" ? DATASET_FLAGS : FIELD_FLAGS;
   const { frameField, actionsField, ...others } = pickFlags(location, flags, {
@@ -145,6 +145,6 @@ export function openSink(location: string, flags: SinkFlags): Sink {
       );
     }
     const options = pickFlags(location, flags, { allowed: LAYOUT_FLAGS, all: SINK_FLAGS });
-    return (backend === "s3" ? rolloutsToS3 : rolloutsToDir)(location, options);
+    return { dir: rolloutsToDir, s3: rolloutsToS3 }[backend](location, options);
   });
 }

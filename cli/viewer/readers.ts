@@ -54,7 +54,7 @@ function storeReader(store: ReadableStore, layout: Layout): Reader {
     const contents = await readContents({ store: caching, layout }, { signal });
     const clipKeys = [...contents.rows.values()].map((row) => row.recorded_file_name)
       .filter((key) => typeof key === "string");
-    const clips = await listFolders(store, topFoldersOf(clipKeys), signal);
+    const clips = await listFolders(store, topFoldersOf(clipKeys), { signal });
     return { ...contents, store, clips, isBegun: isMarked || contents.tableVersion !== null };
   };
 }

@@ -133,7 +133,7 @@ export class ChunkReader {
 
   /** Resolves to a decoded page. Decoding a page also records where the next one starts. */
   #page(index: number, signal?: AbortSignal): Promise<Page> {
-    return this.#pages.get(index, () => this.#decodePage(index, signal));
+    return this.#pages.getOrCreate(index, () => this.#decodePage(index, signal));
   }
 
   async #decodePage(index: number, signal?: AbortSignal): Promise<Page> {

@@ -190,7 +190,7 @@ export class ParquetFile implements InputTable {
 
   /** Reads some rows of a column, through the cached readers of their group. */
   #readColumn(group: RowGroup, column: string, rows: GroupRows): Promise<LeafData[]> {
-    const byColumn = this.#cache.get(group, () => new Map());
+    const byColumn = this.#cache.getOrCreate(group, () => new Map());
     const readers = byColumn.get(column) ??
       chunksOf(group, [column]).map((chunk) => this.#createReader(chunk));
     byColumn.set(column, readers);

@@ -126,7 +126,7 @@ function listVideos(
 ): Promise<Map<string, StoredFile>> {
   const elsewhere = rows.map((row) => row.file_name)
     .filter((key) => !key.startsWith(`${layout.videos}/`));
-  return listFolders(store, [layout.videos, ...topFoldersOf(elsewhere)], signal);
+  return listFolders(store, [layout.videos, ...topFoldersOf(elsewhere)], { signal });
 }
 
 /** The names of the videos that other tables at the top of a destination list. */

@@ -14,6 +14,8 @@ export class Lease {
   readonly #key: string;
   readonly #owner = randomHex(16);
   readonly #loss = new AbortController();
+  /** Aborts when the lease is not, or is no longer, ours. */
+  readonly lost: AbortSignal = this.#loss.signal;
   #holders = 0;
   #expiresAt = 0;
   #renewal: Promise<void> = Promise.resolve();
@@ -35,11 +37,6 @@ export class Lease {
   private constructor(store: Store, key: string) {
     this.#store = store;
     this.#key = key;
-  }
-
-  /** Aborts when the lease is not, or is no longer, ours. */
-  get lost(): AbortSignal {
-    return this.#loss.signal;
   }
 
   /** Releases the lease. If that fails, the lease expires by itself. */

@@ -5,7 +5,7 @@ import { toArray } from "../../src/base/streams.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { count } from "../../src/base/text.ts";
 import { countBilledFrames } from "../../src/bulk/check_row.ts";
-import { type Engine, findEngine } from "../../src/bulk/engine.ts";
+import { type Engine, requireEngine } from "../../src/bulk/engine.ts";
 import { type PlannedRow, Planner, stampOf } from "../../src/bulk/planner.ts";
 import { Client } from "../../src/client.ts";
 import { rowError } from "../../src/rows/row_error.ts";
@@ -66,7 +66,7 @@ async function queueRows(job: Job, options: EnqueueOptions): Promise<JobProgress
   const state = await QueueState.read(destination);
   settleReservations(state, contents);
 
-  const engine = await findEngine(Client.transportOf(job.client), { ...settings, maxCostUsd });
+  const engine = await requireEngine(Client.transportOf(job.client), { ...settings, maxCostUsd });
   const inventory = new Inventory(destination, contents);
   inventory.onAdopt = async (row) => void await addEntry(destination, { row });
   const listing = await job.source.list({ model: engine.model, onWarning });

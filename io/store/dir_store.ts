@@ -18,7 +18,6 @@ import {
 
 const TEMP_FOLDER = ".dream/tmp";
 const MAX_BLOCKING_MS = 20;
-const SMALL_FILE_BYTES = 1024 * 1024;
 // A lock is held only for one stat and one rename, so an older lock belongs to a dead process.
 const STALE_LOCK_MS = 5_000;
 const STALE_TEMP_FILE_MS = 60 * 60_000;
@@ -114,18 +113,12 @@ export class DirStore implements Store {
       if (!stats?.isFile()) return undefined;
       const bytes = range
         ? await this.#readRange(key, range.start, Math.min(range.end, stats.size))
-        : await this.#readWhole(key, stats.size);
+        : asBytes(this.#fs.readFileSync(this.#pathOf(key)));
       return { bytes, version: versionOf(stats) };
     } catch (error) {
       if (isAbsent(error)) return undefined;
       throw this.#error("read", key, error);
     }
-  }
-
-  async #readWhole(key: string, size: number): Promise<Uint8Array> {
-    const path = this.#pathOf(key);
-    if (size <= SMALL_FILE_BYTES) return asBytes(this.#fs.readFileSync(path));
-    return asBytes(await this.#fs.promises.readFile(path));
   }
 
   async #readRange(key: string, start: number, end: number): Promise<Uint8Array> {

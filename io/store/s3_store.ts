@@ -31,11 +31,11 @@ const ADVICE: Readonly<Record<string, string>> = {
   AccessDenied: "The credentials must be allowed to list and read, and for a sink to write",
 };
 
-// The SDK retries most errors itself. This policy adds a conditional write that raced with another
-// (409), and the errors that the SDK never sees: our timeout, and a body that breaks off.
+// The AWS SDK retries throttling and 5xx itself. This policy adds a conditional write that raced
+// with another (409), and the errors that the SDK never sees: our timeout, and a body that is cut.
 const S3_POLICY = backoffPolicy({}, (error) => {
   const { name, $metadata } = Object(error);
-  return statusOf(error) === 409 || (!$metadata && !ADVICE[name]);
+  return statusOf(error) === 409 || (!$metadata && name !== "CredentialsProviderError");
 });
 
 function statusOf(error: unknown): number | undefined {

@@ -1,7 +1,10 @@
 import { InputValidationError } from "../../src/base/errors.ts";
 import { toArray } from "../../src/base/streams.ts";
+import { mapPooled } from "../../src/base/sync.ts";
 import { describe, formatBytes } from "../../src/base/text.ts";
 import type { FileInfo } from "../formats/byte_source.ts";
+
+const LISTINGS_AT_ONCE = 4;
 
 /** A file in a listing. Its key is its path under the store's root, with `/` between folders. */
 export type StoredFile = FileInfo;
@@ -59,7 +62,11 @@ export interface ReadableStore {
 
 /** Files that can also be written and deleted: a folder, a bucket or an R2 binding. */
 export interface Store extends ReadableStore {
-  /** Writes a file, whole or not at all. Resolves to `false` if its condition did not hold. */
+  /**
+   * Writes a file, whole or not at all. Resolves to `false` if its condition did not hold. No other
+   * write may come between the check and the write: see `withListedLock` if the backend cannot
+   * promise that.
+   */
   put(key: string, bytes: Uint8Array, options?: PutOptions): Promise<boolean>;
   /** Removes files. A missing file is not an error. */
   delete(keys: readonly string[]): Promise<void>;
@@ -95,19 +102,20 @@ export function byKey(files: readonly StoredFile[]): Map<string, StoredFile> {
   return new Map(files.map((file) => [file.key, file]));
 }
 
-/** Lists some folders into one map by key. For the root, subfolders are left out. */
+/** Returns the folder of a key, or `""` for a file in the root. */
+export function folderOf(key: string): string {
+  return key.slice(0, Math.max(0, key.lastIndexOf("/")));
+}
+
+/** Lists some folders into one map by key. For the root, subfolders are always left out. */
 export async function listFolders(
   store: ReadableStore,
   folders: readonly string[],
-  signal?: AbortSignal,
+  { shallow, signal }: ListFilesOptions,
 ): Promise<Map<string, StoredFile>> {
-  const files = new Map<string, StoredFile>();
-  for (const folder of new Set(folders)) {
-    for await (const file of store.list(folder, { shallow: !folder, signal })) {
-      files.set(file.key, file);
-    }
-  }
-  return files;
+  const list = (folder: string): Promise<StoredFile[]> =>
+    listAll(store, folder, { shallow: shallow || !folder, signal });
+  return byKey((await mapPooled([...new Set(folders)], LISTINGS_AT_ONCE, list)).flat());
 }
 
 /** Returns the top folder of each key, or `""` for a file in the root. Unsafe keys are left out. */

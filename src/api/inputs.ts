@@ -44,13 +44,9 @@ async function readFileInput(
   return await readInput(name, input, name === "frame" ? LIMITS.frameBytes : LIMITS.npyBytes);
 }
 
-function hasData(input: unknown): boolean {
-  return typeof input === "object" && input !== null && "data" in input;
-}
-
 /** Checks a frame against the model, and resolves to the bytes to send. */
 export async function resolveFrame(input: FrameInput, rules: FrameRules): Promise<Uint8Array> {
-  const frame = await readFileInput("frame", input) ?? (hasData(input) && input as Pixels);
+  const frame = await readFileInput("frame", input) ?? ("data" in Object(input) && input as Pixels);
   if (frame) return await prepareFrame(frame, rules);
   throw frameError(
     "expected PNG or JPEG bytes, a Blob, a path, an ImageData or { data, shape }, " +
@@ -61,7 +57,7 @@ export async function resolveFrame(input: FrameInput, rules: FrameRules): Promis
 async function toNpyOrArray(input: unknown, actionDim: number): Promise<Uint8Array | NdArray> {
   const file = await readFileInput("actions", input);
   if (file) return file;
-  if (hasData(input)) return input as NdArray;
+  if ("data" in Object(input)) return input as NdArray;
   if (Array.isArray(input)) return flatten(input);
   if (ArrayBuffer.isView(input) && !(input instanceof DataView)) {
     const data = input as Float32Array;

@@ -26,7 +26,7 @@ export class Cache<K, V> {
   }
 
   /** Returns the value for a key, and calls `create` if the cache has none. */
-  get(key: K, create: () => V): V {
+  getOrCreate(key: K, create: () => V): V {
     const known = this.#values.get(key);
     const value = known ?? create();
     if (!known && value instanceof Promise) value.catch(() => this.delete(key));

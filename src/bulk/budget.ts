@@ -25,11 +25,11 @@ export class Budget {
   }
 
   /** Reserves a price and returns the function that settles it, or throws a `SpendCapError`. */
-  async reserve(mils: number, stopSignal?: AbortSignal): Promise<(outcome: Outcome) => void> {
+  async reserve(mils: number, signal?: AbortSignal): Promise<(outcome: Outcome) => void> {
     while (this.spentMils + this.inFlightMils + this.unconfirmedMils + mils > this.#capMils) {
       if (this.inFlightMils === 0) throw this.#capError(mils);
       // An attempt in flight may still be refused, which would leave room for this one.
-      await abortable(this.#settlements.changed(), stopSignal);
+      await abortable(this.#settlements.changed(), signal);
     }
     this.inFlightMils += mils;
     return (outcome) => {

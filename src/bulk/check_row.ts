@@ -29,7 +29,8 @@ export interface RowToBuy {
 
 /**
  * Reads a row, checks it against the model, and compares it with its saved video. It resolves to
- * `undefined` if that video can be reused, and rejects if the row fails.
+ * `undefined` if that video can be reused, and rejects if the row fails. A reused video that the
+ * destination's table lacks is added to the table.
  */
 export async function checkRow(
   { listed, saved }: PlannedRow,

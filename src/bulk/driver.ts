@@ -16,8 +16,8 @@ import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
 import { listSource, type SourceLike } from "../rows/source.ts";
 import { Breaker } from "./breaker.ts";
 import { checkRow } from "./check_row.ts";
-import { type Engine, findEngine } from "./engine.ts";
-import { EngineQueue, type Place } from "./engine_queue.ts";
+import { type Engine, requireEngine } from "./engine.ts";
+import { EngineQueue, type Position } from "./engine_queue.ts";
 import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
 import { Purchase } from "./purchase.ts";
 import type { RunContext } from "./run_context.ts";
@@ -26,18 +26,16 @@ import { type StreamEnd, StreamOutput } from "./stream_output.ts";
 
 /** Where a run's records go. */
 export interface Output {
-  /**
-   * The sink that the run resumes from. The run saves each record in it, unless `stream` is set.
-   */
-  readonly destination?: SinkLike;
+  /** The sink that the run resumes from. Each record is saved in it, unless `streamEnd` is set. */
+  readonly resumeSink?: SinkLike;
   /** Takes each record, if the records go to a plain sink, to a later stage or to a reader. */
-  readonly stream?: StreamEnd;
+  readonly streamEnd?: StreamEnd;
 }
 
 /** Takes each row of a source through its steps: plan, check, buy, download, deliver. */
 export class Driver {
   /** Passes the records on, if they go to a stream. */
-  readonly stream: StreamOutput | undefined;
+  readonly streamOutput: StreamOutput | undefined;
   readonly #run: RunContext;
   readonly #saver: Saver;
   readonly #queue: EngineQueue;
@@ -48,10 +46,10 @@ export class Driver {
   #planner: Planner | undefined;
   #rowsStarted = 0;
 
-  constructor(run: RunContext, { destination, stream }: Output) {
+  constructor(run: RunContext, { resumeSink, streamEnd }: Output) {
     this.#run = run;
-    this.#saver = new Saver(run, destination);
-    this.stream = stream && new StreamOutput(run, this.#saver, stream);
+    this.#saver = new Saver(run, resumeSink);
+    this.streamOutput = streamEnd && new StreamOutput(run, this.#saver, streamEnd);
     this.#queue = new EngineQueue(run.concurrency);
     this.#breaker = new Breaker(run.concurrency);
   }
@@ -70,9 +68,10 @@ export class Driver {
       control.endWaits();
     });
     const driving = this.#drive(source);
+    if (!this.#saver.canSave) return driving;
     // A closing client waits for saves in a destination, but never for a stream.
-    if (this.#saver.canSave) driving.then(transport.beforeClose(() => driving));
-    return driving;
+    const unregister = transport.beforeClose(() => driving);
+    return driving.finally(unregister);
   }
 
   /** Returns the result of the run, or throws the error that halted it. Call it after `drive()`. */
@@ -89,9 +88,9 @@ export class Driver {
     try {
       await this.#processAll(await this.#open(await source));
     } catch (error) {
-      this.#run.control.haltIfFailed("open the destination", error);
+      this.#run.control.haltUnlessInterrupted("start the run", error);
     }
-    await this.stream?.close({ hasStarted: this.#planner !== undefined });
+    await this.streamOutput?.close({ hasStarted: this.#planner !== undefined });
     await this.#saver.close();
   }
 
@@ -101,7 +100,7 @@ export class Driver {
   async #open(source: SourceLike): Promise<AsyncIterable<PlannedPage>> {
     const { transport, options, control, budget, tally } = this.#run;
     const { waitSignal: signal, intakeSignal } = control;
-    const engine = this.#engine = await findEngine(transport, { ...options, signal });
+    const engine = this.#engine = await requireEngine(transport, { ...options, signal });
     budget.pricePerFrameUsd = engine.pricePerFrameUsd;
     const listOptions = { signal, reading: true, model: engine.model, onWarning: tally.warn };
     const listing = await listSource(source, listOptions);
@@ -135,7 +134,7 @@ export class Driver {
     } catch (error) {
       // The rows that a source gave before it failed are still bought.
       await Promise.all(active);
-      control.haltIfFailed("read the source", error);
+      control.haltUnlessInterrupted("read the source", error);
     }
     await Promise.all(active);
   }
@@ -144,32 +143,36 @@ export class Driver {
     const turn = this.#run.options.ordered ? this.#deliveryTurn.acquire() : undefined;
     const record = await this.#buyOrFail(row);
     const endTurn = await turn;
-    if (record) await (this.stream ? this.stream.send(record) : this.#saver.save(record));
+    if (record) {
+      await (this.streamOutput ? this.streamOutput.send(record) : this.#saver.save(record));
+    }
     endTurn?.();
   }
 
   async #buyOrFail(row: PlannedRow): Promise<RolloutRecord | void> {
-    const place = this.#queue.join();
+    const position = this.#queue.join();
     try {
-      return await this.#buy(row, place);
+      return await this.#buy(row, position);
     } catch (error) {
-      // This is not awaited here, so the next row moves up as soon as the run has decided to go on.
+      // There is no `await`, so `finally` frees the position once the run has decided whether to
+      // halt, and the next row need not wait while the failure is written.
       return this.#handleError(row.listed.rowId, error);
     } finally {
-      place.leave();
+      position.leave();
     }
   }
 
-  async #buy(row: PlannedRow, place: Place): Promise<RolloutRecord | void> {
+  /** Resolves to the row's record, or to nothing if the row is reused or is beyond the limit. */
+  async #buy(row: PlannedRow, position: Position): Promise<RolloutRecord | void> {
     const { options, control, tally } = this.#run;
     const checking = checkRow(row, this.#engine, { ...options, signal: control.signal });
     // Even a row that fails waits for the earlier rows, so that a halt comes after they are sent.
-    await abortable(Promise.allSettled([checking, place.isFirst]), control.intakeSignal);
+    await abortable(Promise.allSettled([checking, position.reachedFront]), control.intakeSignal);
     const rowToBuy = await checking;
     if (!rowToBuy) return tally.reuse(1);
     if (this.#rowsStarted++ >= (options.limit ?? Infinity)) return control.stop("limit");
 
-    const record = await new Purchase(rowToBuy, this.#run).make(place);
+    const record = await new Purchase(rowToBuy, this.#run).make(position);
     this.#breaker.succeed();
     return record;
   }
@@ -191,7 +194,7 @@ export class Driver {
   #warnAtEnd(): void {
     const { transport, tally } = this.#run;
     if (tally.dropped.rows > 0) {
-      const needsResume = this.stream?.consumer === "reader" && !this.#saver.canSave;
+      const needsResume = this.streamOutput?.consumer === "reader" && !this.#saver.canSave;
       const advice = needsResume ? '. To keep such rows, set "resume"' : "";
       tally.warn(
         `The run ended early and lost ${tally.dropped} that it had sent to the engine. A rerun ` +

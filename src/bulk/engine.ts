@@ -29,7 +29,7 @@ export async function describeEngine(
 }
 
 /** Looks up the engine, and throws if its model is not active or a cap could not be kept. */
-export async function findEngine(
+export async function requireEngine(
   transport: Transport,
   options: PredictManyOptions,
 ): Promise<Engine> {

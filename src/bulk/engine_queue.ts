@@ -1,12 +1,12 @@
 import { Semaphore } from "../base/sync.ts";
 
-/** One row's place in an {@linkcode EngineQueue}. */
-export interface Place {
+/** One row's position in an {@linkcode EngineQueue}. */
+export interface Position {
   /** Resolves when every earlier row has been sent or has left the queue. */
-  readonly isFirst: Promise<unknown>;
+  readonly reachedFront: Promise<unknown>;
   /** Waits for a free slot and sends a request in it. After a failure, the row keeps its slot. */
   send<T>(request: () => Promise<T>): Promise<T>;
-  /** Gives up the place and the slot. */
+  /** Gives up the position and the slot. */
   leave(): void;
 }
 
@@ -23,9 +23,9 @@ export class EngineQueue {
   }
 
   /** Adds a row at the end of the queue. */
-  join(): Place {
-    const isFirst = this.#front.acquire();
-    const leaveFront = (): void => void isFirst.then((release) => release());
+  join(): Position {
+    const reachedFront = this.#front.acquire();
+    const leaveFront = (): void => void reachedFront.then((release) => release());
     let leaveSlot = (): void => {};
     const send = async <T>(request: () => Promise<T>): Promise<T> => {
       leaveSlot = await this.#slots.acquire();
@@ -38,6 +38,6 @@ export class EngineQueue {
       leaveSlot();
       leaveFront();
     }
-    return { isFirst, send, leave };
+    return { reachedFront, send, leave };
   }
 }

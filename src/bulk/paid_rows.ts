@@ -31,7 +31,7 @@ export class InTransit extends PaidRows {
   /** Notes a record that is passed on. */
   enter(record: RolloutRecord): void {
     this.add(priceOf(record));
-    this.latest.get(record.rowId, () => record);
+    this.latest.getOrCreate(record.rowId, () => record);
   }
 
   /** Notes a record that is no longer in transit. A stage may have changed any part of it. */

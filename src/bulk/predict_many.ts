@@ -8,6 +8,7 @@ import { SOURCE_RULE, type SourceLike } from "../rows/source.ts";
 import { Driver } from "./driver.ts";
 import { type PredictManyOptions, RUN_RULES } from "./options.ts";
 import { createRunContext } from "./run_context.ts";
+import { streamEndOf } from "./stream_output.ts";
 
 const ACTION = "start rollouts";
 
@@ -26,14 +27,11 @@ export async function predictMany(
     );
   }
   const run = createRunContext(transport, { ...options, progress: options.progress ?? true });
-  const writer = sink.open ? undefined : sink.getWriter();
-  const driver = new Driver(run, {
-    destination: sink,
-    stream: writer && { writer, consumer: "sink" },
-  });
+  const streamEnd = streamEndOf(sink);
+  const driver = new Driver(run, { resumeSink: sink, streamEnd });
   await driver.drive(source);
   // A plain sink may still have work to do when it closes, and that work can fail.
-  await abortable(Promise.resolve(writer?.closed), run.control.signal)
-    .catch((error) => run.control.haltIfFailed("write to the sink", error));
+  await abortable(Promise.resolve(streamEnd?.streamWriter.closed), run.control.signal)
+    .catch((error) => run.control.haltUnlessInterrupted("write to the sink", error));
   return driver.finish();
 }

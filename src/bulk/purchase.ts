@@ -9,7 +9,7 @@ import { inspectMp4 } from "../media/mp4.ts";
 import type { Column } from "../rows/columns.ts";
 import type { RolloutRecord } from "../rows/sink.ts";
 import type { RowToBuy } from "./check_row.ts";
-import type { Place } from "./engine_queue.ts";
+import type { Position } from "./engine_queue.ts";
 import type { RunContext } from "./run_context.ts";
 
 // A rollout that is this old when we ask for it was surely replayed, even if the clocks differ.
@@ -30,15 +30,16 @@ export class Purchase {
   }
 
   /**
-   * Resolves to the row's record. If the server has lost the video, the row is bought once more.
+   * Resolves to the row's record. If the server has lost the video, the row's key would only replay
+   * that loss. So the row is bought under its next key, which is called its next generation.
    */
-  async make(place: Place): Promise<RolloutRecord> {
+  async make(position: Position): Promise<RolloutRecord> {
     const { transport, control, tally } = this.#run;
     const { signal, waitSignal } = control;
     try {
       for (let generation = 0;; generation++) {
         const key = await idempotencyKey(this.#row, generation);
-        const envelope = await place.send(() => this.#order(key));
+        const envelope = await position.send(() => this.#order(key));
         try {
           const mp4Bytes = await downloadVideo(transport, envelope, { signal, waitSignal });
           return { ...toRecord(this.#row, envelope, mp4Bytes), attempts: this.#attempts };
@@ -58,7 +59,7 @@ export class Purchase {
   async #order(idempotencyKey: string): Promise<Envelope> {
     const { transport, budget, tally, control: { signal, waitSignal, buyingSignal } } = this.#run;
     buyingSignal.throwIfAborted();
-    const meter: Meter = { stopSignal: buyingSignal, reserve: (stop) => this.#reserve(stop) };
+    const meter: Meter = { buyingSignal, reserve: (signal) => this.#reserve(signal) };
     const options = { idempotencyKey, meter, signal, waitSignal };
     const envelope = await tally.track(placeOrder(transport, this.#row.order, options));
     const costUsd = envelope.costUsd ?? toUsd(this.#priceMils);
@@ -66,10 +67,10 @@ export class Purchase {
     return { ...envelope, costUsd };
   }
 
-  async #reserve(stopSignal: AbortSignal | undefined): Promise<(outcome: Outcome) => void> {
+  async #reserve(signal: AbortSignal | undefined): Promise<(outcome: Outcome) => void> {
     const { budget } = this.#run;
     this.#priceMils = budget.price(this.#row.billedFrames);
-    const settle = await budget.reserve(this.#priceMils, stopSignal);
+    const settle = await budget.reserve(this.#priceMils, signal);
     this.#attempts++;
     return (outcome) => {
       this.#mayBePaid ||= outcome !== "refused";
@@ -88,7 +89,10 @@ async function idempotencyKey({ rowId, digest }: RowToBuy, generation: number): 
   return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-4$3-8$4-$5");
 }
 
-/** A server that loses even its new videos must not be paid again and again. */
+/**
+ * A server that loses even its new videos must not be paid again and again. So the row goes past
+ * its second key only while the replies are replays from earlier runs, which cost nothing.
+ */
 function mayBuyAgain({ created }: Envelope, generation: number): boolean {
   const isOld = created > 0 && Date.now() - created * 1000 > SURELY_REPLAYED_MS;
   return generation === 0 || (isOld && generation < MAX_GENERATION);

@@ -3,8 +3,15 @@ import { SpendCapError, toStorageError } from "../base/errors.ts";
 import type { StopCause } from "../base/run_result.ts";
 
 /**
- * Records why a run must end, and holds the signals that end its work. Each signal ends more than
- * the one before it: `intakeSignal`, `buyingSignal`, `waitSignal`, `signal`.
+ * Records why a run must end, and holds the signals that end its work.
+ *
+ * | Method     | Aborts                         | The run then                  |
+ * | ---------- | ------------------------------ | ----------------------------- |
+ * | `stop`     | `intakeSignal`, `buyingSignal` | saves its paid rows, resolves |
+ * | `halt`     | the same                       | saves its paid rows, rejects  |
+ * | `endWaits` | `waitSignal`                   | waits for nothing slow        |
+ * | `drop`     | all those, and `signal`        | loses its paid rows, resolves |
+ * | `abort`    | the same                       | loses its paid rows, rejects  |
  */
 export class RunControl {
   /** Why the run ended before its source did, if it did. */
@@ -62,7 +69,7 @@ export class RunControl {
   /**
    * Halts with an error from a source or a sink, unless the run's own signals caused that error.
    */
-  haltIfFailed(action: string, error: unknown): void {
+  haltUnlessInterrupted(action: string, error: unknown): void {
     if (!this.isInterruption(error)) this.halt(toStorageError(action, error));
   }
 

@@ -60,7 +60,9 @@ export class Saver {
    * Counts a paid row that could not be saved. That halts the run, unless it is only a conflict.
    */
   failToSave({ rowId, attempts = 1 }: RolloutRecord, cause: unknown): Promise<void> {
-    if (!(cause instanceof ConflictError)) this.#run.control.haltIfFailed("save a video", cause);
+    if (!(cause instanceof ConflictError)) {
+      this.#run.control.haltUnlessInterrupted("save a video", cause);
+    }
     const error = rowError(rowId, toStorageError("save its video", cause));
     return this.fail({ rowId, error: Object.assign(error, { attempts }), attempts });
   }
@@ -75,7 +77,7 @@ export class Saver {
     try {
       await this.writer?.fail?.(failure);
     } catch (cause) {
-      control.haltIfFailed("note a failed row", cause);
+      control.haltUnlessInterrupted("note a failed row", cause);
     }
   }
 
@@ -87,7 +89,7 @@ export class Saver {
     } catch (cause) {
       // The run rejects with its first error, so a later one is reported as a warning.
       if (control.failure) tally.warn(messageOf(cause));
-      control.haltIfFailed("finish the destination", cause);
+      control.haltUnlessInterrupted("finish the destination", cause);
     }
   }
 }

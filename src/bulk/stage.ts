@@ -15,7 +15,7 @@ import { type HaltingRun, HaltingStream, type PipeTo } from "./halting_stream.ts
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
 import { createRunContext, type RunContext } from "./run_context.ts";
 import { createStageInput, type StageInput } from "./stage_input.ts";
-import type { StreamEnd } from "./stream_output.ts";
+import { type StreamEnd, streamEndOf } from "./stream_output.ts";
 
 /** `predictMany` as a stage for `pipeThrough`. */
 export interface PredictManyTransform {
@@ -49,7 +49,7 @@ class Stage implements HaltingRun {
   readonly input: StageInput;
   readonly result = deferred<PredictManyResult>();
   /** The sink that the run resumes from. */
-  destination: SinkLike | undefined;
+  resumeSink: SinkLike | undefined;
   /** The driver, once the run has started. */
   driver: Driver | undefined;
   isResultWanted = false;
@@ -58,12 +58,12 @@ class Stage implements HaltingRun {
   constructor(transport: Transport, options: TransformOptions) {
     this.run = createRunContext(transport, options);
     this.input = createStageInput(this.run);
-    this.destination = options.resume;
+    this.resumeSink = options.resume;
   }
 
-  /** Starts the run. Without a stream, the records are saved in the destination. */
-  start(stream?: StreamEnd): void {
-    const driver = this.driver = new Driver(this.run, { destination: this.destination, stream });
+  /** Starts the run. Without `streamEnd`, the records are saved in `resumeSink`. */
+  start(streamEnd?: StreamEnd): void {
+    const driver = this.driver = new Driver(this.run, { resumeSink: this.resumeSink, streamEnd });
     driver.drive(this.input.source)
       .then(() => this.#warnOfFailures(driver.finish()))
       .then(this.result.resolve, this.result.reject);
@@ -73,24 +73,24 @@ class Stage implements HaltingRun {
   startReading(): ReadableStream<RolloutRecord> {
     if (this.#records) return this.#records;
     const { writable, readable } = new TransformStream<RolloutRecord, RolloutRecord>();
-    this.start({ writer: writable.getWriter(), consumer: "reader" });
+    this.start({ streamWriter: writable.getWriter(), consumer: "reader" });
     return this.#records = readable;
   }
 
   readonly ended = async (): Promise<void> => {
     // A later stage that has ended early needs a moment to cancel the streams before it.
-    if (!this.driver?.stream?.isFinished) await sleep(0);
+    if (!this.driver?.streamOutput?.isFinished) await sleep(0);
     // If the run still goes on, it feeds the other branch of a `tee()`, which may be read later.
-    if (this.driver?.stream?.isFinished) await this.result.promise;
+    if (this.driver?.streamOutput?.isFinished) await this.result.promise;
   };
 
   readonly onCancel = (): void => {
-    if (this.driver?.stream) this.driver.stream.isCancelled = true;
+    if (this.driver?.streamOutput) this.driver.streamOutput.isCancelled = true;
   };
 
   readonly pipeInto = (sink: SinkLike, pipeTo: PipeTo): Promise<void> => {
     if (!this.driver && !sink.locked) this.startReading();
-    const stream = sink.open && !sink.locked ? this.driver?.stream : undefined;
+    const stream = sink.open && !sink.locked ? this.driver?.streamOutput : undefined;
     return stream ? stream.pipeInto(sink as Sink, pipeTo) : pipeTo(sink);
   };
 
@@ -123,27 +123,39 @@ class StageReadable extends HaltingStream<RolloutRecord> {
     options?: StreamPipeOptions,
   ): ReadableStream<T> {
     if (!this.#isUnused(next.writable) || options) return super.pipeThrough(next, options);
-    this.getReader();
-    this.#stage.start({ writer: next.writable.getWriter(), consumer: "reader" });
+    this.#handOver({ streamWriter: next.writable.getWriter(), consumer: "reader" });
     return new HaltingStream(() => next.readable, this.#stage);
   }
 
   override async pipeTo(sink: SinkLike, options: StreamPipeOptions = {}): Promise<void> {
     const stage = this.#stage;
-    if (!this.#isUnused(sink)) return await super.pipeTo(sink, options);
-    stage.destination ??= sink;
-    const { signal, preventClose, preventAbort, preventCancel } = options;
-    const isSecondDestination = sink.open && sink !== stage.destination;
-    if (isSecondDestination || preventClose || preventAbort || preventCancel) {
+    const isUnused = this.#isUnused(sink);
+    // A sink that comes straight after the stage is resumed from, unless `resume` names another.
+    if (isUnused) stage.resumeSink ??= sink;
+    const isSecondDestination = sink.open && sink !== stage.resumeSink;
+    const keepsAnEndOpen = options.preventClose || options.preventAbort || options.preventCancel;
+    // In these cases the records travel through an ordinary pipe.
+    if (!isUnused || isSecondDestination || keepsAnEndOpen) {
       return await super.pipeTo(sink, options);
     }
-    this.getReader();
+
     const { control } = stage.run;
-    control.watch(signal, (reason) => control.abort(reason));
-    const writer = sink.open ? undefined : sink.getWriter();
-    stage.start(writer && { writer, consumer: "sink" });
+    control.watch(options.signal, (reason) => control.abort(reason));
+    const streamEnd = streamEndOf(sink);
+    this.#handOver(streamEnd);
     // As in any pipe, the error of a plain sink is passed on as it is.
-    await stage.result.promise.finally(() => writer?.closed.finally(() => writer.releaseLock()));
+    const plainSink = streamEnd?.streamWriter;
+    await stage.result.promise.finally(() =>
+      plainSink?.closed.finally(() => plainSink.releaseLock())
+    );
+  }
+
+  /**
+   * Starts the run on the pipe's target. This stream carries nothing, but is locked as in any pipe.
+   */
+  #handOver(streamEnd: StreamEnd | undefined): void {
+    this.getReader();
+    this.#stage.start(streamEnd);
   }
 
   #isUnused(target: WritableStream): boolean {

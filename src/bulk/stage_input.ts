@@ -54,6 +54,7 @@ export function createStageInput({ control, concurrency }: RunContext): StageInp
 
   function takeSource(whole: Source, signal?: AbortSignal): boolean {
     if (hasRows || writable.locked) return false;
+    // This locks the stream, as any pipe would.
     writable.getWriter();
     control.watch(signal, onPipeAbort);
     source.resolve(whole);

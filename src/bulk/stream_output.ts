@@ -1,7 +1,13 @@
 import { abortable, isAbortReason, onAbort, sleep } from "../base/abort.ts";
 import { ConflictError, InputValidationError } from "../base/errors.ts";
 import { Semaphore } from "../base/sync.ts";
-import { NOTHING_SAVED, type RolloutRecord, type Sink, type SinkWriter } from "../rows/sink.ts";
+import {
+  NOTHING_SAVED,
+  type RolloutRecord,
+  type Sink,
+  type SinkLike,
+  type SinkWriter,
+} from "../rows/sink.ts";
 import { writerToStream } from "../rows/sink_stream.ts";
 import type { PipeTo } from "./halting_stream.ts";
 import { InTransit, PaidRows, priceOf } from "./paid_rows.ts";
@@ -10,9 +16,14 @@ import type { Saver } from "./saver.ts";
 
 /** A stream that takes a run's records. */
 export interface StreamEnd {
-  readonly writer: WritableStreamDefaultWriter<RolloutRecord>;
+  readonly streamWriter: WritableStreamDefaultWriter<RolloutRecord>;
   /** A sink that ends early has failed. A reader or a stage may simply have had enough. */
   readonly consumer: "sink" | "reader";
+}
+
+/** Locks a plain sink for a run. A sink that has `open()` needs no stream, so it gives nothing. */
+export function streamEndOf(sink: SinkLike): StreamEnd | undefined {
+  return sink.open ? undefined : { streamWriter: sink.getWriter(), consumer: "sink" };
 }
 
 /**
@@ -26,7 +37,7 @@ export class StreamOutput {
   isCancelled = false;
   readonly #run: RunContext;
   readonly #saver: Saver;
-  readonly #stream: WritableStreamDefaultWriter<RolloutRecord>;
+  readonly #streamWriter: WritableStreamDefaultWriter<RolloutRecord>;
   readonly #writeTurn = new Semaphore(1);
   /** Aborts when the stream will take no more records, or the run may not wait for it. */
   readonly #unavailable = new AbortController();
@@ -37,12 +48,12 @@ export class StreamOutput {
   readonly #savedDirectly = new PaidRows();
   #isClosing = false;
 
-  constructor(run: RunContext, saver: Saver, { writer, consumer }: StreamEnd) {
+  constructor(run: RunContext, saver: Saver, { streamWriter, consumer }: StreamEnd) {
     this.#run = run;
     this.#saver = saver;
-    this.#stream = writer;
+    this.#streamWriter = streamWriter;
     this.consumer = consumer;
-    writer.closed.then(() => {
+    streamWriter.closed.then(() => {
       const message = "Cannot start rollouts: the sink is closed. Make a new one";
       if (!this.#isClosing) this.#onEarlyEnd(new InputValidationError(message));
     }, (reason) => this.#onEarlyEnd(reason));
@@ -64,7 +75,7 @@ export class StreamOutput {
       await this.#writeTurn.run(() => {
         this.#inTransit?.enter(record);
         signal.throwIfAborted();
-        return abortable(this.#stream.write(record), signal);
+        return abortable(this.#streamWriter.write(record), signal);
       });
       tally.succeed();
     } catch (error) {
@@ -105,7 +116,9 @@ export class StreamOutput {
     const isCut = control.failure && (!hasStarted || control.signal.aborted);
     this.#isClosing = true;
     // The caller waits for the stream, which may itself be waiting for this run's result.
-    (isCut ? this.#stream.abort(control.failure?.error) : this.#stream.close()).catch(() => {});
+    (isCut ? this.#streamWriter.abort(control.failure?.error) : this.#streamWriter.close()).catch(
+      () => {},
+    );
     await abortable(Promise.all(this.#pipes), control.waitSignal).catch(() => {});
 
     if (this.#inTransit) await this.#settleUndelivered(this.#inTransit);
@@ -156,7 +169,7 @@ export class StreamOutput {
     const hasLeft = this.consumer === "reader" &&
       (isAbortReason(reason) || reason instanceof TypeError);
     if (hasLeft) control.stop("cancel");
-    else if (this.consumer === "sink") control.haltIfFailed("write to the sink", reason);
+    else if (this.consumer === "sink") control.haltUnlessInterrupted("write to the sink", reason);
     else if (!control.isInterruption(reason)) control.halt(reason);
     if (!this.#saver.canSave) control.drop();
   }

@@ -54,7 +54,8 @@ export class Call {
   /** Resolves to a 2xx reply. */
   async run(): Promise<Reply> {
     try {
-      const reply = await retry(() => this.#attempt(), this.#policy, this.#request.signal);
+      const attempt = (): Promise<Reply> => this.#attempt().catch(this.#noteFailure);
+      const reply = await retry(attempt, this.#policy, this.#request.signal);
       this.#account("accepted");
       return reply;
     } catch (thrown) {
@@ -69,10 +70,10 @@ export class Call {
    * The signal that stops a run from buying. A call that may have paid ignores it, so that it can
    * still get its video.
    */
-  get #stopSignal(): AbortSignal | undefined {
+  get #buyingSignal(): AbortSignal | undefined {
     const { meter, idempotencyKey } = this.#request;
     const canCollect = this.#isFetchingResult || (this.#mayHavePaid && idempotencyKey);
-    return canCollect ? undefined : meter?.stopSignal;
+    return canCollect ? undefined : meter?.buyingSignal;
   }
 
   #account(outcome: Outcome): void {
@@ -97,9 +98,9 @@ export class Call {
   /** Waits until the price fits under the cap, and until the server accepts requests again. */
   async #waitToSend(): Promise<void> {
     const { meter, signal, waitSignal } = this.#request;
-    if (!this.#isFetchingResult) this.#settle = await meter?.reserve(this.#stopSignal);
+    if (!this.#isFetchingResult) this.#settle = await meter?.reserve(this.#buyingSignal);
     try {
-      if (!this.#isSignedUrl) await this.#transport.resumed(signal, this.#stopSignal, waitSignal);
+      if (!this.#isSignedUrl) await this.#transport.resumed(signal, this.#buyingSignal, waitSignal);
       signal?.throwIfAborted();
     } catch (error) {
       if (!this.#isFetchingResult) this.#account("refused");
@@ -146,19 +147,26 @@ export class Call {
     this.#url = next;
   }
 
-  /** The retry policy for the engine. It also accounts for the money of the failed attempt. */
+  /** Counts a failed attempt, accounts for its money, and passes its error on. */
+  readonly #noteFailure = (failure: unknown): never => {
+    if (!(failure instanceof ExchangeError)) throw failure;
+    if (this.#isStillRunning(failure)) {
+      // The result's URL would only repeat the 409, so the next attempt is the POST again.
+      this.#isFetchingResult = false;
+      this.#url = this.#firstUrl;
+    } else this.#failures++;
+    // After a 303, only the engine's own answer shows that nothing was charged.
+    if (this.#isFetchingResult && !NOT_CHARGED.includes(failure.status)) throw failure;
+    this.#account(isReplyLost(failure) || failure.status === 408 ? "unknown" : "refused");
+    throw failure;
+  };
+
+  /** The retry policy for the engine. If the engine is busy, it also pauses the whole client. */
   readonly #policy: RetryPolicy = (failure, attempt) => {
     if (!(failure instanceof ExchangeError)) return undefined;
     const { action, method, waitSignal } = this.#request;
     const settings = this.#transport.config.retry;
     const isStillRunning = this.#isStillRunning(failure);
-    if (isStillRunning) {
-      // The result's URL would only repeat the 409, so the next attempt is the POST again.
-      this.#isFetchingResult = false;
-      this.#url = this.#firstUrl;
-    } else this.#failures++;
-    this.#accountForFailure(failure);
-
     const askedMs = failure.reply && retryAfterMs(failure.reply.headers);
     if ((askedMs ?? 0) > settings.maxRetryAfterMs) return undefined;
     const delayMs = Math.max(askedMs ?? backoffMs(settings, attempt), isStillRunning ? 10 : 0);
@@ -168,19 +176,13 @@ export class Call {
     }
     if (!isStillRunning && !this.#mayRetry(failure)) return undefined;
     debug(`${action}: waiting ${Math.round(delayMs)} ms before attempt ${attempt + 1}`);
-    return { delayMs, signal: this.#stopSignal ?? (askedMs ? waitSignal : undefined) };
+    return { delayMs, signal: this.#buyingSignal ?? (askedMs ? waitSignal : undefined) };
   };
 
   #isStillRunning({ status }: ExchangeError): boolean {
     if (status !== 409 || this.#request.idempotencyKey === undefined) return false;
     this.#conflictDeadline ??= Date.now() + Math.max(this.#timeoutMs, COLD_RUN_MS);
     return Date.now() < this.#conflictDeadline;
-  }
-
-  #accountForFailure(failure: ExchangeError): void {
-    // After a 303, only the engine's own answer shows that nothing was charged.
-    if (this.#isFetchingResult && !NOT_CHARGED.includes(failure.status)) return;
-    this.#account(isReplyLost(failure) || failure.status === 408 ? "unknown" : "refused");
   }
 
   #mayRetry(failure: ExchangeError): boolean {

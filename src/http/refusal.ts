@@ -23,7 +23,7 @@ export function requestIdOf(reply: Reply): string | null {
 export function refusalError(action: string, reply: Reply, apiKey?: string): DreamError {
   const { status } = reply;
   const body = redact(decodeText(reply.body), [apiKey]);
-  const json = asObject(parseJson(reply.body));
+  const json: Json = Object(parseJson(reply.body));
   const detail = json.detail ?? json.title ?? json.error ?? json.message ?? withoutMarkup(body);
   const reason = printable(shorten(redact(detailText(detail), [apiKey]), 300)).replace(/\.$/, "");
   const message = `Cannot ${action}: HTTP ${status}${reason && `: ${reason}`}`;
@@ -36,8 +36,8 @@ export function refusalError(action: string, reply: Reply, apiKey?: string): Dre
     return new AuthError(`${message}. ${advice} DREAM_API_KEY or the "apiKey" option`, options);
   }
   if (status === 402) {
-    const balanceMils = readMils(asObject(detail), "balance");
-    const requestedMils = readMils(asObject(detail), "requested");
+    const balanceMils = readMils(Object(detail), "balance");
+    const requestedMils = readMils(Object(detail), "requested");
     const shortfall = balanceMils === undefined || requestedMils === undefined
       ? message
       : `Cannot ${action}: it costs ${formatUsd(toUsd(requestedMils))} ` +
@@ -54,10 +54,6 @@ export function refusalError(action: string, reply: Reply, apiKey?: string): Dre
   return new ServerError(message + wait, options);
 }
 
-function asObject(value: unknown): Json {
-  return typeof value === "object" && value !== null ? value as Json : {};
-}
-
 /** Reads an amount in mils. Older servers send only cents. */
 function readMils(detail: Json, name: string): number | undefined {
   const exact = detail[`${name}_mils`];
@@ -72,7 +68,7 @@ function readMils(detail: Json, name: string): number | undefined {
 function detailText(detail: unknown): string {
   if (typeof detail === "string") return detail;
   if (Array.isArray(detail)) return detail.map(detailText).join("; ");
-  const { loc, msg, message } = asObject(detail);
+  const { loc, msg, message }: Json = Object(detail);
   if (typeof msg === "string") return Array.isArray(loc) ? `${loc.join(".")}: ${msg}` : msg;
   return typeof message === "string" ? message : JSON.stringify(detail);
 }

@@ -7,9 +7,9 @@ export type Outcome = "accepted" | "refused" | "unknown";
 /** Keeps count of the money for each attempt of a paid request. */
 export interface Meter {
   /** Stops a request that is waiting, as long as it cannot have been charged yet. */
-  readonly stopSignal: AbortSignal;
+  readonly buyingSignal: AbortSignal;
   /** Reserves the price before an attempt. Resolves to a function that records the outcome. */
-  reserve(stopSignal?: AbortSignal): Promise<(outcome: Outcome) => void>;
+  reserve(buyingSignal?: AbortSignal): Promise<(outcome: Outcome) => void>;
 }
 
 /** Options that every call takes. */

@@ -13,6 +13,8 @@ export class Transport {
   hasRolloutsRoute: boolean | undefined;
   readonly #config: Config;
   readonly #closing = new AbortController();
+  /** Aborts when the client is closed. */
+  readonly closeSignal: AbortSignal = this.#closing.signal;
   readonly #closeTasks = new Set<() => Promise<unknown>>();
   #pausedUntil = 0;
 
@@ -23,11 +25,6 @@ export class Transport {
   /** The client's settings. They are behind a getter so that printing a client shows no key. */
   get config(): Config {
     return this.#config;
-  }
-
-  /** Aborts when the client is closed. */
-  get closeSignal(): AbortSignal {
-    return this.#closing.signal;
   }
 
   /** How much longer the server has asked this client to wait. */

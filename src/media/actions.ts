@@ -1,8 +1,7 @@
-import { asBytes, equalBytes } from "../base/bytes.ts";
 import { InputValidationError } from "../base/errors.ts";
 import { count, describe } from "../base/text.ts";
 import { checkShape, decodeNpy, encodeNpy, type NdArray } from "./npy.ts";
-import { formatShape, readNpyHeader, writeNpyHeader } from "./npy_header.ts";
+import { formatShape, readNpyHeader } from "./npy_header.ts";
 
 /** What a model requires of its actions. A 0 means that the catalog does not say. */
 export interface ActionRules {
@@ -54,11 +53,9 @@ function shapeAdvice(axes: readonly number[], actionDim: number): string {
 /** Checks actions against the model, and converts them to the one form that the engine takes. */
 export function prepareActions(input: Uint8Array | NdArray, rules: ActionRules): PreparedActions {
   if (input instanceof Uint8Array) {
-    const shape = checkActionsShape(readNpyHeader(input).shape, rules);
-    const data = floatsInPlace(input, shape);
-    if (!data) return prepareActions(decodeNpy(input), rules);
-    checkFinite(data, shape[1]);
-    return { bytes: input, count: shape[0] };
+    // The shape is checked first, so that a wrong array is never decoded.
+    checkActionsShape(readNpyHeader(input).shape, rules);
+    return prepareActions(decodeNpy(input), rules);
   }
   checkShape("use the actions", input);
   const shape = checkActionsShape(input.shape, rules);
@@ -67,16 +64,6 @@ export function prepareActions(input: Uint8Array | NdArray, rules: ActionRules):
     : Float32Array.from(input.data, toNumber);
   checkFinite(data, shape[1]);
   return { bytes: encodeNpy({ data, shape }), count: shape[0] };
-}
-
-/** Views the values of a file without a copy, if the file is already in the engine's form. */
-function floatsInPlace(file: Uint8Array, shape: [number, number]): Float32Array | undefined {
-  const header = writeNpyHeader(shape);
-  const { buffer, byteOffset, length } = asBytes(file);
-  const size = shape[0] * shape[1];
-  const isReady = byteOffset % 4 === 0 && length === header.length + size * 4 &&
-    equalBytes(file.subarray(0, header.length), header);
-  return isReady ? new Float32Array(buffer, byteOffset + header.length, size) : undefined;
 }
 
 function checkFinite(data: Float32Array, columns: number): void {

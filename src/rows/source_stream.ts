@@ -27,11 +27,7 @@ const READ_AHEAD = 4;
  * lists them a page at a time. The stream does nothing until it is read, and then reads a few rows
  * ahead, in order. Piped straight into `predictMany`, it reads only the rows that the run needs.
  */
-export function createSource(
-  lister:
-    | ((options: ListOptions) => Promise<readonly ListedRow[]>)
-    | { listPages(options: ListOptions): AsyncIterable<readonly ListedRow[]> },
-): Source {
+export function createSource(lister: List | { listPages: ListPages }): Source {
   checkArgument("create a source", "list", Object(lister).listPages ?? lister, is.callable);
   const withDefaults = (options: ListOptions = {}): ListOptions => ({
     ...options,
@@ -67,6 +63,7 @@ function streamListing(listers: { list: List; listPages?: ListPages }): Source {
     // With these options, the caller means to use one of the two streams again after this pipe.
     const isWhole = state === "unread" && !options.preventClose && !options.preventCancel;
     if (isWhole && !stream.locked && target.takeSource?.(source, options.signal)) {
+      // The target reads through the listing, so the stream itself is no longer needed.
       await stream.cancel();
     } else await nativePipeTo(target, options);
   }

@@ -108,9 +108,10 @@ export function failingToSave(sink, rowId) {
   return sink;
 }
 
-/** Declares a test once for each backend. */
-export function testOnEveryStore(name, body, backends = [NATIVE, "S3"]) {
-  for (const backend of backends) {
+/** Declares a test once for each backend that this runtime has. */
+export function testOnEveryStore(name, body) {
+  const missing = onWorkers ? "folder" : "R2";
+  for (const backend of Object.keys(BACKENDS).filter((each) => each !== missing)) {
     test(`${name} (${backend})`, async () => {
       await using site = await openSite(backend);
       await body(site);

@@ -110,7 +110,7 @@ export class Spool implements Destination {
   /** Reads the journal, and separates the rows whose videos are whole from the others. */
   async #readRows(signal?: AbortSignal): Promise<Record<"whole" | "incomplete", SpooledRow[]>> {
     const entries = await readJournal(this, { signal });
-    const videos = await listFolders(this.store, [this.layout.videos], signal);
+    const videos = await listFolders(this.store, [this.layout.videos], { signal });
     const items = entries.flatMap(({ row, key }) => row ? [{ row, key }] : []);
     return {
       whole: items.filter(({ row }) => hasExpectedSize(row, videos)),

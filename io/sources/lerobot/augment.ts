@@ -97,13 +97,13 @@ function listVariants(originals: readonly ListedRow[], settings: Settings): List
     const shapeOf = original.actionsShape?.bind(original);
     const version = original.version && `${original.version}+${[robot, noise, seed]}`;
     const readOriginal = (signal?: AbortSignal): Promise<SourceRow> =>
-      rows.get(original, async () => await original.read(signal));
+      rows.getOrCreate(original, async () => await original.read(signal));
     return Array.from({ length: variants }, (_, variant): ListedRow => ({
       rowId: variantId(original.rowId, variant),
       version,
       read: async (signal) => toVariant(await readOriginal(signal), variant, settings),
       actionsShape: shapeOf &&
-        ((signal) => shapes.get(original, async () => await shapeOf(signal))),
+        ((signal) => shapes.getOrCreate(original, async () => await shapeOf(signal))),
     }));
   });
 }

@@ -1,10 +1,9 @@
 // Opens a LeRobot dataset, and reads windows of its episodes.
 import { Cache } from "../../../src/base/cache.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
-import { mapPooled } from "../../../src/base/sync.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
 import type { InputTable } from "../../formats/input_table.ts";
-import { byKey, listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
+import { folderOf, listFolders, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { checkLength, type Window } from "./convert.ts";
 import { type Episode, type EpisodeList, readEpisodeList } from "./episodes.ts";
 import { findCamera, findJoints, type JointLocations } from "./features.ts";
@@ -42,7 +41,6 @@ export interface EpisodeWindow extends Window {
 }
 
 const EXTRA_COLUMNS = ["timestamp", "episode_index", "task_index"];
-const LISTINGS_AT_ONCE = 4;
 const TABLES_CACHED = 4;
 const EPISODES_CACHED = 4;
 
@@ -58,7 +56,9 @@ export async function openDataset(
   const videoFps = meta.info.features[camera]?.info?.["video.fps"] ?? meta.info.fps;
   const { episodes: all, tasks } = await readEpisodeList({ ...meta, camera, signal });
   const episodes = selectEpisodes(store, all, selection.episodes);
-  const files = await listFiles(store, episodes, signal);
+  // Only the folders that are needed are listed, since other cameras can hold most of the files.
+  const folders = episodes.flatMap(({ dataKey, videoKey }) => [dataKey, videoKey]).map(folderOf);
+  const files = await listFolders(store, folders, { shallow: true, signal });
   const tableCache: Dataset["tableCache"] = new Cache(TABLES_CACHED);
   const rowCache: Dataset["rowCache"] = new Cache(EPISODES_CACHED);
   const caches = { tableCache, rowCache };
@@ -80,7 +80,10 @@ export async function readWindow(
 ): Promise<EpisodeWindow> {
   checkWindow(dataset, episode, startRow);
   const { store, joints, tasks, videoFps: fps, selection: { robot, horizon } } = dataset;
-  const rows = await dataset.rowCache.get(episode, () => readEpisode(dataset, episode, signal));
+  const rows = await dataset.rowCache.getOrCreate(
+    episode,
+    () => readEpisode(dataset, episode, signal),
+  );
   checkLength({ robot, horizon, startRow }, rows.length);
 
   const [firstS, lastS] = [1, horizon + 1]
@@ -115,7 +118,7 @@ async function readEpisode(
 ): Promise<readonly DatasetRow[]> {
   const { store, info, joints, tableCache } = dataset;
   const file = requireFile(dataset, dataKey);
-  const table = await tableCache.get(dataKey, () => openDatasetTable(store, file, signal));
+  const table = await tableCache.getOrCreate(dataKey, () => openDatasetTable(store, file, signal));
   const columns = [...joints.values()].map(({ column }) => column).concat(EXTRA_COLUMNS);
   const rows = await table.readRows(columns, { start: firstRow, end: firstRow + length, signal });
   // A v3 file holds many episodes, so a wrong offset would pair joints with the wrong video.
@@ -151,17 +154,4 @@ function selectEpisodes(
     store,
     `it has no episode ${describeSome([...missing])}. Choose from ${range}`,
   );
-}
-
-/** Lists only the folders that are needed, since other cameras can hold most of the files. */
-async function listFiles(
-  store: ReadableStore,
-  episodes: readonly Episode[],
-  signal: AbortSignal | undefined,
-): Promise<Map<string, StoredFile>> {
-  const keys = episodes.flatMap(({ dataKey, videoKey }) => [dataKey, videoKey]);
-  const folders = new Set(keys.map((key) => key.replace(/\/?[^/]*$/, "")));
-  const list = (folder: string): Promise<StoredFile[]> =>
-    listAll(store, folder, { shallow: true, signal });
-  return byKey((await mapPooled([...folders], LISTINGS_AT_ONCE, list)).flat());
 }

@@ -53,7 +53,7 @@ export class VideoCopies {
     signal?: AbortSignal,
   ): Promise<T> {
     const id = JSON.stringify([store.uri, file.key, file.version]);
-    const copy = this.#copies.get(id, () => this.#startCopy(store, file));
+    const copy = this.#copies.getOrCreate(id, () => this.#startCopy(store, file));
     copy.users++;
     builtin("node:timers").clearTimeout(this.#idleTimer);
     try {

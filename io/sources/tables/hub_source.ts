@@ -4,15 +4,8 @@ import { HubConnection } from "../../store/hub_connection.ts";
 import { type HubLocation, hubUri, matchHubLocation } from "../../store/hub_location.ts";
 import { HUB_RULES, type HubOptions } from "../../store/hub_settings.ts";
 import { HubStore } from "../../store/hub_store.ts";
-import { byKey, listAll, type StoredFile } from "../../store/store.ts";
-import {
-  FIELD_RULES,
-  type FieldOptions,
-  folderOf,
-  keyWithin,
-  listTableRows,
-  openTables,
-} from "./listing.ts";
+import { byKey, folderOf, listAll, type StoredFile } from "../../store/store.ts";
+import { FIELD_RULES, type FieldOptions, keyWithin, listTableRows, openTables } from "./listing.ts";
 import { findSplit, isMetadataFile, type SplitOptions } from "./splits.ts";
 
 /** Options for `framesFromHf`. */

@@ -54,11 +54,6 @@ export function keyWithin(folder: string, path: string): string | undefined {
   return isContained(relative) ? [folder, relative].filter(Boolean).join("/") : undefined;
 }
 
-/** Returns the folder of a key, or `""` for a file in the root. */
-export function folderOf(key: string): string {
-  return key.slice(0, Math.max(0, key.lastIndexOf("/")));
-}
-
 /** Finds a field's column. In a folder dataset, the field `x` may be stored as `x_file_name`. */
 function columnFor({ file, columns }: InputTable, option: string, field: string): string {
   const names = [field, `${field}_file_name`, ...field === "image" ? ["file_name"] : []];

@@ -5,15 +5,8 @@ import { describe, describeSome } from "../../../src/base/text.ts";
 import type { Source } from "../../../src/rows/source.ts";
 import { createSource } from "../../../src/rows/source_stream.ts";
 import { backendOf, LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
-import { byKey, listAll, type StoredFile } from "../../store/store.ts";
-import {
-  FIELD_RULES,
-  type FieldOptions,
-  folderOf,
-  keyWithin,
-  listTableRows,
-  openTables,
-} from "./listing.ts";
+import { byKey, folderOf, listAll, type StoredFile } from "../../store/store.ts";
+import { FIELD_RULES, type FieldOptions, keyWithin, listTableRows, openTables } from "./listing.ts";
 
 /** Options for {@linkcode framesFromParquet}. */
 export interface ParquetSourceOptions extends FieldOptions, LocationOptions {}
