@@ -1,4 +1,4 @@
-import { checkOptions, is, type Rule } from "../../src/base/arguments.ts";
+import { checkOptions, is } from "../../src/base/arguments.ts";
 import type { FailedRow } from "../../src/base/run_result.ts";
 import { type PredictManyOptions, RUN_RULES } from "../../src/bulk/options.ts";
 import { Client } from "../../src/client.ts";
@@ -53,10 +53,7 @@ export interface Job extends QueueJobOptions {
   readonly settings: PredictManyOptions;
 }
 
-const QUEUE_RULE: Rule = {
-  expected: "a Queue binding, such as env.QUEUE",
-  accepts: (queue) => is.callable.accepts(Object(queue).sendBatch),
-};
+const QUEUE_RULE = is.withMethods("a Queue binding, such as env.QUEUE", "sendBatch");
 
 /** Checks the options of a job. */
 export function resolveJob(options: QueueJobOptions): Job {

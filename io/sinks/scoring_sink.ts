@@ -19,6 +19,7 @@ import { createSink } from "../../src/rows/sink_stream.ts";
 import type { LeRobotSource } from "../sources/lerobot/source.ts";
 
 const ACTION = "score rollouts";
+const LEROBOT_RULE = is.withMethods("a source from framesFromLeRobot", "recordedClip");
 /** The PSNR of two equal frames, which would otherwise be infinite. */
 const MAX_PSNR_DB = 100;
 // Scoring has a time limit, because a paid video is not saved until scoring ends.
@@ -40,10 +41,7 @@ const TIMEOUT_MS = 5 * 60_000;
  * ```
  */
 export function scoreAgainst(source: LeRobotSource, sink: SinkLike): Sink {
-  checkArgument(ACTION, "source", source, {
-    expected: "a source from framesFromLeRobot",
-    accepts: (value) => is.callable.accepts(Object(value).recordedClip),
-  });
+  checkArgument(ACTION, "source", source, LEROBOT_RULE);
   checkArgument(ACTION, "sink", sink, SINK_RULE);
   const saved: Sink["saved"] = async (options) => await sink.saved?.(options) ?? NOTHING_SAVED;
 

@@ -60,11 +60,8 @@ export class R2Store implements Store {
   readonly #prefix: string;
 
   constructor(bucket: R2BucketLike, prefix: string = "") {
-    checkArgument("use R2", "bucket", bucket, {
-      expected: "an R2 binding, such as env.BUCKET",
-      accepts: (value) =>
-        ["list", "get", "put"].every((method) => is.callable.accepts(Object(value)[method])),
-    });
+    const binding = is.withMethods("an R2 binding, such as env.BUCKET", "list", "get", "put");
+    checkArgument("use R2", "bucket", bucket, binding);
     this.#bucket = bucket;
     this.#prefix = toPrefix(prefix);
     // A binding does not expose the name of its bucket.

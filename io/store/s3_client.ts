@@ -24,10 +24,7 @@ export interface S3Options {
 
 /** The rules for {@linkcode S3Options}. */
 export const S3_RULES = {
-  client: {
-    expected: "an S3Client",
-    accepts: (client: unknown): boolean => is.callable.accepts(Object(client).send),
-  },
+  client: is.withMethods("an S3Client", "send"),
   config: is.object,
   timeoutMs: is.positive,
 } as const;

@@ -1,5 +1,5 @@
 import type * as z from "zod/mini";
-import { checkOptions, is, type Rule } from "../base/arguments.ts";
+import { checkOptions, is } from "../base/arguments.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { toUsd } from "../base/money.ts";
@@ -79,11 +79,7 @@ export interface Billing {
 }
 
 const MAX_TRANSACTIONS = 200;
-const TOPUP_RULE: Rule = {
-  expected: "a number from 5 to 10,000",
-  accepts: (usd) => typeof usd === "number" && usd >= 5 && usd <= 10_000,
-  required: true,
-};
+const TOPUP_RULE = is.number("a number from 5 to 10,000", (usd) => usd >= 5 && usd <= 10_000);
 
 /** Returns an amount in mils, cents and dollars. Older servers send only cents. */
 function inAllUnits(mils: number | null, cents: number | null): [number, number, number] {
@@ -137,7 +133,7 @@ export function createBilling(transport: Transport): Billing {
     },
     async topup(options): Promise<TopupSession> {
       const action = "top up";
-      checkOptions(action, options, { amountUsd: TOPUP_RULE, ...CALL_RULES });
+      checkOptions(action, options, { amountUsd: is.required(TOPUP_RULE), ...CALL_RULES });
       const json = { amount_cents: Math.round(options.amountUsd * 100) };
       const target = "/v1/billing/topup";
       const request = { ...options, action, method: "POST", target, json } as const;

@@ -12,7 +12,13 @@ function number(expected: string, accepts: (value: number) => boolean): Rule {
   return { expected, accepts: (value) => typeof value === "number" && accepts(value) };
 }
 
-/** The common rules. */
+function withMethods(expected: string, ...names: readonly string[]): Rule {
+  const accepts = (value: unknown): boolean =>
+    names.every((name) => typeof Object(value)[name] === "function");
+  return { expected, accepts };
+}
+
+/** The common rules, and the functions that make others. */
 export const is = {
   integer: number("an integer", Number.isSafeInteger),
   positiveInteger: number("a positive integer", (n) => Number.isSafeInteger(n) && n > 0),
@@ -36,12 +42,11 @@ export const is = {
     expected: "an object",
     accepts: (v: unknown): boolean => typeof v === "object" && v !== null,
   },
-  signal: {
-    expected: "an AbortSignal",
-    accepts: (v: unknown): boolean => typeof (v as AbortSignal)?.throwIfAborted === "function",
-  },
+  signal: withMethods("an AbortSignal", "throwIfAborted"),
   /** Accepts any value. It is for an option that is checked later, where it is used. */
   anything: { expected: "anything", accepts: (): boolean => true },
+  number,
+  withMethods,
   oneOf: (...choices: readonly string[]): Rule => ({
     expected: choices.map(describe).join(" or "),
     accepts: (value) => choices.includes(value as string),

@@ -1,5 +1,3 @@
-import { builtin, hasDisk } from "./host.ts";
-
 /** Bytes in an ordinary buffer. Web APIs refuse shared memory. */
 export type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -85,8 +83,6 @@ export function fromBase64(text: string): Bytes {
 
 /** The SHA-256 of bytes or text, in hex. */
 export async function sha256(input: Uint8Array | string): Promise<string> {
-  // Web Crypto copies its input to another thread, which doubles the cost, so it is the fallback.
-  if (hasDisk()) return builtin("node:crypto").createHash("sha256").update(input).digest("hex");
   const bytes = typeof input === "string" ? encodeText(input) : asBytes(input);
   return toHex(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)));
 }

@@ -7,6 +7,7 @@ import { isInShard } from "../rows/shard.ts";
 import type { SavedRow, SavedRows } from "../rows/sink.ts";
 import { asListed, type ListedRow, type Listing, type SourceRow } from "../rows/source.ts";
 import type { Engine } from "./engine.ts";
+import { IdSet } from "./id_set.ts";
 import type { PredictManyOptions } from "./options.ts";
 
 /** A listed row that must be read before it can be bought, reused or failed. */
@@ -40,7 +41,7 @@ export class Planner {
   readonly #engine: Engine;
   readonly #saved: SavedRows;
   readonly #options: PredictManyOptions;
-  readonly #seenIds = new Set<string>();
+  readonly #seenIds = new IdSet();
   #listed = 0;
   #putsFailuresLast = false;
 
@@ -98,10 +99,9 @@ export class Planner {
       const problem = `"rowId" must be Unicode text that is not empty, received ${describe(rowId)}`;
       return refusedRow(String(rowId).toWellFormed(), problem);
     }
-    if (this.#seenIds.has(rowId)) {
+    if (!this.#seenIds.add(rowId)) {
       return refusedRow(rowId, "an earlier row has the same id. Give each row its own");
     }
-    this.#seenIds.add(rowId);
     const saved = await this.#saved.get(rowId);
     if (!saved || decideOverwrite(saved, { emulated: this.#engine.emulated }) === "write") {
       return { listed, isNew: true };

@@ -1,4 +1,4 @@
-import type { Rule } from "../base/arguments.ts";
+import { is, type Rule } from "../base/arguments.ts";
 import type { FailedRow } from "../base/run_result.ts";
 import type { Shard } from "./shard.ts";
 
@@ -93,10 +93,10 @@ export interface Sink extends WritableStream<RolloutRecord>, Required<SinkExtras
 export type SinkLike = WritableStream<RolloutRecord> & SinkExtras;
 
 /** The rule for a {@linkcode SinkLike}. */
-export const SINK_RULE: Rule = {
-  expected: 'a WritableStream of records, such as rolloutsToDir("out")',
-  accepts: (sink) => typeof (sink as SinkLike | undefined)?.getWriter === "function",
-};
+export const SINK_RULE: Rule = is.withMethods(
+  'a WritableStream of records, such as rolloutsToDir("out")',
+  "getWriter",
+);
 
 /** An empty destination. */
 export const NOTHING_SAVED: SavedRows = { get: () => undefined };

@@ -29,16 +29,13 @@ export interface HfSinkOptions extends HubOptions, CardOptions {
 }
 
 // A commit can hold 25,000 large files, and a row may have two.
-const MAX_SHARD_ROWS = 10_000;
+const isShardSize = (rows: number): boolean => Number.isInteger(rows) && rows > 0 && rows <= 10_000;
 
 /** The rules for {@linkcode HfSinkOptions}. */
 export const HF_SINK_RULES = {
   ...HUB_RULES,
   private: is.boolean,
-  shardRows: {
-    expected: "an integer from 1 to 10,000",
-    accepts: (n: unknown): boolean => is.positiveInteger.accepts(n) && Number(n) <= MAX_SHARD_ROWS,
-  },
+  shardRows: is.number("an integer from 1 to 10,000", isShardSize),
   license: is.text,
   prettyName: is.text,
   spoolDir: is.path,

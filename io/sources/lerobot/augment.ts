@@ -58,10 +58,7 @@ export function augment(
   checkOptions(ACTION, options, {
     robot: ROBOT_RULE,
     variants: is.required(is.positiveInteger),
-    noise: {
-      expected: "a finite number of 0 or more",
-      accepts: (value) => is.finite.accepts(value) && is.nonNegative.accepts(value),
-    },
+    noise: is.number("a finite number of 0 or more", (n) => n >= 0 && n < Infinity),
     seed: is.integer,
   });
   const { robot, variants, noise = 0.02, seed = 0 } = options;
