@@ -24,6 +24,9 @@ export interface MessageBatchLike {
   readonly messages: readonly MessageLike[];
 }
 
+/** A Worker can wait for six replies at once. */
+export const READS_AT_ONCE = 6;
+
 // A batch may hold 100 messages or 256 kB. A message holds an id and three keys of up to 1 kB.
 const MESSAGES_PER_BATCH = 50;
 

@@ -19,7 +19,7 @@ import type { ListedRow, SourceRow } from "../../src/rows/source.ts";
 import { createSource } from "../../src/rows/source_stream.ts";
 import { saveRow } from "../output/save_row.ts";
 import { FileRow } from "../sources/files/file_row.ts";
-import { type MessageLike, sendAll } from "./bindings.ts";
+import { type MessageLike, READS_AT_ONCE, sendAll } from "./bindings.ts";
 import { deadLetter, type Job } from "./job.ts";
 import { parseRowMessage, type RowMessage } from "./row_message.ts";
 
@@ -46,8 +46,6 @@ interface RowRequest {
 
 // A consumer has 15 minutes, of which a row in flight may need five.
 const BUYING_MS = 9 * 60_000;
-// A Worker can wait for six replies at once.
-const READS_AT_ONCE = 6;
 const MAX_DELAY_S = 12 * 60 * 60;
 const POSTPONE_FACTOR = 10;
 // An engine error may be caused by the engine or by the row. After this many deliveries, the row is

@@ -17,7 +17,7 @@ import { addEntry } from "../output/journal.ts";
 import { Lease } from "../output/lease.ts";
 import { updateTable } from "../output/update_table.ts";
 import type { FileRow } from "../sources/files/file_row.ts";
-import { sendAll } from "./bindings.ts";
+import { READS_AT_ONCE, sendAll } from "./bindings.ts";
 import { deadLetter, type Job } from "./job.ts";
 import {
   type JobProgress,
@@ -35,8 +35,6 @@ export interface EnqueueOptions {
   readonly retryFailed?: boolean;
 }
 
-// A Worker can wait for six replies at once.
-const READS_AT_ONCE = 6;
 const DAY_MS = 24 * 60 * 60_000;
 
 /** Does the work of one cron run, unless another cron run holds the lease. */

@@ -1,4 +1,5 @@
 import { onAbort } from "./abort.ts";
+import { type Bytes, concat } from "./bytes.ts";
 
 /** Gives the chunks of a stream. Its signal aborts when the stream is cancelled. */
 export type Generate<T> = (signal: AbortSignal) => AsyncIterable<T> | Iterable<T>;
@@ -51,8 +52,23 @@ export async function* readUntil<T>(
 ): AsyncGenerator<T> {
   const reader = (items instanceof ReadableStream ? items : streamFrom(() => items)).getReader();
   onAbort(signal, (reason) => void reader.cancel(reason).catch(() => {}));
-  for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
+  try {
+    for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
+  } finally {
+    reader.cancel().catch(() => {});
+  }
   signal.throwIfAborted();
+}
+
+/** Joins chunks until they end or pass a limit. A result over the limit has been cut short. */
+export async function readUpTo(chunks: AsyncIterable<Uint8Array>, limit: number): Promise<Bytes> {
+  const taken: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of chunks) {
+    taken.push(chunk);
+    if ((size += chunk.length) > limit) break;
+  }
+  return concat(taken);
 }
 
 /** Collects items into an array. Node 20 lacks `Array.fromAsync`. */

@@ -1,7 +1,8 @@
-import { onAbort, withTimeout } from "../base/abort.ts";
+import { withTimeout } from "../base/abort.ts";
 import { type Bytes, concat } from "../base/bytes.ts";
 import { LIMITS } from "../base/limits.ts";
 import { debug } from "../base/log.ts";
+import { readUntil, readUpTo } from "../base/streams.ts";
 import { formatBytes, messageOf } from "../base/text.ts";
 
 /** The part of `fetch` that this package uses. */
@@ -91,37 +92,22 @@ export async function exchange(url: string, options: ExchangeOptions): Promise<R
 }
 
 async function readBody(response: Response, maxBytes: number, signal: AbortSignal): Promise<Bytes> {
+  const chunks = readUntil<Uint8Array>(response.body ?? [], signal);
   if (!response.ok) {
     // The status already shows the outcome, so a broken or endless body does not matter.
-    const start = await readUpTo(response, LIMITS.errorReplyBytes, signal).catch(() => concat([]));
+    const start = await readUpTo(chunks, LIMITS.errorReplyBytes).catch(() => concat([]));
     return start.subarray(0, LIMITS.errorReplyBytes);
   }
-  if (Number(response.headers.get("content-length")) <= maxBytes) {
-    const body = await readUpTo(response, maxBytes, signal);
+  const declared = Number(response.headers.get("content-length"));
+  if (declared <= maxBytes) {
+    // A body whose size is known needs no counting, and reading it in one piece saves a copy.
+    const isSizeKnown = declared > 0 && !response.headers.has("content-encoding");
+    const body = isSizeKnown
+      ? new Uint8Array(await response.arrayBuffer())
+      : await readUpTo(chunks, maxBytes);
     if (body.length <= maxBytes) return body;
   }
   response.body?.cancel().catch(() => {});
   const message = `the reply is over the limit of ${formatBytes(maxBytes)}`;
   throw new ExchangeError(message, { isFinal: true });
-}
-
-/** Reads until the body ends or passes the limit. */
-async function readUpTo(response: Response, limit: number, signal: AbortSignal): Promise<Bytes> {
-  const reader = response.body?.getReader();
-  const chunks: Uint8Array[] = [];
-  if (!reader) return concat(chunks);
-  const cancel = (): void => void reader.cancel().catch(() => {});
-  const unwatch = onAbort(signal, cancel);
-  try {
-    for (let size = 0; size <= limit;) {
-      const { done, value } = await reader.read();
-      if (done) break;
-      chunks.push(value);
-      size += value.length;
-    }
-    return concat(chunks);
-  } finally {
-    unwatch();
-    cancel();
-  }
 }

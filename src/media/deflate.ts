@@ -1,7 +1,7 @@
 // Decompression and the checksum that PNG and zip files both use.
-import { asBytes, concat } from "../base/bytes.ts";
+import { asBytes } from "../base/bytes.ts";
 import { builtin } from "../base/host.ts";
-import { streamFrom } from "../base/streams.ts";
+import { readUpTo, streamFrom } from "../base/streams.ts";
 
 // Deflate expands data at most about a thousand times. Small steps of input therefore keep the
 // output from going far past its declared size.
@@ -33,12 +33,7 @@ export async function inflate(
       yield asBytes(compressed.subarray(at, at + STEP_BYTES));
     }
   });
-  const chunks: Uint8Array[] = [];
-  let found = 0;
-  for await (const chunk of steps.pipeThrough(new DecompressionStream(format))) {
-    chunks.push(chunk);
-    if ((found += chunk.length) > size) break;
-  }
-  if (found === size) return concat(chunks);
-  throw new Error(`it holds ${found > size ? "more" : "less"} data than it declares`);
+  const data = await readUpTo(steps.pipeThrough(new DecompressionStream(format)), size);
+  if (data.length === size) return data;
+  throw new Error(`it holds ${data.length > size ? "more" : "less"} data than it declares`);
 }

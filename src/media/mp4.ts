@@ -44,13 +44,10 @@ function findBox(bytes: Uint8Array | undefined, ...path: string[]): Uint8Array |
   return bytes;
 }
 
-function isEmulatorMark({ type, content }: Box): boolean {
-  return type === "free" && hasSignature(content, EMULATOR_MARK);
-}
-
 /** Whether the emulator made a video. */
 export function isEmulatedMp4(bytes: Uint8Array): boolean {
-  return boxesOf(bytes).some(isEmulatorMark);
+  const freeBoxes = boxesOf(bytes).filter(({ type }) => type === "free");
+  return freeBoxes.some(({ content }) => hasSignature(content, EMULATOR_MARK));
 }
 
 /** Describes an mp4 file. Returns `undefined` if the bytes are not a whole mp4. */
@@ -74,7 +71,7 @@ export function inspectMp4(bytes: Uint8Array): Mp4Info | undefined {
   return {
     frameCount: samples.count || undefined,
     resolution: view && [view.getUint16(42), view.getUint16(40)],
-    emulated: boxes.some(isEmulatorMark),
+    emulated: isEmulatedMp4(bytes),
   };
 }
 

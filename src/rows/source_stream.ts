@@ -27,7 +27,11 @@ const READ_AHEAD = 4;
  * lists them a page at a time. The stream does nothing until it is read, and then reads a few rows
  * ahead, in order. Piped straight into `predictMany`, it reads only the rows that the run needs.
  */
-export function createSource(lister: List | { listPages: ListPages }): Source {
+export function createSource(
+  lister:
+    | ((options: ListOptions) => Promise<readonly ListedRow[]>)
+    | { listPages(options: ListOptions): AsyncIterable<readonly ListedRow[]> },
+): Source {
   checkArgument("create a source", "list", Object(lister).listPages ?? lister, is.callable);
   const withDefaults = (options: ListOptions = {}): ListOptions => ({
     ...options,
