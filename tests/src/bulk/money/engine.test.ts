@@ -116,14 +116,11 @@ testInBothForms(
       faults: [{ redirects: 1 }, { route: "result", status: 503, times: Infinity }],
     });
     const result = await run(client, rows(1), collector());
+    // After a 303 the engine works in the background, so it may debit after the run has ended.
+    await until(() => ledger.debits > 0);
     assert.deepEqual(
       [result.failed, result.unconfirmedUsd, seen("predict").length, ledger.debits],
-      [
-        1,
-        usd(1),
-        1,
-        1,
-      ],
+      [1, usd(1), 1, 1],
     );
   },
 );
