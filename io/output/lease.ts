@@ -22,8 +22,8 @@ export class Lease {
   #cancelTimer = (): void => {};
 
   /**
-   * Tries to take the lease. If another run holds it, `lost` is already aborted. If that run has
-   * given its lease as `shared`, both hold it until both have released it.
+   * Tries to take the lease. If another run holds it, `lost` is already aborted. If `shared` is
+   * this same lease and is still held, the caller becomes one more holder of it.
    */
   static async take({ store, layout }: Destination, shard?: Shard, shared?: Lease): Promise<Lease> {
     const part = shard ? `-${shard.index}-of-${shard.count}` : "";
@@ -39,7 +39,7 @@ export class Lease {
     this.#key = key;
   }
 
-  /** Releases the lease. If that fails, the lease expires by itself. */
+  /** Releases the lease once its last holder calls this. If that fails, it expires by itself. */
   async release(): Promise<void> {
     if (--this.#holders > 0) return;
     await this.#renewal;

@@ -24,7 +24,7 @@ export interface MessageBatchLike {
   readonly messages: readonly MessageLike[];
 }
 
-/** A Worker can wait for six replies at once. */
+/** How many reads of the bucket may overlap. A Worker can wait for only six replies at once. */
 export const READS_AT_ONCE = 6;
 
 // A batch may hold 100 messages or 256 kB. A message holds an id and three keys of up to 1 kB.

@@ -39,9 +39,9 @@ function versionOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
 }
 
 /**
- * A folder on a local disk. Links are followed. Short calls are synchronous, because using the
- * thread pool costs several times as much as the call. The store yields to the event loop between
- * them.
+ * A folder on a local disk. Links are followed. Whole files are read and written synchronously,
+ * because for a typical row the thread pool costs more than the call. The store yields to the event
+ * loop between calls.
  */
 export class DirStore implements Store {
   readonly uri: string;

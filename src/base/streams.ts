@@ -45,6 +45,7 @@ export function streamFrom<T>(
 /**
  * Iterates over a stream or an iterable until a signal aborts. It then cancels the input and throws
  * the signal's reason, even if it was waiting for an item. A plain `for await` would go on waiting.
+ * Leaving the loop early also cancels the input.
  */
 export async function* readUntil<T>(
   items: ReadableStream<T> | AsyncIterable<T> | Iterable<T>,

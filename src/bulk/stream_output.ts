@@ -113,12 +113,11 @@ export class StreamOutput {
   /** Ends the stream. After a halt it is closed and not aborted, so that it keeps its records. */
   async close({ hasStarted }: { readonly hasStarted: boolean }): Promise<void> {
     const { control, tally } = this.#run;
-    const isCut = control.failure && (!hasStarted || control.signal.aborted);
+    const mustAbort = control.failure && (!hasStarted || control.signal.aborted);
     this.#isClosing = true;
-    // The caller waits for the stream, which may itself be waiting for this run's result.
-    (isCut ? this.#streamWriter.abort(control.failure?.error) : this.#streamWriter.close()).catch(
-      () => {},
-    );
+    // The stream's end is not awaited here, because the stream may be waiting for the run's result.
+    const writer = this.#streamWriter;
+    (mustAbort ? writer.abort(control.failure?.error) : writer.close()).catch(() => {});
     await abortable(Promise.all(this.#pipes), control.waitSignal).catch(() => {});
 
     if (this.#inTransit) await this.#settleUndelivered(this.#inTransit);
