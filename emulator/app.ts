@@ -5,16 +5,22 @@ import { HttpError } from "./service/http_error.ts";
 import { billingRoutes } from "./routes/billing.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
 import { predictRoutes } from "./routes/predict.ts";
-import { rolloutRoutes } from "./routes/rollouts.ts";
+import { type KnownRollouts, rolloutRoutes } from "./routes/rollouts.ts";
 import { sessionRoutes } from "./routes/sessions.ts";
 import type { EmulatedSession } from "./service/session.ts";
 import type { VideoHost } from "./service/videos.ts";
 
+/** What the routes keep between requests, besides the engine's own state. */
+export interface AppState {
+  readonly videos: VideoHost;
+  readonly rollouts: KnownRollouts;
+  readonly sessions: Map<string, EmulatedSession>;
+}
+
 /** Creates the Hono app that serves the engine's API. */
 export function createApp(
   engine: Engine,
-  videos: VideoHost,
-  sessions: Map<string, EmulatedSession>,
+  { videos, rollouts, sessions }: AppState,
 ): Backend {
   const app = new Hono<RequestEnv>()
     .route("/", catalogRoutes(engine))
@@ -28,6 +34,6 @@ export function createApp(
     .onError((error) =>
       (error instanceof HttpError ? error : new HttpError(500, error.message)).toResponse()
     );
-  if (!engine.options.olderServer) app.route("/", rolloutRoutes(engine, videos));
+  if (!engine.options.olderServer) app.route("/", rolloutRoutes(engine, videos, rollouts));
   return async (request, context) => await app.fetch(request, context);
 }

@@ -1,6 +1,6 @@
 import { abortable } from "../src/base/abort.ts";
 import { checkOptions, is } from "../src/base/arguments.ts";
-import { createApp } from "./app.ts";
+import { type AppState, createApp } from "./app.ts";
 import { Engine } from "./service/engine.ts";
 import type { Fault, SeenRequest } from "./service/faults.ts";
 import { Gateway } from "./gateway.ts";
@@ -8,7 +8,6 @@ import type { Ledger } from "./service/ledger.ts";
 import { type LocalSocketClass, localSocketClass, type Upgrade } from "./local_socket.ts";
 import { checkEmulatorOptions, type EmulatorOptions } from "./service/options.ts";
 import { type ListenOptions, type LocalServer, serveLocally } from "./server.ts";
-import type { EmulatedSession } from "./service/session.ts";
 import { VideoHost } from "./service/videos.ts";
 
 /**
@@ -31,18 +30,18 @@ export class Emulator {
   readonly clientOptions: EmulatorClientOptions;
   readonly #engine: Engine;
   readonly #gateway: Gateway;
-  readonly #videos: VideoHost;
-  readonly #sessions = new Map<string, EmulatedSession>();
+  readonly #state: AppState;
 
-  /** By default the emulator isAuthorized any API key, has a large balance and answers at once. */
+  /** By default the emulator accepts any API key, has a large balance and answers at once. */
   constructor(options: EmulatorOptions = {}) {
     checkEmulatorOptions(options);
     this.#engine = new Engine(options);
-    this.#videos = new VideoHost(options.urlLifetimeMs);
-    this.#gateway = new Gateway(
-      this.#engine,
-      createApp(this.#engine, this.#videos, this.#sessions),
-    );
+    this.#state = {
+      videos: new VideoHost(options.urlLifetimeMs),
+      rollouts: { byId: new Map(), byKey: new Map() },
+      sessions: new Map(),
+    };
+    this.#gateway = new Gateway(this.#engine, createApp(this.#engine, this.#state));
     if (Array.isArray(options.faults)) this.inject(...options.faults);
     this.clientOptions = {
       baseUrl: "http://emulator.invalid",
@@ -106,17 +105,30 @@ export class Emulator {
 
   /** Makes every signed URL issued so far answer 403. */
   expireUrls(): void {
-    this.#videos.expireUrls();
+    this.#state.videos.expireUrls();
   }
 
   /** Deletes every video made so far. A repeated request still gets its earlier JSON reply. */
   loseVideos(): void {
-    this.#videos.clear();
+    this.#state.videos.clear();
+  }
+
+  /** Forgets every idempotency key so far, so that a repeated request is charged again. */
+  forgetKeys(): void {
+    this.#state.rollouts.byKey.clear();
+  }
+
+  /** Forgets every rollout so far, with its key and its video. */
+  forgetRollouts(): void {
+    this.forgetKeys();
+    this.loseVideos();
+    this.#state.rollouts.byId.clear();
   }
 
   readonly #upgrade: Upgrade = (url, authorization) => {
     const id = /^\/v1\/sessions\/(\w+)\/stream$/.exec(new URL(url).pathname)?.[1] ?? "";
-    const session = this.#gateway.isAuthorized(authorization) ? this.#sessions.get(id) : undefined;
+    const { sessions } = this.#state;
+    const session = this.#gateway.isAuthorized(authorization) ? sessions.get(id) : undefined;
     return session && ((peer) => session.connect(peer));
   };
 }

@@ -17,6 +17,7 @@ interface RedirectedCall {
 }
 
 const CALL_ID_PARAM = "__modal_function_call_id";
+const PREEMPTED = "modal-http: internal error: the container was preempted\n";
 const MAX_RECORDED_REQUESTS = 100_000;
 
 function routeOf(method: string, { pathname, searchParams }: URL): Route {
@@ -91,17 +92,19 @@ export class Gateway {
   }
 
   async #answer(request: Request, requestId: string, fault: Fault): Promise<Outcome> {
-    const { status, drop, hang, redirects, truncate, afterDebit = drop || hang } = fault;
+    const { status, drop, hang, preempt, redirects, truncate } = fault;
+    const { afterDebit = drop || hang || preempt } = fault;
     if (new URL(request.url).pathname.startsWith("/v1/")) this.#checkKeyAndRate(request);
     const context = { requestId, engineFails: status === 500 && Boolean(afterDebit) };
 
     if (redirects) return await this.#startRedirectedCall(request, context, redirects);
-    if (!status && !drop && !hang) {
+    if (!status && !drop && !hang && !preempt) {
       const response = await this.#forward(request, context);
       return truncate ? await cutInHalf(response) : response;
     }
 
     if (afterDebit) await (await this.#forward(request, context)).body?.cancel();
+    if (preempt) return new Response(PREEMPTED, { status: 500 });
     if (!status) return drop ? "drop" : "hang";
     if (status === 402) throw this.#engine.insufficientCreditsError(this.#engine.price(49));
     throw new HttpError(status, "Injected fault", fault.retryAfter);

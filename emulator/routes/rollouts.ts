@@ -72,10 +72,18 @@ function checkRepeatedRequest(earlier: Rollout, payload: string, { isAsync }: Pa
   }
 }
 
+/** The rollouts that the server remembers, by id and by idempotency key. */
+export interface KnownRollouts {
+  readonly byId: Map<string, Rollout>;
+  readonly byKey: Map<string, Rollout>;
+}
+
 /** Creates the `/v1/rollouts` routes, which reply with JSON and honour idempotency keys. */
-export function rolloutRoutes(engine: Engine, host: VideoHost): Hono<RequestEnv> {
-  const byId = new Map<string, Rollout>();
-  const byKey = new Map<string, Rollout>();
+export function rolloutRoutes(
+  engine: Engine,
+  host: VideoHost,
+  { byId, byKey }: KnownRollouts,
+): Hono<RequestEnv> {
 
   /** Returns the JSON that describes a rollout. A finished one gets a newly signed URL. */
   function envelope(

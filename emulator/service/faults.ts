@@ -36,6 +36,8 @@ export interface Fault {
   readonly skip?: number;
   /** The number of requests that the fault applies to. Defaults to 1. `Infinity` is allowed. */
   readonly times?: number;
+  /** Applies to every such request for this long, counted from the first. It replaces `times`. */
+  readonly forMs?: number;
   /** Answers with this status. A 500 after the debit is refunded, as an engine error is. */
   readonly status?: number;
   /** The `Retry-After` to send with the status: seconds, or a date. */
@@ -44,7 +46,12 @@ export interface Fault {
   readonly drop?: boolean;
   /** Never answers. */
   readonly hang?: boolean;
-  /** Does the work and charges for it before failing. Defaults to `true` for `drop` and `hang`. */
+  /** Answers with the host's plain-text 500, as when it stops a container. Nothing is refunded. */
+  readonly preempt?: boolean;
+  /**
+   * Does the work and charges for it before failing. Defaults to `true` for `drop`, `hang` and
+   * `preempt`.
+   */
   readonly afterDebit?: boolean;
   /** Answers 303 this many times before the result. */
   readonly redirects?: number;
@@ -63,9 +70,16 @@ const ROUTES: readonly Route[] = [
   "other",
 ];
 
+interface PendingFault {
+  readonly fault: Fault;
+  skip: number;
+  times: number;
+  endsAt?: number;
+}
+
 /** The faults that have not been applied yet. */
 export class FaultQueue {
-  readonly #pending: { readonly fault: Fault; skip: number; times: number }[] = [];
+  readonly #pending: PendingFault[] = [];
 
   /** Adds a fault, after those that are waiting for the same route. */
   add(fault: Fault): void {
@@ -73,6 +87,7 @@ export class FaultQueue {
       route: is.oneOf(...ROUTES),
       skip: is.count,
       times: is.positive,
+      forMs: is.positive,
       status: {
         expected: "an HTTP status from 400 to 599",
         accepts: (status) => is.integer.accepts(status) && /^[45]\d\d$/.test(String(status)),
@@ -83,20 +98,23 @@ export class FaultQueue {
       },
       drop: is.boolean,
       hang: is.boolean,
+      preempt: is.boolean,
       afterDebit: is.boolean,
       redirects: is.count,
       truncate: is.boolean,
     });
-    this.#pending.push({ fault, skip: fault.skip ?? 0, times: fault.times ?? 1 });
+    const { skip = 0, times = 1, forMs } = fault;
+    this.#pending.push({ fault, skip, times: forMs ? Infinity : times });
   }
 
   /** Counts a request to a route, and returns the fault to apply to it, if one is due. */
   take(route: Route): Fault | undefined {
-    const next = this.#pending.find(({ fault, times }) =>
-      (fault.route ?? "predict") === route && times > 0
+    const next = this.#pending.find(({ fault, times, endsAt = Infinity }) =>
+      (fault.route ?? "predict") === route && times > 0 && Date.now() < endsAt
     );
     if (!next || next.skip-- > 0) return undefined;
     next.times--;
+    next.endsAt ??= Date.now() + (next.fault.forMs ?? Infinity);
     return next.fault;
   }
 
