@@ -83,8 +83,13 @@ export type {
 
 export type { CostEstimate, EstimateOptions } from "./src/bulk/estimate.ts";
 export type { PredictManyOptions, TransformOptions } from "./src/bulk/options.ts";
-export type { Progress } from "./src/bulk/progress.ts";
-export type { FailedRow, PredictManyResult, StopCause } from "./src/base/run_result.ts";
+export type { Outage, Progress } from "./src/bulk/progress.ts";
+export type {
+  BudgetReport,
+  FailedRow,
+  PredictManyResult,
+  StopCause,
+} from "./src/base/run_result.ts";
 export type { Shard } from "./src/rows/shard.ts";
 export type {
   OpenOptions,
@@ -104,6 +109,7 @@ export type {
   SourceLike,
   SourceRow,
 } from "./src/rows/source.ts";
+export type { Receipt, Receipts, Spending } from "./src/rows/spending.ts";
 export { createSource } from "./src/rows/source_stream.ts";
 export type { PredictManyTransform } from "./src/bulk/stage.ts";
 

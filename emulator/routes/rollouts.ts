@@ -84,7 +84,6 @@ export function rolloutRoutes(
   host: VideoHost,
   { byId, byKey }: KnownRollouts,
 ): Hono<RequestEnv> {
-
   /** Returns the JSON that describes a rollout. A finished one gets a newly signed URL. */
   function envelope(
     { id, fields, status, wallMs }: Rollout,

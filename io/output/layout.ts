@@ -47,6 +47,14 @@ export const LAYOUT_RULES = {
   metadataFilename: RELATIVE_PATH_RULE,
 } as const;
 
+/**
+ * The folder for receipts and the record of spending. The emulator has its own, so that a trial
+ * never removes a real receipt or uses up a real budget.
+ */
+export function moneyFolder({ work }: Layout, emulated: boolean | undefined): string {
+  return emulated ? `${work}/emulated` : work;
+}
+
 /** Returns the layout. Tables with different names can share a destination without mixing. */
 export function layoutOf(options: LayoutOptions): Layout {
   const table = trimPath(options.metadataFilename ?? DEFAULT_TABLE);

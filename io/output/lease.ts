@@ -1,5 +1,5 @@
 import { startTimer } from "../../src/base/abort.ts";
-import { encodeText, parseJson, randomHex } from "../../src/base/bytes.ts";
+import { encodeText, equalBytes, parseJson, randomHex } from "../../src/base/bytes.ts";
 import type { Shard } from "../../src/rows/shard.ts";
 import type { Store } from "../store/store.ts";
 import type { Destination } from "./destination.ts";
@@ -30,7 +30,7 @@ export class Lease {
     const key = `${layout.work}/lease${part}.json`;
     const isShared = shared && shared.#key === key && shared.#holders > 0 && shared.#isOurs;
     const lease = isShared ? shared : new Lease(store, key);
-    if (lease.#holders++ === 0) await lease.#claim();
+    if (lease.#holders++ === 0) await lease.#claim({ isRenewal: false });
     return lease;
   }
 
@@ -51,18 +51,32 @@ export class Lease {
     return !this.lost.aborted && Date.now() < this.#expiresAt;
   }
 
-  async #claim(): Promise<void> {
+  /** Writes the lease if it is free or, for a renewal, if no other run has had it meanwhile. */
+  async #claim({ isRenewal }: { readonly isRenewal: boolean }): Promise<void> {
     const found = await this.#store.get(this.#key);
     const { owner, expires_at } = Object(found && parseJson(found.bytes));
     const expiresAt = Date.now() + DURATION_MS;
     const claim = encodeText(JSON.stringify({ owner: this.#owner, expires_at: expiresAt }));
-    const isFree = owner === this.#owner || !(expires_at > Date.now());
+    const isFree = owner === this.#owner || !(isRenewal || expires_at > Date.now());
     const ifVersion = found?.version ?? null;
-    const isClaimed = isFree && await this.#store.put(this.#key, claim, { ifVersion });
-    if (!isClaimed) return this.#loss.abort();
+    if (!isFree || !await this.#put(claim, ifVersion)) return this.#loss.abort();
     this.#expiresAt = expiresAt;
+    this.#renewLater();
+  }
+
+  /**
+   * Resolves to whether the claim is stored. A write that is sent twice fails its own condition.
+   */
+  async #put(claim: Uint8Array, ifVersion: string | null): Promise<boolean> {
+    if (await this.#store.put(this.#key, claim, { ifVersion })) return true;
+    const found = await this.#store.get(this.#key);
+    return found !== undefined && equalBytes(found.bytes, claim);
+  }
+
+  #renewLater(): void {
     this.#cancelTimer = startTimer(RENEW_EVERY_MS, () => {
-      this.#renewal = this.#claim().catch(() => this.#loss.abort());
+      // While the store is away, the run buys nothing, and no other run can take the lease.
+      this.#renewal = this.#claim({ isRenewal: true }).catch(() => this.#renewLater());
     });
   }
 }

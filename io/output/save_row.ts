@@ -3,7 +3,7 @@ import { equalBytes, sha256 } from "../../src/base/bytes.ts";
 import { ConflictError } from "../../src/base/errors.ts";
 import { describe } from "../../src/base/text.ts";
 import { crc32 } from "../../src/media/deflate.ts";
-import { decideOverwrite, toNewVideo } from "../../src/rows/overwrite.ts";
+import { decideOverwrite, toNewVideo, toSavedRow } from "../../src/rows/overwrite.ts";
 import type { RolloutRecord } from "../../src/rows/sink.ts";
 import { checkRecord } from "../../src/rows/sink_stream.ts";
 import type { Store } from "../store/store.ts";
@@ -12,12 +12,15 @@ import { hashedName } from "./file_names.ts";
 import type { SavedVideo, VideoPlace } from "./inventory.ts";
 import { addEntry, type RowEntry } from "./journal.ts";
 import { CONFLICTS_FOLDER } from "./layout.ts";
+import type { StoredReceipts } from "./receipts.ts";
 import { recordedFileName, toRow, type VideoRow } from "./video_row.ts";
 
 /** How one kind of writer finds the saved videos and names the new ones. */
 export interface SaveTarget {
   /** Where the journal entry and the video are written. */
   readonly destination: Destination;
+  /** The receipts, of which the row's own is removed once its video is written. */
+  readonly receipts?: StoredReceipts;
   /** Looks up the video that a row has already. */
   find?(rowId: string): Promise<SavedVideo | undefined>;
   /** Reads that video. By default it is read from the destination. */
@@ -40,6 +43,18 @@ export async function saveRow(
   target: SaveTarget,
 ): Promise<RowEntry | undefined> {
   checkRecord(record);
+  const outcome = await writeSomewhere(record, target);
+  const { digest } = toSavedRow({ ...record.madeFrom, ...record.metadata });
+  await target.receipts?.remove(record.rowId, digest);
+  if (outcome instanceof ConflictError) throw outcome;
+  return outcome;
+}
+
+/** Writes a record as its row's video or among the conflicts, unless an equal video is saved. */
+async function writeSomewhere(
+  record: RolloutRecord,
+  target: SaveTarget,
+): Promise<RowEntry | ConflictError | undefined> {
   for (let race = 0; race < (target.refresh ? MAX_RACES : 1); race++) {
     if (race > 0) await target.refresh?.();
     const saved = await target.find?.(record.rowId);
@@ -58,7 +73,7 @@ export async function saveRow(
     const entry = await writeRow(target.destination, record, content);
     if (entry) return entry;
   }
-  throw await saveConflict(target.destination.store, record);
+  return await saveConflict(target.destination.store, record);
 }
 
 /**

@@ -1,8 +1,8 @@
 import { sleep } from "../../src/base/abort.ts";
-import { StorageError } from "../../src/base/errors.ts";
 import { describe } from "../../src/base/text.ts";
 import { retry, type RetryPolicy } from "../../src/http/retry.ts";
 import { encodeTable, tableOf } from "../formats/table.ts";
+import { LostRaceError } from "../store/store.ts";
 import { type Contents, readContents, type StoreContents } from "./contents.ts";
 import type { Destination } from "./destination.ts";
 import { encodeFailures } from "./failures.ts";
@@ -19,9 +19,6 @@ export interface UpdateTableOptions {
 /** R2 accepts one write a second to each key. */
 const WRITE_INTERVAL_MS = 1000;
 const MAX_ATTEMPTS = 30;
-
-/** A conditional write failed, because another writer had changed the file. */
-class LostRaceError extends StorageError {}
 
 const RACE_POLICY: RetryPolicy = (error, attempt) =>
   error instanceof LostRaceError && attempt < MAX_ATTEMPTS

@@ -5,6 +5,8 @@ import { checkFormat, type Destination, prepareDestination } from "../output/des
 import { type Inventory, scanDestination } from "../output/inventory.ts";
 import { layoutOf, type LayoutOptions } from "../output/layout.ts";
 import { Lease } from "../output/lease.ts";
+import { StoredReceipts } from "../output/receipts.ts";
+import { checkCanHoldBudget, openSpending } from "../output/spending_file.ts";
 import type { Store } from "../store/store.ts";
 import { StoreWriter } from "./store_writer.ts";
 
@@ -31,17 +33,24 @@ export function rolloutsToStore(
     return (await scanDestination(destination, signal)).inventory;
   }
 
-  async function open({ signal, shard, buying, onWarning }: OpenOptions = {}): Promise<SinkWriter> {
+  async function open(openOptions: OpenOptions = {}): Promise<SinkWriter> {
+    const { signal, shard, buying, hasBudget, onWarning } = openOptions;
     await prepareDestination(destination, signal);
+    if (hasBudget) await checkCanHoldBudget(store);
     // The lease is taken before the scan, so that the scan sees all that the last holder saved.
     const lease = options.lease && buying ? await (lastLease = takeLease(shard)) : undefined;
     try {
+      // A receipt is removed only after its video is saved, so this order misses no paid row.
+      const receipts = await StoredReceipts.read(destination, openOptions);
       const scan = await scanDestination(destination, signal);
-      return new StoreWriter(destination, { ...scan, lease, onWarning });
+      await receipts.removeSaved(scan.inventory);
+      const spending = await openSpending(destination, openOptions);
+      return new StoreWriter(destination, { ...scan, lease, receipts, spending, onWarning });
     } catch (error) {
       await lease?.release();
       throw error;
     }
   }
+
   return Object.assign(createSink({ uri: store.uri, saved, open }), { destination });
 }

@@ -1,12 +1,15 @@
 import type { FailedRow } from "../../src/base/run_result.ts";
+import { lazy } from "../../src/base/sync.ts";
 import { withoutClashes } from "../../src/rows/columns.ts";
 import type { OpenOptions, RolloutRecord, SavedRows, SinkWriter } from "../../src/rows/sink.ts";
+import type { Spending } from "../../src/rows/spending.ts";
 import type { Contents } from "../output/contents.ts";
 import type { Destination } from "../output/destination.ts";
 import { toFailureLine } from "../output/failures.ts";
 import { type Inventory, scanDestination } from "../output/inventory.ts";
 import { addEntry, type Entry } from "../output/journal.ts";
 import type { Lease } from "../output/lease.ts";
+import type { StoredReceipts } from "../output/receipts.ts";
 import { saveRow } from "../output/save_row.ts";
 import { updateTable, waitToRewrite } from "../output/update_table.ts";
 import { describeLostRows, videoBytesOf, type VideoRow } from "../output/video_row.ts";
@@ -22,6 +25,8 @@ export interface StoreWriterOptions extends Pick<OpenOptions, "onWarning"> {
   readonly needsTableUpdate: boolean;
   /** The lease that this run holds. The writer releases it when it closes. */
   readonly lease?: Lease;
+  readonly receipts: StoredReceipts;
+  readonly spending?: Spending;
 }
 
 /** Saves rows in a folder or a bucket through the journal, and updates the table when it closes. */
@@ -33,6 +38,8 @@ export class StoreWriter implements SinkWriter {
   };
   readonly leaseLost: AbortSignal | undefined;
 
+  readonly receipts: StoredReceipts;
+  readonly spending: Spending | undefined;
   readonly #destination: Destination;
   readonly #options: StoreWriterOptions;
   readonly #openedAtMs = Date.now();
@@ -40,6 +47,8 @@ export class StoreWriter implements SinkWriter {
   readonly #entries = new Map<string, Entry>();
   /** The save that is under way for each row. */
   readonly #saving = new Map<string, Promise<void>>();
+  /** A `close()` that fails may be called again, but the lease must be released only once. */
+  readonly #releaseLease = lazy(async () => await this.#options.lease?.release());
   #inventory!: Inventory;
   #checkpoint: Promise<void> | undefined;
   #tableWrittenAtMs = 0;
@@ -48,6 +57,8 @@ export class StoreWriter implements SinkWriter {
     this.#destination = destination;
     this.#options = options;
     this.leaseLost = options.lease?.lost;
+    this.receipts = options.receipts;
+    this.spending = options.spending;
     this.#useInventory(options.inventory);
   }
 
@@ -73,7 +84,7 @@ export class StoreWriter implements SinkWriter {
     try {
       if (needsTableUpdate || this.#entries.size > 0) await this.#updateTable();
     } finally {
-      await this.#options.lease?.release();
+      await this.#releaseLease();
     }
   }
 
@@ -81,6 +92,7 @@ export class StoreWriter implements SinkWriter {
     const destination = this.#destination;
     const entry = await saveRow(record, {
       destination,
+      receipts: this.receipts,
       find: (rowId) => this.#inventory.get(rowId),
       place: ({ rowId }) => this.#inventory.place(rowId),
       refresh: async () => this.#useInventory((await scanDestination(destination)).inventory),

@@ -28,6 +28,10 @@ const ADVICE: Readonly<Record<string, string>> = {
   EACCES: ". Check the folder's permissions",
 };
 
+// A disk on the network fails with these while it is away, and any disk with the last two under
+// load.
+const TRANSIENT_CODES = ["EIO", "ESTALE", "ENOTCONN", "ETIMEDOUT", "EHOSTDOWN", "EMFILE", "ENFILE"];
+
 function isAbsent(error: unknown): boolean {
   return ["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) as string);
 }
@@ -281,8 +285,9 @@ export class DirStore implements Store {
   }
 
   #error(verb: string, key: string, cause: unknown): DreamError {
-    const advice = ADVICE[errorCode(cause) as string] ?? "";
+    const code = errorCode(cause) as string;
     const path = describe(key ? `${this.uri}/${key}` : this.uri);
-    return new StorageError(`Cannot ${verb} ${path}: ${messageOf(cause)}${advice}`, { cause });
+    const message = `Cannot ${verb} ${path}: ${messageOf(cause)}${ADVICE[code] ?? ""}`;
+    return new StorageError(message, { cause, isTransient: TRANSIENT_CODES.includes(code) });
   }
 }

@@ -53,6 +53,9 @@ const R2_POLICY: RetryPolicy = (_error, attempt) => {
   return delayMs ? { delayMs } : undefined;
 };
 
+// These are a Worker's limit on requests, and R2's codes for a missing bucket and an invalid key.
+const PERMANENT_ERRORS = /too many (subrequests|api requests)|\((10006|10020)\)/i;
+
 /** A prefix in an R2 bucket, through a Worker's binding. */
 export class R2Store implements Store {
   readonly uri: string;
@@ -133,7 +136,8 @@ export class R2Store implements Store {
     } catch (cause) {
       signal?.throwIfAborted();
       const action = `${verb} ${describe(this.#prefix + key)} in R2`;
-      throw new StorageError(`Cannot ${action}: ${messageOf(cause)}`, { cause });
+      const isTransient = !PERMANENT_ERRORS.test(messageOf(cause));
+      throw new StorageError(`Cannot ${action}: ${messageOf(cause)}`, { cause, isTransient });
     }
   }
 }

@@ -42,6 +42,14 @@ function statusOf(error: unknown): number | undefined {
   return Object(error).$metadata?.httpStatusCode;
 }
 
+function isServerAway(error: unknown): boolean {
+  const status = statusOf(error);
+  if (status === undefined) return true;
+  // S3 answers an upload that stalled with a 400. A 501 means that the server lacks a feature.
+  return [408, 409, 429].includes(status) || (status >= 500 && status !== 501) ||
+    Object(error).name === "RequestTimeout";
+}
+
 function isMissingKey(error: unknown): boolean {
   return statusOf(error) === 404 && Object(error).name !== "NoSuchBucket";
 }
@@ -127,7 +135,7 @@ export class S3Store implements Store {
   async put(key: string, bytes: Uint8Array, options: PutOptions = {}): Promise<boolean> {
     const { ifVersion, durable } = options;
     if (ifVersion === undefined) return await this.#put(key, bytes);
-    if (await this.#supportsConditions()) {
+    if (await this.supportsConditions()) {
       const conditions = ifVersion === null ? { IfNoneMatch: "*" } : { IfMatch: `"${ifVersion}"` };
       return await this.#put(key, bytes, conditions);
     }
@@ -165,7 +173,7 @@ export class S3Store implements Store {
    * Whether the server supports conditional writes. Some servers refuse them and some ignore them,
    * so this tries a write whose condition must fail.
    */
-  readonly #supportsConditions = lazy(async () => {
+  readonly supportsConditions: () => Promise<boolean> = lazy(async () => {
     const key = `.dream/tmp/probe-${randomHex(8)}`;
     try {
       if (!await this.#put(key, Uint8Array.of(0), { IfMatch: `"${"0".repeat(32)}"` })) return true;
@@ -206,7 +214,10 @@ export class S3Store implements Store {
       // The SDK's error is not kept as the cause, because it can hold the access key and
       // signatures.
       const message = `Cannot ${action}: ${name}: ${messageOf(error)}${advice}`;
-      throw new StorageError(message, { statusCode: statusOf(error) });
+      throw new StorageError(message, {
+        statusCode: statusOf(error),
+        isTransient: isServerAway(error),
+      });
     }
   }
 }

@@ -1,4 +1,4 @@
-import { InputValidationError } from "../../src/base/errors.ts";
+import { InputValidationError, StorageError } from "../../src/base/errors.ts";
 import { toArray } from "../../src/base/streams.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { describe, formatBytes } from "../../src/base/text.ts";
@@ -46,7 +46,13 @@ export interface PutOptions {
   readonly durable?: boolean;
 }
 
-/** Files that can be listed and read. Every failure is a `StorageError`. */
+/** The error for a conditional write that failed, because another writer had changed the file. */
+export class LostRaceError extends StorageError {}
+
+/**
+ * Files that can be listed and read. Every failure is a `StorageError`, which `isTransient` if the
+ * backend seems to be away.
+ */
 export interface ReadableStore {
   /** The address of the root, for results and messages. */
   readonly uri: string;
@@ -70,6 +76,8 @@ export interface Store extends ReadableStore {
   put(key: string, bytes: Uint8Array, options?: PutOptions): Promise<boolean>;
   /** Removes files. A missing file is not an error. */
   delete(keys: readonly string[]): Promise<void>;
+  /** Whether the backend itself checks a write's condition. Without this method, it does. */
+  supportsConditions?(): Promise<boolean>;
 }
 
 /**

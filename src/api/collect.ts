@@ -1,7 +1,7 @@
 // Fetches the video of a rollout that is already paid for. Nothing in this file costs money.
 import { sleep } from "../base/abort.ts";
 import type { Bytes } from "../base/bytes.ts";
-import { DreamError, EngineError, ServerError } from "../base/errors.ts";
+import { DreamError, EngineError, isTransient, ServerError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import { describe } from "../base/text.ts";
 import { toHttpUrl } from "../http/exchange.ts";
@@ -51,10 +51,32 @@ export async function awaitVideo(
   return envelope;
 }
 
+/** Whether the server has said that it does not have what was asked for. */
+function isGone(error: unknown): boolean {
+  return [404, 410].includes(statusOf(error)) && !isTransient(error);
+}
+
+/** Fetches a rollout that was bought earlier. Resolves to `undefined` if the server has none. */
+export async function findRollout(
+  transport: Transport,
+  id: string,
+  options: DownloadOptions,
+): Promise<Envelope | undefined> {
+  try {
+    const envelope = { ...await getEnvelope(transport, id, { ...options, isPaidFor: true }), id };
+    checkNotFailed(envelope);
+    return envelope;
+  } catch (error) {
+    // A server that cannot fetch rollouts by id may answer 405.
+    if (isGone(error) || statusOf(error) === 405 || error instanceof EngineError) return undefined;
+    throw error;
+  }
+}
+
 /** Whether a download got a 4xx. Video hosts answer an expired signature with 400, 401 or 403. */
 function isUrlRefused(error: unknown): boolean {
   const status = statusOf(error);
-  return status >= 400 && status < 500 && status !== 429;
+  return status >= 400 && status < 500 && !isTransient(error);
 }
 
 /** Options for {@linkcode downloadVideo}. */
@@ -95,7 +117,7 @@ export async function downloadVideo(
   try {
     return await retry(download, policy, options.signal);
   } catch (error) {
-    if ([404, 410].includes(statusOf(error))) throw videoGone(envelope);
+    if (isGone(error)) throw videoGone(envelope);
     if (error instanceof DreamError) Object.assign(error, { requestId: envelope.requestId });
     throw error;
   }
@@ -113,7 +135,7 @@ async function refreshUrl(
     // A 404 may only mean that this server cannot renew URLs, so the old URL is tried again.
     const hasExpired = envelope.videoUrlExpiresAt > 0 &&
       envelope.videoUrlExpiresAt * 1000 < Date.now();
-    if (statusOf(error) === 404 && !hasExpired) return envelope;
+    if (statusOf(error) === 404 && !hasExpired && !isTransient(error)) return envelope;
     throw error;
   }
 }

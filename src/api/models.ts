@@ -1,11 +1,11 @@
 import { checkArgument, checkOptions, is } from "../base/arguments.ts";
-import { ServerError } from "../base/errors.ts";
+import { isTransient, ServerError } from "../base/errors.ts";
 import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
 import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import type { Fit } from "../media/frame.ts";
 import { type BatchInfo, buyBatch } from "./batch.ts";
-import { CALL_RULES, checkCallOptions } from "./call.ts";
+import { CALL_RULES, checkCallOptions, statusOf } from "./call.ts";
 import { getCatalog, getModel, pickModel, requireActive } from "./catalog.ts";
 import {
   type ActionsInput,
@@ -118,8 +118,9 @@ function createHandle(transport: Transport, spec: ModelSpec): ModelHandle {
       const costUsd = toUsd(priceMils(actions.count));
       return createRollout(transport, envelope, { model, seed, costUsd });
     } catch (error) {
-      // The engine refunds a 500. After any other server error, the rollout may be paid for.
-      if (error instanceof ServerError && error.statusCode !== 500 && !isOlderServer(transport)) {
+      // The engine refunds a 500 of its own. After any other server error, it may be paid for.
+      const isRefunded = statusOf(error) === 500 && !isTransient(error);
+      if (error instanceof ServerError && !isRefunded && !isOlderServer(transport)) {
         error.message += ". It may be paid for: to get it without paying twice, " +
           `use the idempotency key ${idempotencyKey}`;
       }

@@ -92,7 +92,8 @@ export async function placeOrder(
       return envelope;
     } catch (error) {
       // After any other failure the rollout may be paid for, and a fallback would buy it again.
-      if (!(error instanceof ValidationError) || error.statusCode !== 404) throw error;
+      const isRouteMissing = error instanceof ValidationError && error.statusCode === 404;
+      if (!isRouteMissing || error.isTransient) throw error;
       // The route has worked before, so this 404 is temporary, as during a deployment. A fallback
       // would leave the client without idempotency keys for the rest of its life.
       if (transport.hasRolloutsRoute) throw error;

@@ -10,6 +10,8 @@ export interface DreamErrorOptions {
   readonly requestId?: string | null;
   /** The start of the reply's body. */
   readonly body?: string | null;
+  /** Whether the service seems to be away for now. Defaults to what the cause says, or `false`. */
+  readonly isTransient?: boolean;
   /** The error that led to this one. */
   readonly cause?: unknown;
 }
@@ -26,6 +28,8 @@ export class DreamError extends Error {
   readonly requestId: string | null;
   /** The start of the reply's body, with API keys and signed URLs removed. */
   readonly body: string | null;
+  /** Whether the service seemed to be away, so that the same call may succeed later. */
+  isTransient: boolean;
   /** How many times the request was tried; 0 if it was never sent. */
   attempts: number = 0;
   /** What a bulk run had done when this error halted it. */
@@ -37,6 +41,7 @@ export class DreamError extends Error {
     this.statusCode = options.statusCode ?? null;
     this.requestId = options.requestId ?? null;
     this.body = options.body ?? null;
+    this.isTransient = options.isTransient ?? isTransient(options.cause);
   }
 
   /** Returns the fields that are worth storing. Unlike a plain `Error`, it includes the message. */
@@ -171,7 +176,7 @@ export class StorageError extends DreamError {
   override readonly code: string = "storage";
 }
 
-/** The next request could have passed `maxCostUsd`, so it was not sent. */
+/** The next request could have passed `maxCostUsd` or `budgetUsd`, so it was not sent. */
 export class SpendCapError extends DreamError {
   /** `"SpendCapError"` */
   override readonly name: string = "SpendCapError";
@@ -200,6 +205,11 @@ export function isProgrammingError(error: unknown): error is Error {
 export function toStorageError(action: string, error: unknown): Error {
   if (error instanceof DreamError || isProgrammingError(error)) return error;
   return new StorageError(`Cannot ${action}: ${messageOf(error)}`, { cause: error });
+}
+
+/** Whether an error shows that a service is away for now, so that a run should wait for it. */
+export function isTransient(error: unknown): boolean {
+  return error instanceof DreamError && error.isTransient;
 }
 
 /** Whether an error is about the account, so that it would fail every other row too. */

@@ -11,7 +11,24 @@ export interface FailedRow {
 }
 
 /** Why a run ended before its source did. */
-export type StopCause = "stopSignal" | "limit" | "maxCostUsd" | "lease" | "error" | "cancel";
+export type StopCause =
+  | "stopSignal"
+  | "limit"
+  | "maxCostUsd"
+  | "budgetUsd"
+  | "lease"
+  | "error"
+  | "cancel";
+
+/** The state of a destination's budget. */
+export interface BudgetReport {
+  /** The budget. */
+  readonly totalUsd: number;
+  /** What all runs have spent or may have spent, with all that running or killed runs reserved. */
+  readonly spentUsd: number;
+  /** What may still be spent. */
+  readonly leftUsd: number;
+}
 
 /** What a run did. */
 export interface PredictManyResult {
@@ -31,6 +48,8 @@ export interface PredictManyResult {
   readonly costUsd: number;
   /** The price of every attempt whose outcome is unknown, such as a lost reply. */
   readonly unconfirmedUsd: number;
+  /** The budget when the run ended. It is present only if `budgetUsd` was set. */
+  readonly budget?: BudgetReport;
   /** Where the videos are, or `""` if the sink does not say. */
   readonly outputUri: string;
   /** One entry for each failed row. */

@@ -22,7 +22,7 @@ export class Breaker {
 
   /** Notes a failed row, and returns whether the run should stop. */
   trips(error: DreamError): boolean {
-    if (LOCAL_ERRORS.some((Class) => error instanceof Class)) return false;
+    if (LOCAL_ERRORS.some((Class) => error instanceof Class) && !error.isTransient) return false;
     // Once the server has accepted one row, a refusal is about that row and not the whole run.
     if (error instanceof ValidationError && this.#hasSucceeded) return false;
     const kind = `${error.name} ${error.statusCode}`;

@@ -9,7 +9,7 @@ import { prepareFrame } from "../media/frame.ts";
 import { withoutClashes } from "../rows/columns.ts";
 import { decideOverwrite } from "../rows/overwrite.ts";
 import { rowError } from "../rows/row_error.ts";
-import { readRow, type SourceRow } from "../rows/source.ts";
+import { type ListedRow, readRow, type SourceRow } from "../rows/source.ts";
 import type { Engine } from "./engine.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { type PlannedRow, stampOf } from "./planner.ts";
@@ -27,6 +27,12 @@ export interface RowToBuy {
   readonly overwrite: boolean;
 }
 
+/** Options for {@linkcode checkRow}. */
+export interface CheckOptions extends PredictManyOptions {
+  /** Reads the row in place of its own `read()`. */
+  readonly read?: ListedRow["read"];
+}
+
 /**
  * Reads a row, checks it against the model, and compares it with its saved video. It resolves to
  * `undefined` if that video can be reused, and rejects if the row fails. A reused video that the
@@ -35,10 +41,11 @@ export interface RowToBuy {
 export async function checkRow(
   { listed, saved }: PlannedRow,
   engine: Engine,
-  options: PredictManyOptions,
+  options: CheckOptions,
 ): Promise<RowToBuy | undefined> {
-  const row = await readRow(listed, options.signal);
-  options.signal?.throwIfAborted();
+  const { read, signal } = options;
+  const row = await readRow(read ? { rowId: listed.rowId, read } : listed, signal);
+  signal?.throwIfAborted();
   checkArgument("run it", "row", row, is.object);
   if (row.error) throw rowError(listed.rowId, toStorageError("read it", row.error));
   const { overwrite = false } = options;

@@ -13,10 +13,12 @@ import { Semaphore } from "../base/sync.ts";
 import { count } from "../base/text.ts";
 import { rowError } from "../rows/row_error.ts";
 import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
-import { listSource, type SourceLike } from "../rows/source.ts";
+import { type ListedRow, listSource, type SourceLike } from "../rows/source.ts";
 import { Breaker } from "./breaker.ts";
+import { BudgetError } from "./budget.ts";
 import { checkRow } from "./check_row.ts";
 import { type Engine, requireEngine } from "./engine.ts";
+import { EngineGate } from "./engine_gate.ts";
 import { EngineQueue, type Position } from "./engine_queue.ts";
 import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
 import { Purchase } from "./purchase.ts";
@@ -39,6 +41,7 @@ export class Driver {
   readonly #run: RunContext;
   readonly #saver: Saver;
   readonly #queue: EngineQueue;
+  readonly #gate: EngineGate;
   readonly #breaker: Breaker;
   /** With `ordered`, rows hold this one after another while they are delivered. */
   readonly #deliveryTurn = new Semaphore(1);
@@ -51,6 +54,7 @@ export class Driver {
     this.#saver = new Saver(run, resumeSink);
     this.streamOutput = streamEnd && new StreamOutput(run, this.#saver, streamEnd);
     this.#queue = new EngineQueue(run.concurrency);
+    this.#gate = new EngineGate(run);
     this.#breaker = new Breaker(run.concurrency);
   }
 
@@ -61,7 +65,10 @@ export class Driver {
   drive(source: SourceLike | Promise<SourceLike>): Promise<void> {
     const { transport, options, control } = this.#run;
     control.watch(options.signal, (reason) => control.abort(reason));
-    control.watch(options.stopSignal, () => control.stop("stopSignal"));
+    control.watch(options.stopSignal, () => {
+      control.stop("stopSignal");
+      control.endLongWaits();
+    });
     control.watch(transport.closeSignal, () => {
       const message = "Cannot go on: the client is closed. Await the run before closing it";
       control.halt(new InputValidationError(message));
@@ -90,6 +97,8 @@ export class Driver {
     } catch (error) {
       this.#run.control.haltUnlessInterrupted("start the run", error);
     }
+    this.#gate.close();
+    await this.#saver.settleBudget();
     await this.streamOutput?.close({ hasStarted: this.#planner !== undefined });
     await this.#saver.close();
   }
@@ -104,9 +113,10 @@ export class Driver {
     budget.pricePerFrameUsd = engine.pricePerFrameUsd;
     const listOptions = { signal, reading: true, model: engine.model, onWarning: tally.warn };
     const listing = await listSource(source, listOptions);
-    const saved = await this.#saver.open();
+    const saved = await this.#saver.open(engine);
 
-    const planner = this.#planner = new Planner(engine, saved, { ...options, signal });
+    const isPaidFor = (rowId: string): boolean => this.#saver.receiptsOf(rowId).length > 0;
+    const planner = this.#planner = new Planner(engine, saved, { ...options, signal, isPaidFor });
     if (!options.shard) tally.totalHint = source.rowsHint ?? null;
     if (!listing) return planner.planStream(readUntil(source, intakeSignal));
     const isPaged = Symbol.asyncIterator in listing;
@@ -164,15 +174,23 @@ export class Driver {
 
   /** Resolves to the row's record, or to nothing if the row is reused or is beyond the limit. */
   async #buy(row: PlannedRow, position: Position): Promise<RolloutRecord | void> {
-    const { options, control, tally } = this.#run;
-    const checking = checkRow(row, this.#engine, { ...options, signal: control.signal });
+    const { options, control, tally, outages } = this.#run;
+    const read: ListedRow["read"] = (signal) =>
+      outages.waitOut("source", () => row.listed.read(signal), signal);
+    const checking = checkRow(row, this.#engine, {
+      ...options,
+      signal: control.intakeSignal,
+      read,
+    });
     // Even a row that fails waits for the earlier rows, so that a halt comes after they are sent.
     await abortable(Promise.allSettled([checking, position.reachedFront]), control.intakeSignal);
     const rowToBuy = await checking;
     if (!rowToBuy) return tally.reuse(1);
     if (this.#rowsStarted++ >= (options.limit ?? Infinity)) return control.stop("limit");
 
-    const record = await new Purchase(rowToBuy, this.#run).make(position);
+    await this.#saver.waitUntilReady();
+    const context = { ...this.#run, gate: this.#gate, saver: this.#saver };
+    const record = await new Purchase(rowToBuy, context).make(position);
     this.#breaker.succeed();
     return record;
   }
@@ -201,6 +219,12 @@ export class Driver {
           `gets them for free only while the server remembers their idempotency keys${advice}`,
       );
     }
+    if (tally.droppedWithReceipt.rows > 0) {
+      tally.warn(
+        `The run ended before it had saved ${tally.droppedWithReceipt}. The destination has their ` +
+          "receipts, so a rerun fetches them for free",
+      );
+    }
     if (this.#rowsStarted > 0 && isOlderServer(transport)) {
       tally.warn(
         "This server has no idempotency keys, so a lost reply or a killed run can cost a row again",
@@ -221,7 +245,10 @@ export class Driver {
 function withResult(error: unknown, result: PredictManyResult): unknown {
   if (error instanceof SpendCapError) {
     const left = result.remaining === null ? "More rows" : count(result.remaining, "row");
-    error.message += `. ${left} left to do: run it again, or raise maxCostUsd (--max-cost)`;
+    const advice = error instanceof BudgetError
+      ? "raise budgetUsd (--budget) to go on"
+      : "run it again, or raise maxCostUsd (--max-cost)";
+    error.message += `. ${left} left to do: ${advice}`;
   }
   if (error instanceof DreamError || isProgrammingError(error)) {
     // The property is not enumerable, because the result's failures may hold this error in turn.

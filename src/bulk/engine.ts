@@ -35,8 +35,9 @@ export async function requireEngine(
 ): Promise<Engine> {
   const engine = await describeEngine(transport, options);
   requireActive(engine.model);
-  if (!engine.priceAssumed || (options.maxCostUsd ?? Infinity) === Infinity) return engine;
+  const cap = (["maxCostUsd", "budgetUsd"] as const).find((name) => Number.isFinite(options[name]));
+  if (!engine.priceAssumed || !cap) return engine;
   throw new InputValidationError(
-    'Cannot keep to "maxCostUsd": this server names no price. Use "limit" to bound the run',
+    `Cannot keep to "${cap}": this server names no price. Use "limit" to bound the run`,
   );
 }

@@ -1,10 +1,10 @@
 import { SAMPLING_RULES, type SamplingOptions } from "../api/order.ts";
 import { is } from "../base/arguments.ts";
-import type { Fit } from "../media/frame.ts";
-import type { Progress } from "./progress.ts";
 import type { FailedRow } from "../base/run_result.ts";
+import type { Fit } from "../media/frame.ts";
 import { type Shard, SHARD_RULE } from "../rows/shard.ts";
 import { SINK_RULE, type SinkLike } from "../rows/sink.ts";
+import type { Progress } from "./progress.ts";
 
 /** Options for `predictMany`. */
 export interface PredictManyOptions extends SamplingOptions {
@@ -16,6 +16,10 @@ export interface PredictManyOptions extends SamplingOptions {
   readonly onError?: "skip" | "halt";
   /** The cap of this run. What is spent, in flight and unconfirmed never adds up to more. */
   readonly maxCostUsd?: number;
+  /** The cap on all that is ever spent for the destination, over runs, shards and kills. */
+  readonly budgetUsd?: number;
+  /** How long to wait for a service that has gone away. Defaults to 30 minutes; 0 halts at once. */
+  readonly outageWaitMs?: number;
   /** Buys a saved row again if its inputs or settings differ, rather than failing it. */
   readonly overwrite?: boolean;
   /** Delivers records in the order of the source, so a slow row delays the later ones. */
@@ -28,7 +32,7 @@ export interface PredictManyOptions extends SamplingOptions {
   readonly fit?: Fit;
   /** Draws a progress line if standard error is a terminal. It is off by default in a pipe. */
   readonly progress?: boolean;
-  /** Called after each row, and every second while rows are in flight. */
+  /** Called after each row, and every second while rows are in flight or a service is away. */
   readonly onProgress?: (progress: Progress) => void;
   /** Called for each row that fails. */
   readonly onFailure?: (failure: FailedRow) => void;
@@ -36,7 +40,10 @@ export interface PredictManyOptions extends SamplingOptions {
   readonly onWarning?: (message: string) => void;
   /** Aborts now, dropping the rows in flight. The run rejects with the signal's reason. */
   readonly signal?: AbortSignal;
-  /** Buys no more, saves the rows in flight and resolves. For a deadline: `AbortSignal.timeout`. */
+  /**
+   * Buys no more, ends any wait for an outage, saves the rows in flight and resolves. For a
+   * deadline, use `AbortSignal.timeout`.
+   */
   readonly stopSignal?: AbortSignal;
 }
 
@@ -56,6 +63,8 @@ export const RUN_RULES = {
   onError: is.oneOf("skip", "halt"),
   ...SAMPLING_RULES,
   maxCostUsd: is.nonNegative,
+  budgetUsd: is.nonNegative,
+  outageWaitMs: is.nonNegative,
   overwrite: is.boolean,
   ordered: is.boolean,
   shard: SHARD_RULE,

@@ -26,6 +26,14 @@ export interface PlannedPage {
   readonly reused: number;
 }
 
+/** Options for a {@linkcode Planner}. */
+export interface PlannerOptions extends PredictManyOptions {
+  /** Whether a row has a receipt. */
+  readonly isPaidFor?: (rowId: string) => boolean;
+}
+
+type Turn = "first" | "next" | "last";
+
 const LOOKUPS_AT_ONCE = 8;
 
 /**
@@ -40,31 +48,31 @@ export class Planner {
   reusedById = 0;
   readonly #engine: Engine;
   readonly #saved: SavedRows;
-  readonly #options: PredictManyOptions;
+  readonly #options: PlannerOptions;
   readonly #seenIds = new IdSet();
   #listed = 0;
-  #putsFailuresLast = false;
+  #mayReorder = false;
 
-  constructor(engine: Engine, saved: SavedRows, options: PredictManyOptions) {
+  constructor(engine: Engine, saved: SavedRows, options: PlannerOptions) {
     this.#engine = engine;
     this.#saved = saved;
     this.#options = options;
   }
 
-  /** Plans a listing. Unless `ordered` is set, rows that failed in an earlier run come last. */
+  /**
+   * Plans a listing. Unless `ordered` is set, rows that are paid for come first in their page, so
+   * that a cap does not keep them unsaved, and rows that failed in an earlier run come last.
+   */
   async *planListing(listing: Listing): AsyncGenerator<PlannedPage> {
     const isOnePage = !(Symbol.asyncIterator in listing);
     const failedBefore: PlannedRow[] = [];
-    this.#putsFailuresLast = !this.#options.ordered;
+    this.#mayReorder = !this.#options.ordered;
     for await (const page of isOnePage ? [listing] : listing) {
       const { rows, reused } = await this.#planPage(page);
-      const now: PlannedRow[] = [];
-      for (const row of rows) {
-        const goesLast = this.#putsFailuresLast && this.#saved.hasFailed?.(row.listed.rowId);
-        (goesLast ? failedBefore : now).push(row);
-      }
+      const groups: Record<Turn, PlannedRow[]> = { first: [], next: [], last: failedBefore };
+      for (const row of rows) groups[this.#turnOf(row.listed.rowId)].push(row);
       if (isOnePage) this.total = this.#listed;
-      yield { rows: now, reused };
+      yield { rows: groups.first.concat(groups.next), reused };
     }
     this.total = this.#listed;
     yield { rows: failedBefore, reused: 0 };
@@ -79,7 +87,13 @@ export class Planner {
    * Whether a row failed in an earlier run and still comes before rows that have not been tried.
    */
   isEarlyRetry(rowId: string): boolean {
-    return !this.#putsFailuresLast && (this.#saved.hasFailed?.(rowId) ?? false);
+    return !this.#mayReorder && (this.#saved.hasFailed?.(rowId) ?? false);
+  }
+
+  #turnOf(rowId: string): Turn {
+    if (!this.#mayReorder) return "next";
+    if (this.#options.isPaidFor?.(rowId)) return "first";
+    return this.#saved.hasFailed?.(rowId) ? "last" : "next";
   }
 
   async #planPage(page: readonly ListedRow[]): Promise<PlannedPage> {

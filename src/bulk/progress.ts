@@ -1,6 +1,16 @@
 import type { Terminal } from "../base/host.ts";
 import { formatUsd } from "../base/money.ts";
 
+/** A service that a run is waiting for. */
+export interface Outage {
+  /** The service that is away. */
+  readonly service: "engine" | "video host" | "source" | "destination";
+  /** When the wait began, in Unix milliseconds. */
+  readonly since: number;
+  /** The message of the latest error. */
+  readonly cause: string;
+}
+
 /** The state of a run that is under way. */
 export interface Progress {
   /** Rows bought and saved. */
@@ -27,13 +37,15 @@ export interface Progress {
   readonly coldStart: boolean;
   /** How much longer the server has asked the run to wait. */
   readonly pausedMs: number;
+  /** The service that the run has waited for longest, or `null` if it waits for none. */
+  readonly outage: Outage | null;
 }
 
 const REDRAW_MS = 100;
 const BAR_CELLS = 20;
 
 /** Writes a duration as `45s`, `3m05s` or `2h10m`. */
-function formatDuration(ms: number): string {
+export function formatDuration(ms: number): string {
   const seconds = Math.ceil(ms / 1000);
   const pair = (total: number, large: string, small: string): string =>
     `${Math.floor(total / 60)}${large}${String(total % 60).padStart(2, "0")}${small}`;
@@ -42,7 +54,11 @@ function formatDuration(ms: number): string {
 }
 
 function describePace(progress: Progress): string[] {
-  const { pausedMs, coldStart, rowsPerSecond, remainingMs } = progress;
+  const { outage, pausedMs, coldStart, rowsPerSecond, remainingMs } = progress;
+  if (outage) {
+    const since = new Date(outage.since).toTimeString().slice(0, 8);
+    return [`waiting for the ${outage.service} since ${since}`];
+  }
   if (pausedMs > 0) return [`rate limited, waiting ${formatDuration(pausedMs)}`];
   if (coldStart) return ["cold start, about 90 s"];
   if (rowsPerSecond === 0) return [];
@@ -90,7 +106,7 @@ export class ProgressLine {
   finish(progress: Progress): void {
     if (this.#drawnAt === 0) return;
     this.#drawnAt = 0;
-    this.draw({ ...progress, remainingMs: null, coldStart: false, pausedMs: 0 });
+    this.draw({ ...progress, remainingMs: null, coldStart: false, pausedMs: 0, outage: null });
     this.#terminal.write("\n");
     this.#drawnAt = 0;
   }

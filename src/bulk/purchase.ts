@@ -1,81 +1,151 @@
-import { downloadVideo, VideoGoneError } from "../api/collect.ts";
+import { downloadVideo, findRollout, VideoGoneError } from "../api/collect.ts";
 import type { Envelope } from "../api/envelope.ts";
 import { placeOrder } from "../api/order.ts";
 import { sha256 } from "../base/bytes.ts";
 import { DreamError } from "../base/errors.ts";
 import { toUsd } from "../base/money.ts";
-import type { Meter, Outcome } from "../http/request.ts";
+import { describe } from "../base/text.ts";
+import type { Meter, Settle } from "../http/request.ts";
 import { inspectMp4 } from "../media/mp4.ts";
 import type { Column } from "../rows/columns.ts";
+import { aboutRow } from "../rows/row_error.ts";
 import type { RolloutRecord } from "../rows/sink.ts";
+import type { Receipt } from "../rows/spending.ts";
 import type { RowToBuy } from "./check_row.ts";
+import type { EngineGate } from "./engine_gate.ts";
 import type { Position } from "./engine_queue.ts";
 import type { RunContext } from "./run_context.ts";
+import type { Saver } from "./saver.ts";
 
 // A rollout that is this old when we ask for it was surely replayed, even if the clocks differ.
 const SURELY_REPLAYED_MS = 10 * 60_000;
 const MAX_GENERATION = 16;
 
-/** Buys one row under the run's cap, and downloads its video. */
+/** The parts of a run that a purchase uses. */
+export interface PurchaseContext extends RunContext {
+  readonly gate: EngineGate;
+  readonly saver: Saver;
+}
+
+/** Buys one row under the run's cap, notes its receipt, and downloads its video. */
 export class Purchase {
   readonly #row: RowToBuy;
-  readonly #run: RunContext;
+  readonly #run: PurchaseContext;
   #attempts = 0;
   #priceMils = 0;
   #mayBePaid = false;
+  #hasWarned = false;
 
-  constructor(row: RowToBuy, run: RunContext) {
+  constructor(row: RowToBuy, run: PurchaseContext) {
     this.#row = row;
     this.#run = run;
   }
 
-  /**
-   * Resolves to the row's record. If the server has lost the video, the row's key would only replay
-   * that loss. So the row is bought under its next key, which is called its next generation.
-   */
+  /** Resolves to the row's record. */
   async make(position: Position): Promise<RolloutRecord> {
-    const { transport, control, tally } = this.#run;
-    const { signal, waitSignal } = control;
+    const { control, saver } = this.#run;
     try {
-      for (let generation = 0;; generation++) {
-        const key = await idempotencyKey(this.#row, generation);
-        const envelope = await position.send(() => this.#order(key));
-        try {
-          const mp4Bytes = await downloadVideo(transport, envelope, { signal, waitSignal });
-          return { ...toRecord(this.#row, envelope, mp4Bytes), attempts: this.#attempts };
-        } catch (error) {
-          if (!(error instanceof VideoGoneError && mayBuyAgain(envelope, generation))) throw error;
-        }
-      }
+      return { ...await this.#collect(position), attempts: this.#attempts };
     } catch (error) {
       if (error instanceof DreamError) error.attempts = this.#attempts;
       if (this.#mayBePaid && control.isInterruption(error)) {
-        tally.dropped.add(toUsd(this.#priceMils));
+        saver.drop(this.#row.rowId, toUsd(this.#priceMils));
       }
       throw error;
     }
   }
 
+  /**
+   * Gets the video of the row's receipt, or else of a new order. If the server has lost the video,
+   * the row's key would only replay that loss. So the row is bought under its next key, which is
+   * called its next generation.
+   */
+  async #collect(position: Position): Promise<RolloutRecord> {
+    const { rowId, digest } = this.#row;
+    const receipt = this.#run.saver.receiptsOf(rowId).find((each) => each.digest === digest);
+    for (let generation = receipt?.generation ?? 0;; generation++) {
+      const key = await idempotencyKey(this.#row, generation);
+      const envelope = await position.send(async () =>
+        (generation === receipt?.generation && await this.#find(receipt)) || await this.#order(key)
+      );
+      if (envelope.id !== receipt?.rolloutId) await this.#noteReceipt(envelope, generation);
+      try {
+        return toRecord(this.#row, envelope, await this.#download(envelope));
+      } catch (error) {
+        if (!(error instanceof VideoGoneError && mayBuyAgain(envelope, generation))) throw error;
+        this.#warnOfLoss(envelope.id);
+      }
+    }
+  }
+
+  /** Fetches the rollout of a receipt, or resolves to `undefined` if the server has none. */
+  async #find({ rolloutId, requestId, costUsd }: Receipt): Promise<Envelope | undefined> {
+    const { transport, outages, control: { signal, waitSignal } } = this.#run;
+    const find = (): Promise<Envelope | undefined> =>
+      findRollout(transport, rolloutId, { signal, waitSignal });
+    const envelope = await outages.waitOut("engine", find, signal);
+    if (!envelope) this.#warnOfLoss(rolloutId);
+    return envelope && { ...envelope, requestId, costUsd };
+  }
+
   async #order(idempotencyKey: string): Promise<Envelope> {
     const { transport, budget, tally, control: { signal, waitSignal, buyingSignal } } = this.#run;
     buyingSignal.throwIfAborted();
-    const meter: Meter = { buyingSignal, reserve: (signal) => this.#reserve(signal) };
-    const options = { idempotencyKey, meter, signal, waitSignal };
+    const options = { idempotencyKey, meter: this.#createMeter(), signal, waitSignal };
     const envelope = await tally.track(placeOrder(transport, this.#row.order, options));
     const costUsd = envelope.costUsd ?? toUsd(this.#priceMils);
     budget.correct(this.#priceMils, costUsd, this.#row.billedFrames);
     return { ...envelope, costUsd };
   }
 
-  async #reserve(signal: AbortSignal | undefined): Promise<(outcome: Outcome) => void> {
-    const { budget } = this.#run;
+  #createMeter(): Meter {
+    const { gate, outages, control } = this.#run;
+    const isOwnFault = outages.watchForOwnFault("engine");
+    return {
+      buyingSignal: control.buyingSignal,
+      reserve: (signal) => this.#reserve(signal ?? control.signal),
+      waitOut: async (error, outcome, signal) =>
+        !isOwnFault() && await gate.waitOut(error, outcome, signal),
+    };
+  }
+
+  async #reserve(signal: AbortSignal): Promise<Settle> {
+    const { budget, gate } = this.#run;
+    const leaveGate = await gate.admit(signal);
     this.#priceMils = budget.price(this.#row.billedFrames);
-    const settle = await budget.reserve(this.#priceMils, signal);
+    const settle = await budget.reserve(this.#priceMils, signal).catch((error) => {
+      leaveGate("refused");
+      throw error;
+    });
     this.#attempts++;
-    return (outcome) => {
+    return (outcome, error) => {
       this.#mayBePaid ||= outcome !== "refused";
       settle(outcome);
+      leaveGate(outcome, error);
     };
+  }
+
+  async #noteReceipt(envelope: Envelope, generation: number): Promise<void> {
+    const { rowId, digest } = this.#row;
+    const { id: rolloutId, requestId, costUsd, video } = envelope;
+    // A video that came in the reply cannot be fetched again.
+    if (video || !rolloutId) return;
+    const receipt = { rowId, digest, generation, rolloutId, requestId, costUsd: costUsd ?? 0 };
+    await this.#run.saver.noteReceipt(receipt);
+  }
+
+  #download(envelope: Envelope): Promise<Uint8Array> {
+    const { transport, outages, control: { signal, waitSignal } } = this.#run;
+    const download = (): Promise<Uint8Array> =>
+      downloadVideo(transport, envelope, { signal, waitSignal });
+    return outages.waitOut("video host", download, signal);
+  }
+
+  #warnOfLoss(rolloutId: string): void {
+    if (this.#hasWarned) return;
+    this.#hasWarned = true;
+    const loss = `The server no longer has its paid video, ${describe(rolloutId)}`;
+    this.#run.tally.warn(aboutRow(this.#row.rowId, `${loss}, so the row is ordered again`));
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Transport } from "../http/transport.ts";
 import { Budget } from "./budget.ts";
 import type { PredictManyOptions } from "./options.ts";
+import { Outages } from "./outages.ts";
 import { RunControl } from "./run_control.ts";
 import { Tally } from "./tally.ts";
 
@@ -13,12 +14,16 @@ export interface RunContext {
   readonly control: RunControl;
   readonly budget: Budget;
   readonly tally: Tally;
+  readonly outages: Outages;
 }
 
 /** Sets up a run. This sends nothing and adds no listener. */
 export function createRunContext(transport: Transport, options: PredictManyOptions): RunContext {
   const budget = new Budget(options.maxCostUsd);
   const tally = new Tally(options, budget, transport);
-  const { concurrency = 4 } = options;
-  return { transport, options, concurrency, control: new RunControl(), budget, tally };
+  const control = new RunControl();
+  const { concurrency = 4, outageWaitMs } = options;
+  const firstPauseMs = transport.config.retry.baseDelayMs;
+  const outages = new Outages({ control, tally }, { outageWaitMs, firstPauseMs });
+  return { transport, options, concurrency, control, budget, tally, outages };
 }

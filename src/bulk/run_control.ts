@@ -1,17 +1,19 @@
 import { onAbort } from "../base/abort.ts";
 import { SpendCapError, toStorageError } from "../base/errors.ts";
 import type { StopCause } from "../base/run_result.ts";
+import { BudgetError } from "./budget.ts";
 
 /**
  * Records why a run must end, and holds the signals that end its work.
  *
- * | Method     | Aborts                         | The run then                  |
- * | ---------- | ------------------------------ | ----------------------------- |
- * | `stop`     | `intakeSignal`, `buyingSignal` | saves its paid rows, resolves |
- * | `halt`     | the same                       | saves its paid rows, rejects  |
- * | `endWaits` | `waitSignal`                   | waits for nothing slow        |
- * | `drop`     | all those, and `signal`        | loses its paid rows, resolves |
- * | `abort`    | the same                       | loses its paid rows, rejects  |
+ * | Method         | Aborts                         | The run then                  |
+ * | -------------- | ------------------------------ | ----------------------------- |
+ * | `stop`         | `intakeSignal`, `buyingSignal` | saves its paid rows, resolves |
+ * | `halt`         | the same                       | saves its paid rows, rejects  |
+ * | `endLongWaits` | `longWaitSignal`               | waits for no outage or quota  |
+ * | `endWaits`     | that, and `waitSignal`         | waits for nothing slow        |
+ * | `drop`         | all those, and `signal`        | loses its paid rows, resolves |
+ * | `abort`        | the same                       | loses its paid rows, rejects  |
  */
 export class RunControl {
   /** Why the run ended before its source did, if it did. */
@@ -20,6 +22,7 @@ export class RunControl {
   failure: { readonly error: unknown } | undefined;
   readonly #intake = new AbortController();
   readonly #buying = new AbortController();
+  readonly #longWaits = new AbortController();
   readonly #waits = new AbortController();
   readonly #requests = new AbortController();
   readonly #stopReason = new DOMException("The run has stopped", "AbortError");
@@ -29,7 +32,9 @@ export class RunControl {
   readonly intakeSignal = this.#intake.signal;
   /** Aborts when rows that have started, but are not sent yet, must not be sent. */
   readonly buyingSignal = this.#buying.signal;
-  /** Aborts when the run must not wait any longer for a listing, a quota or a reader. */
+  /** Aborts when the run must not wait any longer for a service that is away, or for a quota. */
+  readonly longWaitSignal = this.#longWaits.signal;
+  /** Aborts when the run must not even wait for a listing, a rate limit or a reader. */
   readonly waitSignal = this.#waits.signal;
   /** Aborts when even the requests in flight must be dropped. */
   readonly signal = this.#requests.signal;
@@ -57,7 +62,7 @@ export class RunControl {
     // Reaching the cap is not a fault, so it must not hide one.
     if (this.failure && !(this.failure.error instanceof SpendCapError)) return;
     this.failure = { error };
-    this.stoppedBy = error instanceof SpendCapError ? "maxCostUsd" : "error";
+    this.stoppedBy = stopCauseOf(error);
   }
 
   /** Stops the run, and makes it reject. */
@@ -73,8 +78,14 @@ export class RunControl {
     if (!this.isInterruption(error)) this.halt(toStorageError(action, error));
   }
 
-  /** Ends every wait that could be long. The requests in flight still finish. */
+  /** Ends every wait for a service that is away or for a quota. */
+  endLongWaits(): void {
+    this.#longWaits.abort(this.#stopReason);
+  }
+
+  /** Ends every wait that could be slow. The requests in flight still finish. */
   endWaits(): void {
+    this.endLongWaits();
     this.#waits.abort(this.#stopReason);
   }
 
@@ -93,6 +104,16 @@ export class RunControl {
 
   /** Whether an error only shows that one of this run's signals has ended some work. */
   isInterruption(error: unknown): boolean {
-    return this.signal.aborted || error === this.#stopReason;
+    return this.signal.aborted || this.isStopReason(error);
   }
+
+  /** Whether an error is the one with which this run ends its own waits. */
+  isStopReason(error: unknown): boolean {
+    return error === this.#stopReason;
+  }
+}
+
+function stopCauseOf(error: unknown): StopCause {
+  if (error instanceof BudgetError) return "budgetUsd";
+  return error instanceof SpendCapError ? "maxCostUsd" : "error";
 }

@@ -102,6 +102,8 @@ export class StreamOutput {
         saved: shared ? NOTHING_SAVED : writer.saved,
         concurrency: writer.concurrency,
         save: (record) => this.#saveAfterStages(record, writer),
+        // The run itself waits for its own destination before it buys.
+        ready: () => shared ? Promise.resolve() : this.#saver.waitUntilReady(writer),
         close: () => shared ? Promise.resolve() : this.#saver.close(writer),
       };
     };
@@ -141,14 +143,14 @@ export class StreamOutput {
       }
       tally.dropped.add(inTransit.usd, inTransit.rows);
     } else if (inTransit.rows > 0 && this.#saver.sink) {
-      tally.warn(`A stage after predictMany dropped ${inTransit}, which a rerun would buy again`);
+      tally.warn(`A stage after predictMany dropped ${inTransit}, which a rerun would fetch again`);
     }
   }
 
   async #saveAfterStages(record: RolloutRecord, writer: SinkWriter): Promise<void> {
     this.#inTransit?.leave(record);
     try {
-      await writer.save(record);
+      await this.#saver.saveWith(writer, record);
     } catch (error) {
       this.#run.tally.undoSuccess();
       await this.#saver.failToSave(record, error);

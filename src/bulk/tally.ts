@@ -7,7 +7,7 @@ import type { Transport } from "../http/transport.ts";
 import type { Budget } from "./budget.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { PaidRows } from "./paid_rows.ts";
-import { type Progress, ProgressLine } from "./progress.ts";
+import { type Outage, type Progress, ProgressLine } from "./progress.ts";
 
 // A warm rollout takes about 3 s, and a cold one 70 to 90.
 const COLD_AFTER_MS = 10_000;
@@ -20,12 +20,16 @@ export class Tally {
   totalHint: number | null = null;
   /** The rows that may have been paid for, but were neither delivered nor saved. */
   readonly dropped = new PaidRows();
+  /** The rows that were paid for and not saved, but have a receipt. They are not in `dropped`. */
+  readonly droppedWithReceipt = new PaidRows();
   readonly #options: PredictManyOptions;
   readonly #budget: Budget;
   readonly #transport: Transport;
   readonly #line: ProgressLine | undefined;
   readonly #failures: FailedRow[] = [];
   readonly #warnings: string[] = [];
+  /** The outages that rows are waiting out, oldest first. */
+  readonly #outages = new Set<Outage>();
   readonly #startedAt = Date.now();
   #ok = 0;
   #reused = 0;
@@ -75,24 +79,37 @@ export class Tally {
     this.#notify(this.#options.onWarning ?? warn, message);
   };
 
-  /** Counts a request while the engine has it, and reports progress every second meanwhile. */
+  /** Counts a request while the engine has it. */
   async track<T>(request: Promise<T>): Promise<T> {
     this.#firstRequestAt ??= Date.now();
-    const isWatched = this.#line || this.#options.onProgress;
-    if (this.#inFlight++ === 0 && isWatched) this.#ticker = setInterval(() => this.#report(), 1000);
+    this.#inFlight++;
+    this.#updateTicker();
     try {
       const answer = await request;
       this.#isWarm = true;
       return answer;
     } finally {
-      if (--this.#inFlight === 0) clearInterval(this.#ticker);
+      this.#inFlight--;
+      this.#updateTicker();
     }
+  }
+
+  /** Shows an outage in the progress, until the returned function is called. */
+  showOutage(outage: Outage): () => void {
+    this.#outages.add(outage);
+    this.#updateTicker();
+    this.#report();
+    return () => {
+      this.#outages.delete(outage);
+      this.#updateTicker();
+    };
   }
 
   /** Ends the progress line, and returns the result. */
   close(stoppedBy: StopCause | null, outputUri: string): PredictManyResult {
     this.#line?.finish(this.#progress());
     const { spentMils, unconfirmedMils, inFlightMils } = this.#budget;
+    const budget = this.#budget.report();
     const failures = [...this.#failures];
     const total = this.#ok + this.#reused + failures.length;
     const left = this.total === null ? null : Math.max(0, this.total - total);
@@ -106,10 +123,22 @@ export class Tally {
       costUsd: toUsd(spentMils),
       // Any request that is still in flight has been aborted, so its outcome is unknown.
       unconfirmedUsd: toUsd(unconfirmedMils + inFlightMils),
+      ...budget && { budget },
       outputUri,
       failures,
       warnings: [...this.#warnings],
     };
+  }
+
+  /** Reports the progress every second for as long as the run waits for anything. */
+  #updateTicker(): void {
+    const isWatched = this.#line || this.#options.onProgress;
+    if (isWatched && this.#inFlight + this.#outages.size > 0) {
+      this.#ticker ??= setInterval(() => this.#report(), 1000);
+    } else {
+      clearInterval(this.#ticker);
+      this.#ticker = undefined;
+    }
   }
 
   #progress(): Progress {
@@ -123,6 +152,7 @@ export class Tally {
       (this.#options.limit ?? Infinity) - ok,
     );
     const pausedMs = this.#transport.pauseMs;
+    const [outage] = this.#outages;
     return {
       ok,
       reused,
@@ -136,8 +166,9 @@ export class Tally {
       remainingMs: ok > 0 && rowsPerSecond > 0 && left < Infinity
         ? Math.max(0, left) * 1000 / rowsPerSecond
         : null,
-      coldStart: !this.#isWarm && pausedMs === 0 && workingMs >= COLD_AFTER_MS,
+      coldStart: !this.#isWarm && pausedMs === 0 && !outage && workingMs >= COLD_AFTER_MS,
       pausedMs,
+      outage: outage ? { ...outage } : null,
     };
   }
 

@@ -3,19 +3,23 @@ import { LIMITS } from "../base/limits.ts";
 import { debug } from "../base/log.ts";
 import { redact } from "../base/text.ts";
 import { exchange, ExchangeError, type Reply, toHttpUrl } from "./exchange.ts";
+import { isReplyLost, isServerAway, isUncharged, outcomeOf } from "./failure.ts";
 import { toFormData } from "./form.ts";
 import { refusalError, requestIdOf } from "./refusal.ts";
-import type { ApiRequest, Outcome } from "./request.ts";
-import { backoffMs, freeAttempts, retry, retryAfterMs, type RetryPolicy } from "./retry.ts";
+import type { ApiRequest, Outcome, Settle } from "./request.ts";
+import {
+  backoffMs,
+  freeAttempts,
+  retry,
+  retryAfterMs,
+  type RetryPolicy,
+  type Wait,
+} from "./retry.ts";
 import type { Transport } from "./transport.ts";
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 // With these statuses, the server turned the request away before doing any work.
 const BUSY = [429, 503];
-// With these, a proxy lost track of a request that the engine may have run. 52x are Cloudflare's.
-const REPLY_LOST = [502, 504, 520, 524];
-// With these, the engine itself refused the request, or failed and refunded it.
-const NOT_CHARGED = [400, 402, 422, 500];
 // A 409 is retried for at least as long as an engine may need from a cold start.
 const COLD_RUN_MS = 120_000;
 
@@ -38,7 +42,7 @@ export class Call {
   #isFetchingResult = false;
   #mayHavePaid = false;
   /** Reports the outcome of the current attempt to the meter. */
-  #settle: ((outcome: Outcome) => void) | undefined;
+  #settle: Settle | undefined;
 
   constructor(transport: Transport, request: ApiRequest) {
     const { target, form, json, timeoutMs } = request;
@@ -60,7 +64,7 @@ export class Call {
       return reply;
     } catch (thrown) {
       const error = thrown instanceof ExchangeError ? this.#explain(thrown) : thrown;
-      this.#account("unknown");
+      this.#account("unknown", error instanceof DreamError ? error : undefined);
       if (error instanceof DreamError) error.attempts = this.#attempts;
       throw error;
     }
@@ -76,8 +80,8 @@ export class Call {
     return canCollect ? undefined : meter?.buyingSignal;
   }
 
-  #account(outcome: Outcome): void {
-    this.#settle?.(outcome);
+  #account(outcome: Outcome, error?: DreamError): void {
+    this.#settle?.(outcome, error);
     this.#settle = undefined;
     if (outcome === "unknown") this.#mayHavePaid = true;
   }
@@ -150,14 +154,18 @@ export class Call {
   /** Counts a failed attempt, accounts for its money, and passes its error on. */
   readonly #noteFailure = (failure: unknown): never => {
     if (!(failure instanceof ExchangeError)) throw failure;
-    if (this.#isStillRunning(failure)) {
-      // The result's URL would only repeat the 409, so the next attempt is the POST again.
+    const isStillRunning = this.#isStillRunning(failure);
+    if (!isStillRunning) this.#failures++;
+    // After a 409 or the host's own 500, the result's URL would only repeat that answer. The key
+    // makes it safe to send the POST again.
+    const isPreempted = failure.status === 500 && isReplyLost(failure);
+    if (isStillRunning || (isPreempted && this.#request.idempotencyKey)) {
       this.#isFetchingResult = false;
       this.#url = this.#firstUrl;
-    } else this.#failures++;
+    }
     // After a 303, only the engine's own answer shows that nothing was charged.
-    if (this.#isFetchingResult && !NOT_CHARGED.includes(failure.status)) throw failure;
-    this.#account(isReplyLost(failure) || failure.status === 408 ? "unknown" : "refused");
+    if (this.#isFetchingResult && !isUncharged(failure)) throw failure;
+    this.#account(outcomeOf(failure), this.#explain(failure));
     throw failure;
   };
 
@@ -174,10 +182,21 @@ export class Call {
     if ((failure.status === 429 || isOverloaded) && !this.#isSignedUrl) {
       this.#transport.pause(delayMs);
     }
-    if (!isStillRunning && !this.#mayRetry(failure)) return undefined;
+    if (!isStillRunning && !this.#mayRetry(failure)) return this.#waitOutOutage(failure);
     debug(`${action}: waiting ${Math.round(delayMs)} ms before attempt ${attempt + 1}`);
     return { delayMs, signal: this.#buyingSignal ?? (askedMs ? waitSignal : undefined) };
   };
+
+  /** Lets a run wait for an engine that is away. The request then gets all its attempts again. */
+  async #waitOutOutage(failure: ExchangeError): Promise<Wait | undefined> {
+    const { meter } = this.#request;
+    const error = this.#explain(failure);
+    // Asking for a result again costs nothing, even if the last reply was lost.
+    const outcome = this.#isFetchingResult ? "refused" : outcomeOf(failure);
+    if (!error.isTransient || !await meter?.waitOut(error, outcome, this.#buyingSignal)) return;
+    this.#failures = 0;
+    return { delayMs: 0 };
+  }
 
   #isStillRunning({ status }: ExchangeError): boolean {
     if (status !== 409 || this.#request.idempotencyKey === undefined) return false;
@@ -186,16 +205,24 @@ export class Call {
   }
 
   #mayRetry(failure: ExchangeError): boolean {
-    const { atMostOnce, isPaidFor } = this.#request;
+    const { atMostOnce, isPaidFor, isProbe } = this.#request;
     const settings = this.#transport.config.retry;
     const isFree = this.#isFetchingResult || isPaidFor;
     if (this.#failures >= (isFree ? freeAttempts(settings) : settings.maxAttempts)) return false;
-    if (failure.isFinal) return false;
+    if (failure.isFinal || isProbe) return false;
     if (isReplyLost(failure)) return this.#isFetchingResult || !atMostOnce;
     return BUSY.includes(failure.status) || (this.#isSignedUrl && failure.status >= 500);
   }
 
-  #explain({ reply, message, status: statusCode }: ExchangeError): DreamError {
+  #explain(failure: ExchangeError): DreamError {
+    const { reply, status } = failure;
+    const askedMs = (reply && retryAfterMs(reply.headers)) ?? 0;
+    const isAway = isServerAway(failure) || (this.#isSignedUrl && status >= 500);
+    const isTransient = isAway && askedMs <= this.#transport.config.retry.maxRetryAfterMs;
+    return Object.assign(this.#toError(failure), { isTransient });
+  }
+
+  #toError({ reply, message, status: statusCode }: ExchangeError): DreamError {
     const { action, idempotencyKey } = this.#request;
     const { apiKey } = this.#transport.config;
     const { origin, href, pathname } = this.#url;
@@ -213,8 +240,4 @@ export class Call {
     }
     return refusalError(action, reply, apiKey);
   }
-}
-
-function isReplyLost({ reply, status }: ExchangeError): boolean {
-  return !reply || REPLY_LOST.includes(status);
 }

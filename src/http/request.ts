@@ -1,15 +1,25 @@
+import type { DreamError } from "../base/errors.ts";
 import type { Reply } from "./exchange.ts";
 import type { Form } from "./form.ts";
 
 /** Whether one attempt was charged (`accepted`), was not (`refused`), or may have been. */
 export type Outcome = "accepted" | "refused" | "unknown";
 
-/** Keeps count of the money for each attempt of a paid request. */
+/** Records the outcome of an attempt, with its error if it was sent and failed. */
+export type Settle = (outcome: Outcome, error?: DreamError) => void;
+
+/** Decides when a paid request may be sent, and keeps count of the money for each attempt. */
 export interface Meter {
   /** Stops a request that is waiting, as long as it cannot have been charged yet. */
   readonly buyingSignal: AbortSignal;
-  /** Reserves the price before an attempt. Resolves to a function that records the outcome. */
-  reserve(buyingSignal?: AbortSignal): Promise<(outcome: Outcome) => void>;
+  /** Waits until an attempt may be sent, and reserves its price. */
+  reserve(buyingSignal?: AbortSignal): Promise<Settle>;
+  /**
+   * Called when the last attempt has failed with a transient error, and with that attempt's
+   * outcome. It waits for the engine, and resolves to whether the request should start its attempts
+   * afresh.
+   */
+  waitOut(error: DreamError, outcome: Outcome, buyingSignal?: AbortSignal): Promise<boolean>;
 }
 
 /** Options that every call takes. */
@@ -34,6 +44,8 @@ export interface ApiRequest extends CallOptions {
   /** Checks that a 2xx reply is complete. One that is cut short is treated as a lost reply. */
   readonly isWhole?: (reply: Reply) => boolean;
   readonly meter?: Meter;
+  /** The request only tests whether the server answers, so it is sent once. */
+  readonly isProbe?: boolean;
   /** Prevents a retry if an earlier attempt may have taken effect. */
   readonly atMostOnce?: boolean;
   /**

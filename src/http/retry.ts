@@ -27,7 +27,10 @@ export interface Wait {
 }
 
 /** Returns the wait after a failed attempt, or `undefined` to give up. Attempts count from 1. */
-export type RetryPolicy = (error: unknown, attempt: number) => Wait | undefined;
+export type RetryPolicy = (
+  error: unknown,
+  attempt: number,
+) => Wait | undefined | Promise<Wait | undefined>;
 
 /** Runs a task until it succeeds, the policy gives up or the signal aborts. */
 export async function retry<T>(
@@ -41,7 +44,7 @@ export async function retry<T>(
       return await task();
     } catch (error) {
       signal?.throwIfAborted();
-      const wait = policy(error, attempt);
+      const wait = await policy(error, attempt);
       if (!wait) throw error;
       await sleep(wait.delayMs, signal, wait.signal);
     }

@@ -38,7 +38,7 @@ export function rowError(rowId: string, thrown: unknown): DreamError {
   const Class = LOCAL_ERRORS.find((each) => error instanceof each);
   if (!Class) return error;
   // The error is copied, because a source may give the same one to many rows.
-  const { message, statusCode, requestId, cause, attempts } = error;
-  const copy = new Class(aboutRow(rowId, message), { statusCode, requestId, cause });
+  const { message, statusCode, requestId, cause, attempts, isTransient } = error;
+  const copy = new Class(aboutRow(rowId, message), { statusCode, requestId, cause, isTransient });
   return Object.assign(copy, { attempts });
 }

@@ -1,6 +1,7 @@
 import { is, type Rule } from "../base/arguments.ts";
 import type { FailedRow } from "../base/run_result.ts";
 import type { Shard } from "./shard.ts";
+import type { Receipts, Spending } from "./spending.ts";
 
 /** One finished rollout. */
 export interface RolloutRecord {
@@ -51,6 +52,12 @@ export interface OpenOptions {
   readonly waitSignal?: AbortSignal;
   /** The caller will buy the rows that the destination lacks, and not only write to it. */
   readonly buying?: boolean;
+  /** The caller has a budget. A sink that cannot hold one safely should throw, and say why. */
+  readonly hasBudget?: boolean;
+  /**
+   * The caller buys from the emulator, whose receipts and spending are kept apart from real ones.
+   */
+  readonly emulated?: boolean;
   /** The part of the job that this run does. */
   readonly shard?: Shard;
   /** Called with each warning for the user. */
@@ -65,7 +72,16 @@ export interface SinkWriter {
   readonly concurrency: number;
   /** Aborts if another run has the right to buy for this destination. The run then stops. */
   readonly leaseLost?: AbortSignal;
-  /** Resolves once the row would survive a crash. A `ConflictError` fails only that row. */
+  /** The rollouts that are paid for and not saved yet. Without it, a run keeps no receipts. */
+  readonly receipts?: Receipts;
+  /** The record of all that is spent for the destination. Without it, a run can have no budget. */
+  readonly spending?: Spending;
+  /** Resolves once the writer can take more records. A run awaits it before each purchase. */
+  ready?(): Promise<void>;
+  /**
+   * Resolves once the row would survive a crash. A `ConflictError` fails only that row. After an
+   * error that `isTransient`, a run calls this method again, as it does the writer's others.
+   */
   save(record: RolloutRecord): Promise<void>;
   /** Notes a row that failed. */
   fail?(failure: FailedRow): Promise<void>;
@@ -103,7 +119,8 @@ export const NOTHING_SAVED: SavedRows = { get: () => undefined };
 
 /** Copies a writer into a plain object, whose methods can be replaced or called detached. */
 export function bindWriter(writer: SinkWriter): SinkWriter {
-  const { saved, concurrency, leaseLost } = writer;
+  const { saved, concurrency, leaseLost, receipts, spending } = writer;
   const [save, close] = [writer.save.bind(writer), writer.close.bind(writer)];
-  return { saved, concurrency, leaseLost, save, close, fail: writer.fail?.bind(writer) };
+  const [ready, fail] = [writer.ready?.bind(writer), writer.fail?.bind(writer)];
+  return { saved, concurrency, leaseLost, receipts, spending, ready, save, fail, close };
 }

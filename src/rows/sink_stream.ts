@@ -55,6 +55,7 @@ export function writerToStream(
         );
       }
       await writer.save(record);
+      await writer.ready?.();
     } catch (error) {
       if (error instanceof ConflictError) conflicts.push(error);
       else failure ??= toStorageError("save a video", error);

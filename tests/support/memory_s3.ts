@@ -11,6 +11,7 @@ export function startMemoryS3(
 ) {
   const objects = new Map();
   let writes = 0;
+  let refusal;
   const put = (key, body) => objects.set(key, { body, etag: `"${++writes}"` }).get(key);
   for (let i = 0; i < pairs; i++) {
     for (const kind of ["npy", "png"]) put(`in/${10_000 + i}.${kind}`, new Uint8Array(2));
@@ -46,6 +47,14 @@ export function startMemoryS3(
     const key = decodeURIComponent(url.pathname).slice("/robots/".length);
     const body = new Uint8Array(await request.arrayBuffer());
     if (latencyMs > 0) await sleep(latencyMs);
+    // A test posts `{ prefix, status, code }` here to start an outage, and `null` to end it.
+    if (url.pathname === "/refuse") {
+      refusal = JSON.parse(new TextDecoder().decode(body));
+      return new Response();
+    }
+    if (refusal && (url.searchParams.get("prefix") ?? key).startsWith(refusal.prefix)) {
+      return refuse(refusal.status, refusal.code);
+    }
     if (
       isOld && [...request.headers.keys()].some((name) => /^x-amz-(sdk-)?checksum-|^if-/.test(name))
     ) {

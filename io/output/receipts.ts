@@ -1,0 +1,92 @@
+import * as z from "zod/mini";
+import { encodeText, parseJson, sha256 } from "../../src/base/bytes.ts";
+import { mapPooled } from "../../src/base/sync.ts";
+import type { OpenOptions, SavedRows } from "../../src/rows/sink.ts";
+import type { Receipt, Receipts } from "../../src/rows/spending.ts";
+import { listAll, type Store } from "../store/store.ts";
+import type { Destination } from "./destination.ts";
+import { READS_AT_ONCE } from "./journal.ts";
+import { moneyFolder } from "./layout.ts";
+
+const receiptSchema = z.object({
+  rowId: z.string(),
+  digest: z.string(),
+  generation: z.number(),
+  rolloutId: z.string(),
+  requestId: z.string(),
+  costUsd: z.number(),
+});
+
+/** A receipt with the key of its file. */
+interface StoredReceipt extends Receipt {
+  readonly key: string;
+}
+
+/**
+ * The receipts of a destination, one file each. A receipt is removed when its video is saved, so
+ * there are only ever a few, and a run reads them all when it starts.
+ */
+export class StoredReceipts implements Receipts {
+  readonly #store: Store;
+  readonly #folder: string;
+  readonly #byRow = new Map<string, StoredReceipt[]>();
+
+  /** Reads the receipts. A file that is damaged is ignored. */
+  static async read(
+    { store, layout }: Destination,
+    { emulated, signal }: Pick<OpenOptions, "emulated" | "signal">,
+  ): Promise<StoredReceipts> {
+    const receipts = new StoredReceipts(store, `${moneyFolder(layout, emulated)}/receipts`);
+    const files = await listAll(store, receipts.#folder, { signal });
+    await mapPooled(files, READS_AT_ONCE, async ({ key }) => {
+      const found = await store.get(key, { signal });
+      const { data } = z.safeParse(receiptSchema, found && parseJson(found.bytes));
+      if (data) receipts.#remember({ ...data, key });
+    });
+    return receipts;
+  }
+
+  private constructor(store: Store, folder: string) {
+    this.#store = store;
+    this.#folder = folder;
+  }
+
+  /** Every receipt. */
+  get all(): Receipt[] {
+    return [...this.#byRow.values()].flat();
+  }
+
+  of(rowId: string): readonly StoredReceipt[] {
+    return this.#byRow.get(rowId) ?? [];
+  }
+
+  async add(receipt: Receipt): Promise<void> {
+    const name = await sha256(JSON.stringify([receipt.rowId, receipt.digest]));
+    const key = `${this.#folder}/${name.slice(0, 32)}.json`;
+    await this.#store.put(key, encodeText(JSON.stringify(receipt)));
+    this.#remember({ ...receipt, key });
+  }
+
+  /** Removes the receipt for a video that is saved, if there is one. It never rejects. */
+  async remove(rowId: string, digest: string | undefined): Promise<void> {
+    const receipt = this.of(rowId).find((each) => each.digest === digest);
+    if (!receipt) return;
+    const others = this.of(rowId).filter((each) => each !== receipt);
+    if (others.length > 0) this.#byRow.set(rowId, others);
+    else this.#byRow.delete(rowId);
+    // A receipt that stays does no harm, and the next run removes it.
+    await this.#store.delete([receipt.key]).catch(() => {});
+  }
+
+  /** Removes the receipts of saved videos, which a run that was killed at that moment leaves. */
+  async removeSaved(saved: SavedRows): Promise<void> {
+    await mapPooled([...this.#byRow.keys()], READS_AT_ONCE, async (rowId) => {
+      await this.remove(rowId, (await saved.get(rowId))?.digest);
+    });
+  }
+
+  #remember(receipt: StoredReceipt): void {
+    const others = this.of(receipt.rowId).filter(({ key }) => key !== receipt.key);
+    this.#byRow.set(receipt.rowId, [...others, receipt]);
+  }
+}

@@ -1,0 +1,138 @@
+import { probeEngine } from "../api/probe.ts";
+import { abortable, sleep } from "../base/abort.ts";
+import type { DreamError } from "../base/errors.ts";
+import { Condition } from "../base/sync.ts";
+import type { Outcome, Settle } from "../http/request.ts";
+import { retry } from "../http/retry.ts";
+import type { OutageWait } from "./outages.ts";
+import type { RunContext } from "./run_context.ts";
+
+// Each pause between two trials is about this many times as long as the one before.
+const TRIAL_PAUSE_GROWTH = 4;
+
+/**
+ * Holds back paid attempts while the engine is away, because each one that gets no reply may be
+ * charged. After a few lost replies in a row, the gate sends free probes until the engine answers,
+ * and then lets through one attempt at a time, which is called a trial. An engine can answer probes
+ * and still lose every rollout, so the trials are few, and are spread over the whole wait.
+ */
+export class EngineGate {
+  readonly #run: RunContext;
+  /** After this many lost replies in a row, every attempt is a trial. */
+  readonly #trialsFrom: number;
+  readonly #mostLost: number;
+  readonly #settlements = new Condition();
+  readonly #closing = new AbortController();
+  #unsettled = 0;
+  /** The errors of the attempts that have lost their replies since the engine last answered one. */
+  #losses: DreamError[] = [];
+  #nextTrialAt = 0;
+  #wait: OutageWait | undefined;
+  #probing: Promise<boolean> | undefined;
+
+  constructor(run: RunContext) {
+    // With one slot, one bad row would look like an outage, so there is room for two rows'
+    // attempts.
+    const slots = Math.max(2, run.concurrency);
+    this.#run = run;
+    this.#trialsFrom = slots + 1;
+    this.#mostLost = 3 * slots;
+  }
+
+  /** Waits until an attempt may be sent. Resolves to the function that records its outcome. */
+  async admit(signal?: AbortSignal): Promise<Settle> {
+    while (this.#needsTrial && this.#unsettled > 0) {
+      await abortable(this.#settlements.changed(), signal);
+    }
+    this.#unsettled++;
+    const settle: Settle = (outcome, error) => this.#settle(outcome, error);
+    try {
+      if (this.#needsTrial) await this.#waitForTrial(signal);
+      return settle;
+    } catch (error) {
+      settle("refused");
+      throw error;
+    }
+  }
+
+  /**
+   * Waits for the engine after a request's last attempt. Resolves to whether the engine was away.
+   */
+  async waitOut(error: DreamError, outcome: Outcome, signal?: AbortSignal): Promise<boolean> {
+    // A lost reply may be the fault of its row, but a refusal such as a 503 says that it is not.
+    if (outcome === "unknown") return await this.#probeUntilAnswered(signal);
+    const pause = this.#waitAfter(error).nextPause(error);
+    if (!pause) throw error;
+    await sleep(pause.delayMs, pause.signal, signal);
+    await this.#probeUntilAnswered(signal);
+    return true;
+  }
+
+  /** Ends the probes and the wait. Call it when the run has no more rows. */
+  close(): void {
+    this.#closing.abort();
+    this.#wait?.end();
+  }
+
+  get #needsTrial(): boolean {
+    return this.#losses.length >= this.#trialsFrom;
+  }
+
+  #waitAfter(error: unknown): OutageWait {
+    return this.#wait ??= this.#run.outages.startWait("engine", error);
+  }
+
+  async #waitForTrial(signal: AbortSignal | undefined): Promise<void> {
+    const { control, outages } = this.#run;
+    if (this.#losses.length >= this.#mostLost) {
+      outages.giveUp("engine");
+      throw this.#losses.at(-1);
+    }
+    const pauseMs = this.#nextTrialAt - Date.now();
+    if (pauseMs > 0) await sleep(pauseMs, control.longWaitSignal, signal);
+    await this.#probeUntilAnswered(signal);
+  }
+
+  /** Resolves to whether any probe failed. The rows that wait share one series of probes. */
+  #probeUntilAnswered(signal: AbortSignal | undefined): Promise<boolean> {
+    this.#probing ??= this.#probeRepeatedly().finally(() => this.#probing = undefined);
+    return abortable(this.#probing, this.#run.control.longWaitSignal, signal);
+  }
+
+  async #probeRepeatedly(): Promise<boolean> {
+    const { transport } = this.#run;
+    const { signal } = this.#closing;
+    let wasAway = false;
+    async function probe(): Promise<void> {
+      const error = await probeEngine(transport, signal);
+      wasAway ||= error !== undefined;
+      if (error) throw error;
+    }
+    await retry(probe, (error) => this.#waitAfter(error).nextPause(error), signal);
+    return wasAway;
+  }
+
+  #settle(outcome: Outcome, error?: DreamError): void {
+    this.#unsettled--;
+    this.#settlements.notify();
+    if (outcome === "unknown" && error) this.#noteLoss(error);
+    else if (outcome === "accepted" || error?.isTransient === false) this.#noteAnswer();
+  }
+
+  #noteLoss(error: DreamError): void {
+    const wasTrial = this.#needsTrial && this.#unsettled === 0;
+    this.#losses.push(error);
+    if (!wasTrial) return;
+    const laterTrials = this.#mostLost - this.#losses.length - 1;
+    const leftMs = this.#waitAfter(error).leftMs();
+    this.#nextTrialAt = Date.now() + leftMs / TRIAL_PAUSE_GROWTH ** laterTrials;
+  }
+
+  #noteAnswer(): void {
+    this.#losses = [];
+    this.#nextTrialAt = 0;
+    this.#run.outages.noteSuccess("engine");
+    this.#wait?.end();
+    this.#wait = undefined;
+  }
+}
