@@ -17,7 +17,7 @@
  *     sink: rolloutsToR2(env.BUCKET, { prefix: "rollouts" }),
  *     queue: env.ROWS,
  *     deadLetters: env.DEAD,
- *     maxCostUsd: 250,
+ *     budgetUsd: 250,
  *   });
  *
  * export default {
@@ -30,9 +30,10 @@
  */
 import { checkArgument, checkOptions, is } from "../src/base/arguments.ts";
 import type { MessageBatchLike, MessageLike, QueueLike } from "./queue/bindings.ts";
-import { Consumer, type ConsumeResult } from "./queue/consume.ts";
+import { Consumer } from "./queue/consume.ts";
 import { enqueue, type EnqueueOptions } from "./queue/enqueue.ts";
 import { type QueueJobOptions, resolveJob } from "./queue/job.ts";
+import type { ConsumeResult } from "./queue/message_batch.ts";
 import { type JobProgress, readProgress } from "./queue/progress.ts";
 
 export type {
@@ -48,7 +49,7 @@ export type {
 /** A job that is spread over a cron trigger and the consumers of a queue. */
 export interface QueueJob {
   /**
-   * Updates the table, then reserves money for more rows and queues them. Call it from the
+   * Updates the table, then queues more rows, as far as the caps allow. Call it from the
    * `scheduled` handler. A call that overlaps another does nothing.
    */
   enqueue(options?: EnqueueOptions): Promise<JobProgress>;
@@ -74,7 +75,7 @@ export function queueJob(options: QueueJobOptions): QueueJob {
         expected: "the first argument of a queue handler",
         accepts: (value) => Array.isArray(Object(value).messages),
       });
-      return await new Consumer(job).consume(batch.messages);
+      return await new Consumer(job, batch.messages).consume();
     },
     progress: () => readProgress(job),
   };

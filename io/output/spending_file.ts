@@ -14,6 +14,7 @@ import { readContents } from "./contents.ts";
 import type { Destination } from "./destination.ts";
 import { moneyFolder } from "./layout.ts";
 import { StoredReceipts } from "./receipts.ts";
+import type { VideoRow } from "./video_row.ts";
 
 const totalsSchema = z.object({
   /** What the runs that have ended spent, or may have spent. */
@@ -146,10 +147,17 @@ async function readChargesMils(destination: Destination, emulated: boolean): Pro
   const receipts = await StoredReceipts.read(destination, { emulated });
   const columns = ["estimated_charge_usd", "emulated"];
   const { rows, lost } = await readContents(destination, { columns });
-  const ownRows = [...rows.values(), ...lost].filter((row) => Boolean(row.emulated) === emulated);
-  const charges = [
-    ...receipts.all.map(({ costUsd }) => costUsd),
-    ...ownRows.map((row) => Number(row.estimated_charge_usd) || 0),
-  ];
-  return charges.reduce((sum, usd) => sum + priceInMils(usd), 0);
+  const receiptsMils = receipts.all.reduce((sum, { costUsd }) => sum + priceInMils(costUsd), 0);
+  return receiptsMils + chargesMilsOf([...rows.values(), ...lost], emulated);
+}
+
+/** Adds up what some rows cost, counting either the emulator's rows or the real ones. */
+export function chargesMilsOf(rows: Iterable<VideoRow>, emulated: boolean): number {
+  let mils = 0;
+  for (const row of rows) {
+    if (Boolean(row.emulated) === emulated) {
+      mils += priceInMils(Number(row.estimated_charge_usd) || 0);
+    }
+  }
+  return mils;
 }

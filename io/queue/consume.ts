@@ -8,46 +8,29 @@ import {
   ValidationError,
 } from "../../src/base/errors.ts";
 import { warn } from "../../src/base/log.ts";
-import { billedFrames } from "../../src/base/money.ts";
+import { billedFrames, toUsd } from "../../src/base/money.ts";
 import type { FailedRow } from "../../src/base/run_result.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { count, messageOf } from "../../src/base/text.ts";
+import { describeEngine } from "../../src/bulk/engine.ts";
+import { Client } from "../../src/client.ts";
 import { readNpyHeader } from "../../src/media/npy_header.ts";
 import { NOTHING_SAVED, type RolloutRecord, type SinkWriter } from "../../src/rows/sink.ts";
 import { createSink } from "../../src/rows/sink_stream.ts";
 import type { ListedRow, SourceRow } from "../../src/rows/source.ts";
 import { createSource } from "../../src/rows/source_stream.ts";
+import { StoredReceipts } from "../output/receipts.ts";
 import { saveRow } from "../output/save_row.ts";
 import { FileRow } from "../sources/files/file_row.ts";
-import { type MessageLike, READS_AT_ONCE, sendAll } from "./bindings.ts";
+import { type MessageLike, READS_AT_ONCE } from "./bindings.ts";
 import { deadLetter, type Job } from "./job.ts";
-import { parseRowMessage, type RowMessage } from "./row_message.ts";
-
-/** The number of messages in one batch that had each outcome. */
-export interface ConsumeResult {
-  /** Messages whose rows were bought and saved, or were saved already. */
-  readonly saved: number;
-  /** Messages that met a temporary error. They are delivered again after a delay. */
-  readonly retried: number;
-  /**
-   * Messages that were not tried, or that met an error about the account. They are delivered again
-   * later, without using up a retry.
-   */
-  readonly postponed: number;
-  /** Messages whose rows have failed permanently. */
-  readonly failed: number;
-}
-
-/** A row, and every message of the batch that asks for it. */
-interface RowRequest {
-  readonly body: RowMessage;
-  readonly messages: MessageLike[];
-}
+import { openJobSpending, readLimitMils } from "./job_money.ts";
+import { type ConsumeResult, MessageBatch } from "./message_batch.ts";
+import { readPostponement, writePostponement } from "./postponement.ts";
+import type { RowMessage } from "./row_message.ts";
 
 // A consumer has 15 minutes, of which a row in flight may need five.
 const BUYING_MS = 9 * 60_000;
-const MAX_DELAY_S = 12 * 60 * 60;
-const POSTPONE_FACTOR = 10;
 // An engine error may be caused by the engine or by the row. After this many deliveries, the row is
 // assumed to be the cause.
 const ENGINE_ERROR_DELIVERIES = 3;
@@ -55,36 +38,45 @@ const ENGINE_ERROR_DELIVERIES = 3;
 /** Handles one batch of messages. A message is acknowledged only after its outcome is stored. */
 export class Consumer {
   readonly #job: Job;
-  readonly #requests = new Map<string, RowRequest>();
-  readonly #result = { saved: 0, retried: 0, postponed: 0, failed: 0 };
+  readonly #batch: MessageBatch;
+  #receipts: StoredReceipts | undefined;
 
-  constructor(job: Job) {
+  constructor(job: Job, messages: readonly MessageLike[]) {
     this.#job = job;
+    this.#batch = new MessageBatch(messages, job.retryDelayMs);
   }
 
   /** Buys and saves the rows that are not saved yet, and acknowledges or retries every message. */
-  async consume(messages: readonly MessageLike[]): Promise<ConsumeResult> {
-    for (const message of messages) this.#addRequest(message);
-    await mapPooled(this.#pending, READS_AT_ONCE, async (body) => {
-      if (await this.#isSaved(body)) this.#finish(body.rowId, "saved");
+  async consume(): Promise<ConsumeResult> {
+    const { queue, onWarning = warn } = this.#job;
+    const batch = this.#batch;
+    await mapPooled(batch.pending, READS_AT_ONCE, async (body) => {
+      if (await this.#isSaved(body)) batch.finish(body.rowId, "saved");
     });
-    if (this.#requests.size > 0) await this.#buyPending();
-    await this.#postponePending();
-    return this.#result;
+    const rowIds = batch.pending.map(({ rowId }) => rowId);
+    try {
+      if (rowIds.length > 0) await this.#buyPending();
+    } catch (error) {
+      onWarning(`${messageOf(error)}. Postponing ${count(batch.pending.length, "row")}`);
+      await this.#notePostponement(messageOf(error), rowIds.filter(this.#isPaidFor));
+    }
+    await batch.postponePending(queue);
+    return batch.result;
   }
 
-  /** The rows whose messages have no outcome yet. */
-  get #pending(): RowMessage[] {
-    return [...this.#requests.values()].map(({ body }) => body);
-  }
+  readonly #isPaidFor = (rowId: string): boolean => (this.#receipts?.of(rowId).length ?? 0) > 0;
 
   /** Runs `predictMany` with a sink that gives each row's messages their outcome. */
   async #buyPending(): Promise<void> {
-    const { client, settings, concurrency, onWarning = warn } = this.#job;
-    const rows = this.#pending.map((body) => this.#rowOf(body));
+    const { client, destination, settings, concurrency, onWarning } = this.#job;
+    const { emulated } = await describeEngine(Client.transportOf(client), settings);
+    const receipts = this.#receipts = await StoredReceipts.read(destination, { emulated });
+    const rows = (await this.#chooseRows()).map((body) => this.#rowOf(body));
     const writer: SinkWriter = {
       saved: NOTHING_SAVED,
       concurrency: 2,
+      receipts,
+      spending: await openJobSpending(this.#job, emulated),
       save: (record) => this.#save(record),
       fail: (failure) => this.#fail(failure),
       close: () => Promise.resolve(),
@@ -94,26 +86,27 @@ export class Consumer {
       saved: () => Promise.resolve(NOTHING_SAVED),
       open: () => Promise.resolve(writer),
     });
+    const budgetUsd = toUsd(await readLimitMils(this.#job));
     const stop = new AbortController();
     const cancelTimer = startTimer(BUYING_MS, () => stop.abort());
-    const options = { concurrency, onWarning, stopSignal: stop.signal, progress: false };
+    // During an outage the messages go back to the queue, which waits at no cost.
+    const options = { budgetUsd, outageWaitMs: 0, stopSignal: stop.signal, progress: false };
     const source = createSource(() => Promise.resolve(rows));
-    await client.predictMany(source, sink, { ...settings, ...options }).catch((error) => {
-      onWarning(`${messageOf(error)}. Postponing ${count(this.#requests.size, "row")}`);
-    }).finally(cancelTimer);
+    await client.predictMany(source, sink, { ...settings, ...options, concurrency, onWarning })
+      .finally(cancelTimer);
   }
 
-  #addRequest(message: MessageLike): void {
-    const body = parseRowMessage(message.body);
-    if (!body) {
-      // A later release may understand this message. If none does, it runs out of retries.
-      message.retry({ delaySeconds: this.#delaySeconds(message.attempts) });
-      this.#result.retried++;
-      return;
-    }
-    const request = this.#requests.get(body.rowId) ?? { body, messages: [] };
-    request.messages.push(message);
-    this.#requests.set(body.rowId, request);
+  /** While the paid videos of an earlier batch cannot be saved, no other row is bought. */
+  async #chooseRows(): Promise<RowMessage[]> {
+    const note = await readPostponement(this.#job.destination);
+    const isHeld = note && Date.now() < note.until && note.paidRowIds.some(this.#isPaidFor);
+    return this.#batch.pending.filter(({ rowId }) => !isHeld || this.#isPaidFor(rowId));
+  }
+
+  #notePostponement(reason: string, paidRowIds: string[]): Promise<void> {
+    const at = Date.now();
+    const until = at + this.#batch.postponeSeconds * 1000;
+    return writePostponement(this.#job.destination, { at, until, reason, paidRowIds });
   }
 
   /** A video is written after its journal entry, so the row is saved if its video exists. */
@@ -130,7 +123,7 @@ export class Consumer {
       const row = await listed.read(signal);
       if (billedFrames(readNpyHeader(row.actionsBytes).shape.at(-2) ?? 0) <= frames) return row;
       throw new InputValidationError(
-        "Cannot run it: it has grown since its money was reserved. " +
+        "Cannot run it: it has grown since it was priced. " +
           "The next cron run queues it again",
       );
     }
@@ -144,53 +137,30 @@ export class Consumer {
   }
 
   async #save(record: RolloutRecord): Promise<void> {
-    const { body } = this.#requests.get(record.rowId) as RowRequest;
+    const { destination } = this.#job;
+    const place = (): RowMessage => this.#batch.bodyOf(record.rowId);
     try {
-      await saveRow(record, { destination: this.#job.destination, place: () => body });
+      await saveRow(record, { destination, receipts: this.#receipts, place });
     } catch (error) {
       // A conflict means that another delivery of this row saved a different video first. That
       // happens if the server cannot recognise a repeated request.
       if (!(error instanceof ConflictError)) throw error;
     }
-    this.#finish(record.rowId, "saved");
+    this.#batch.finish(record.rowId, "saved");
   }
 
   async #fail(failure: FailedRow): Promise<void> {
     const { rowId, error } = failure;
+    const batch = this.#batch;
     if (isAccountError(error)) return;
-    const { body, messages } = this.#requests.get(rowId) as RowRequest;
-    const deliveries = Math.max(...messages.map(({ attempts }) => attempts));
-    if (!isPermanent(error, deliveries)) return this.#finish(rowId, "retried", deliveries);
-    await deadLetter(this.#job, failure, body);
-    this.#finish(rowId, "failed");
-  }
-
-  /** Sends new copies of the remaining messages, because `retry()` would use up their retries. */
-  async #postponePending(): Promise<void> {
-    const bodies = this.#pending;
-    const delaySeconds = Math.min(MAX_DELAY_S, this.#delaySeconds(1) * POSTPONE_FACTOR);
-    await sendAll(this.#job.queue, bodies, delaySeconds);
-    for (const { rowId } of bodies) this.#finish(rowId, "postponed");
-  }
-
-  /** Retries or acknowledges a row's messages. The number of deliveries sets a retry's delay. */
-  #finish(rowId: string, outcome: keyof ConsumeResult, deliveries: number = 1): void {
-    for (const message of this.#requests.get(rowId)?.messages ?? []) {
-      if (outcome === "retried") message.retry({ delaySeconds: this.#delaySeconds(deliveries) });
-      else message.ack();
-      this.#result[outcome]++;
-    }
-    this.#requests.delete(rowId);
-  }
-
-  #delaySeconds(deliveries: number): number {
-    const { retryDelayMs = 30_000 } = this.#job;
-    const seconds = retryDelayMs / 1000 * 2 ** Math.min(deliveries - 1, 20);
-    return Math.min(MAX_DELAY_S, Math.ceil(seconds));
+    if (!isPermanent(error, batch.deliveriesOf(rowId))) return batch.finish(rowId, "retried");
+    await deadLetter(this.#job, failure, batch.bodyOf(rowId));
+    batch.finish(rowId, "failed");
   }
 }
 
 function isPermanent(error: DreamError, deliveries: number): boolean {
+  if (error.isTransient) return false;
   if (error instanceof InputValidationError) return true;
   if (error instanceof ValidationError) return error.statusCode !== 408 && error.statusCode !== 409;
   return (error instanceof EngineError || error.statusCode === 500) &&

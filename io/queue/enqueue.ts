@@ -1,6 +1,6 @@
 import { type DreamError, StorageError } from "../../src/base/errors.ts";
 import { warn } from "../../src/base/log.ts";
-import { capInMils, formatUsd, priceInMils, toUsd } from "../../src/base/money.ts";
+import { formatUsd, priceInMils, toUsd } from "../../src/base/money.ts";
 import { toArray } from "../../src/base/streams.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { count } from "../../src/base/text.ts";
@@ -15,19 +15,17 @@ import { prepareDestination } from "../output/destination.ts";
 import { Inventory } from "../output/inventory.ts";
 import { addEntry } from "../output/journal.ts";
 import { Lease } from "../output/lease.ts";
+import { StoredReceipts } from "../output/receipts.ts";
+import { chargesMilsOf } from "../output/spending_file.ts";
 import { updateTable } from "../output/update_table.ts";
 import type { FileRow } from "../sources/files/file_row.ts";
 import { READS_AT_ONCE, sendAll } from "./bindings.ts";
 import { deadLetter, type Job } from "./job.ts";
-import {
-  type JobProgress,
-  lastEventMs,
-  progressOf,
-  readProgress,
-  settleReservations,
-} from "./progress.ts";
-import { QueueState } from "./state.ts";
+import { limitMilsOf, openJobSpending } from "./job_money.ts";
+import { type Postponement, readPostponement } from "./postponement.ts";
+import { type JobProgress, lastEventMs, progressOf, readProgress } from "./progress.ts";
 import type { RowMessage } from "./row_message.ts";
+import { QueueState } from "./state.ts";
 
 /** Options for `job.enqueue`. */
 export interface EnqueueOptions {
@@ -55,17 +53,21 @@ interface CronRun {
   readonly contents: StoreContents;
   readonly inventory: Inventory;
   readonly state: QueueState;
+  readonly postponement: Postponement | undefined;
 }
 
 async function queueRows(job: Job, options: EnqueueOptions): Promise<JobProgress> {
-  const { destination, settings, maxCostUsd, onWarning = warn } = job;
+  const { destination, settings, maxCostUsd, budgetUsd, onWarning = warn } = job;
   // The table is updated first, so that it stays current even if the engine or the source is down.
   const contents = await updateTable(destination);
   const state = await QueueState.read(destination);
-  settleReservations(state, contents);
+  const postponement = await readPostponement(destination);
+  state.settle(contents);
 
-  const engine = await requireEngine(Client.transportOf(job.client), { ...settings, maxCostUsd });
+  const transport = Client.transportOf(job.client);
+  const engine = await requireEngine(transport, { ...settings, maxCostUsd, budgetUsd });
   const inventory = new Inventory(destination, contents);
+  await (await StoredReceipts.read(destination, engine)).removeSaved(inventory);
   inventory.onAdopt = async (row) => void await addEntry(destination, { row });
   const listing = await job.source.list({ model: engine.model, onWarning });
   const pages = await toArray(new Planner(engine, inventory, settings).planListing(listing));
@@ -74,14 +76,14 @@ async function queueRows(job: Job, options: EnqueueOptions): Promise<JobProgress
   for (const rowId of state.rows.keys()) if (!unsavedIds.has(rowId)) state.rows.delete(rowId);
   state.total = listing.length;
 
-  const run = { job, engine, contents, inventory, state };
+  const run = { job, engine, contents, inventory, state, postponement };
   const candidates = unsaved.filter(({ listed }) => needsReservation(run, listed, options));
   const isTableCurrent = await reserveRows(run, candidates);
-  // The money is reserved before anything is sent. If sending fails, the next cron run sends the
+  // The rows are noted before anything is sent. If sending fails, the next cron run sends the
   // rows without reserving more.
   await state.write();
   await sendDueRows(run, unsaved.map(({ listed }) => listed as FileRow));
-  return progressOf(state, contents, isTableCurrent);
+  return progressOf(state, contents, { isTableCurrent, postponement });
 }
 
 function needsReservation(run: CronRun, row: ListedRow, { retryFailed }: EnqueueOptions): boolean {
@@ -93,32 +95,46 @@ function needsReservation(run: CronRun, row: ListedRow, { retryFailed }: Enqueue
   return reservation.verdict === "matched" ? !contents.rows.has(row.rowId) : Boolean(retryFailed);
 }
 
+/** Brings the job's money up to date, and resolves to how much more its caps allow. */
+async function countMoney({ job, engine, contents, state }: CronRun): Promise<number> {
+  const savedMils = chargesMilsOf(contents.rows.values(), engine.emulated);
+  const earlierMils = state.earlierMils ??= Math.max(0, savedMils - state.spentMils);
+  const spending = await openJobSpending(job, engine.emulated);
+  const totalMils = (await spending?.totalMils() ?? savedMils) + state.queuedMils;
+  state.reservedMils = Math.max(0, totalMils - earlierMils);
+  return limitMilsOf(job, earlierMils) - totalMils;
+}
+
 /**
- * Prices as many rows as the backlog has room for, and reserves their money up to the cap. It
+ * Prices as many rows as the backlog has room for, and adds those that the caps allow. It
  * resolves to whether the table is still up to date, which it is not if a row may have been added
  * to the journal.
  */
 async function reserveRows(run: CronRun, candidates: readonly PlannedRow[]): Promise<boolean> {
   const { job, engine, contents, state } = run;
-  const { settings, backlog = 2000, maxCostUsd = Infinity, onWarning = warn } = job;
+  const { settings, backlog = 2000, onWarning = warn } = job;
   const rows = candidates.slice(0, Math.max(0, backlog - state.queued.length));
   const priceRow = (row: PlannedRow): Promise<number | DreamError | undefined> =>
     countBilledFrames(row, engine, settings).catch((error) => rowError(row.listed.rowId, error));
   const outcomes = await mapPooled(rows, READS_AT_ONCE, priceRow);
 
+  let leftMils = await countMoney(run);
   state.waiting = candidates.length;
+  state.capMessage = undefined;
   for (const [index, { listed }] of rows.entries()) {
     const outcome = outcomes[index];
     // The row stays waiting, because the store may answer in the next cron run.
     if (outcome instanceof StorageError) continue;
     const frames = typeof outcome === "number" ? outcome : 0;
     const mils = priceInMils(frames * engine.pricePerFrameUsd);
-    if (state.reservedMils + mils > capInMils(maxCostUsd)) {
-      const reserved = formatUsd(toUsd(state.reservedMils));
-      onWarning(
-        `The job has reserved ${reserved}, and another row would pass its cap. ` +
-          `${count(state.waiting, "row")} left to do: raise maxCostUsd to go on`,
-      );
+    if (mils > 0 && mils > leftMils) {
+      const caps = (["maxCostUsd", "budgetUsd"] as const).filter((name) => job[name] !== undefined);
+      state.capMessage =
+        `The job has reserved ${
+          formatUsd(toUsd(state.reservedMils))
+        }, and another row would pass its cap. ` +
+        `${count(state.waiting, "row")} left to do: raise ${caps.join(" or ")} to go on`;
+      onWarning(state.capMessage);
       break;
     }
     const verdict = frames > 0 ? undefined : outcome ? "failed" : "matched";
@@ -126,6 +142,7 @@ async function reserveRows(run: CronRun, candidates: readonly PlannedRow[]): Pro
     const after = lastEventMs(contents, listed.rowId);
     state.rows.set(listed.rowId, { stamp, mils, frames, after, sentAt: 0, verdict });
     state.reservedMils += mils;
+    leftMils -= mils;
     state.waiting--;
     if (typeof outcome === "object") {
       await deadLetter(job, { rowId: listed.rowId, error: outcome, attempts: 0 });
@@ -136,11 +153,12 @@ async function reserveRows(run: CronRun, candidates: readonly PlannedRow[]): Pro
 
 /** Sends a message for each reserved row that has none yet, or whose message seems to be lost. */
 async function sendDueRows(run: CronRun, rows: readonly FileRow[]): Promise<void> {
-  const { job, inventory, state } = run;
+  const { job, inventory, state, postponement } = run;
   const { requeueAfterMs = DAY_MS } = job;
-  const due = new Map(
-    state.queued.filter(([, { sentAt }]) => sentAt === 0 || Date.now() - sentAt >= requeueAfterMs),
-  );
+  // While consumers postpone rows, their messages are in the queue however old they are.
+  const isLost = (sentAt: number): boolean =>
+    Date.now() - Math.max(sentAt, postponement?.until ?? 0) >= requeueAfterMs;
+  const due = new Map(state.queued.filter(([, { sentAt }]) => sentAt === 0 || isLost(sentAt)));
   const bodies: RowMessage[] = [];
   for (const { rowId, pair } of rows) {
     const frames = due.get(rowId)?.frames;

@@ -29,7 +29,9 @@ export interface QueueJobOptions extends
   readonly queue: QueueLike;
   /** A producer binding of the dead-letter queue, which gets each bad row with its error. */
   readonly deadLetters: QueueLike;
-  /** The most that the whole job may reserve, over all its cron runs. */
+  /** The cap on all that is ever spent for the destination, by this job and by other runs. */
+  readonly budgetUsd?: number;
+  /** The cap on what is spent for the destination from the job's first cron run on. */
   readonly maxCostUsd?: number;
   /**
    * The most rows in the queue at a time. It limits the subrequests of a cron run. Defaults to
@@ -82,6 +84,7 @@ function checkJobOptions(options: QueueJobOptions): void {
     }),
     queue: is.required(QUEUE_RULE),
     deadLetters: is.required(QUEUE_RULE),
+    budgetUsd: RUN_RULES.budgetUsd,
     backlog: is.positiveInteger,
     retryDelayMs: is.nonNegative,
     requeueAfterMs: is.nonNegative,

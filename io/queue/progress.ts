@@ -1,8 +1,9 @@
 import { toUsd } from "../../src/base/money.ts";
 import { readContents, type StoreContents } from "../output/contents.ts";
 import { savedAtMs } from "../output/video_row.ts";
-import { QueueState } from "./state.ts";
 import type { Job } from "./job.ts";
+import { type Postponement, readPostponement } from "./postponement.ts";
+import { QueueState } from "./state.ts";
 
 /** The progress of a queued job. */
 export interface JobProgress {
@@ -16,12 +17,14 @@ export interface JobProgress {
   readonly failed: number;
   /** The number of rows that are not queued yet, because of the backlog's size or the cap. */
   readonly waiting: number;
-  /** The money that the job has reserved. This is what counts against `maxCostUsd`. */
+  /** What the job had spent at the last cron run, plus the price of the rows that were queued. */
   readonly reservedUsd: number;
   /** What the saved rows cost. */
   readonly costUsd: number;
   /** Whether every row is saved or has failed, and the table is up to date. */
   readonly done: boolean;
+  /** Why the job is not going on, such as no credit. It is present only while the job waits. */
+  readonly waitReason?: string;
 }
 
 /** Returns when a row was last saved or failed, by the clock of the writer that recorded it. */
@@ -32,34 +35,28 @@ export function lastEventMs({ rows, failures }: StoreContents, rowId: string): n
   );
 }
 
-/** Settles the reservations of rows that consumers have saved or failed since they were made. */
-export function settleReservations(state: QueueState, { rows, failures }: StoreContents): void {
-  for (const [rowId, reservation] of state.queued) {
-    const failure = failures.get(rowId);
-    if (savedAtMs(rows.get(rowId)) > reservation.after) state.rows.delete(rowId);
-    else if (failure && Date.parse(failure.failed_at) > reservation.after) {
-      // A row that was sent may have been charged, so its money stays reserved.
-      const freedMils = failure.attempts === 0 ? reservation.mils : 0;
-      state.reservedMils -= freedMils;
-      const mils = reservation.mils - freedMils;
-      state.rows.set(rowId, { ...reservation, mils, verdict: "failed" });
-    }
-  }
+/** What the progress depends on, beside the job's state and the destination's rows. */
+export interface ProgressFacts {
+  readonly isTableCurrent: boolean;
+  readonly postponement: Postponement | undefined;
 }
 
 /** Summarises a state whose reservations are settled. */
 export function progressOf(
   state: QueueState,
   contents: StoreContents,
-  isTableCurrent: boolean,
+  { isTableCurrent, postponement }: ProgressFacts,
 ): JobProgress {
   const { total, waiting } = state;
   const queued = state.queued.length;
   const failed = [...state.rows.values()].filter(({ verdict }) => verdict === "failed").length;
-  let costMils = 0;
+  let [costMils, lastSavedAtMs] = [0, 0];
   for (const row of contents.rows.values()) {
     costMils += Math.round(Number(row.estimated_charge_usd ?? 0) * 10_000);
+    lastSavedAtMs = Math.max(lastSavedAtMs, savedAtMs(row));
   }
+  const isPostponed = postponement && postponement.at >= lastSavedAtMs;
+  const waitReason = queued === 0 ? state.capMessage : isPostponed && postponement.reason;
   return {
     total,
     saved: contents.rows.size,
@@ -69,6 +66,7 @@ export function progressOf(
     reservedUsd: toUsd(state.reservedMils),
     costUsd: toUsd(costMils),
     done: total > 0 && queued + waiting === 0 && isTableCurrent,
+    ...waitReason && { waitReason },
   };
 }
 
@@ -76,6 +74,7 @@ export function progressOf(
 export async function readProgress({ destination }: Job): Promise<JobProgress> {
   const state = await QueueState.read(destination);
   const contents = await readContents(destination, { columns: ["estimated_charge_usd"] });
-  settleReservations(state, contents);
-  return progressOf(state, contents, !contents.isTableStale);
+  const postponement = await readPostponement(destination);
+  state.settle(contents);
+  return progressOf(state, contents, { isTableCurrent: !contents.isTableStale, postponement });
 }

@@ -2,13 +2,15 @@ import * as z from "zod/mini";
 import { encodeText, parseJson } from "../../src/base/bytes.ts";
 import { ConflictError, StorageError } from "../../src/base/errors.ts";
 import { describe } from "../../src/base/text.ts";
+import type { StoreContents } from "../output/contents.ts";
 import type { Destination } from "../output/destination.ts";
 import { waitToRewrite } from "../output/update_table.ts";
+import { savedAtMs } from "../output/video_row.ts";
 
 const reservationSchema = z.object({
   /** The stamp of the row's inputs and settings. A row that changes gets a new reservation. */
   stamp: z.string(),
-  /** The money that is reserved for the row. */
+  /** The row's price. */
   mils: z.number(),
   /** The number of frames that the money pays for. */
   frames: z.number(),
@@ -30,19 +32,23 @@ const stateSchema = z.object({
   total: z.number(),
   waiting: z.number(),
   reservedMils: z.number(),
+  earlierMils: z.optional(z.number()),
+  capMessage: z.optional(z.string()),
   rows: z.array(z.tuple([z.string(), reservationSchema])),
 });
 
-/**
- * The content of `queue.json`: the job's money and reservations. Only the lease holder writes it.
- */
+/** The content of `queue.json`: the job's rows and totals. Only the lease holder writes it. */
 export class QueueState {
   /** The number of rows in the source at the last cron run. */
   total = 0;
   /** The number of rows that did not fit in the backlog or under the cap. */
   waiting = 0;
-  /** All the money that the job has reserved, whether or not it is spent. */
+  /** What the job had spent at the last cron run, plus the price of the rows that were queued. */
   reservedMils = 0;
+  /** What was spent for the destination before the job began. The first cron run sets it. */
+  earlierMils: number | undefined;
+  /** The warning of the last cron run, if a cap kept rows out of the queue. */
+  capMessage: string | undefined;
   rows = new Map<string, Reservation>();
   readonly #destination: Destination;
   readonly #key: string;
@@ -58,7 +64,7 @@ export class QueueState {
     if (!data) {
       throw new StorageError(
         `Cannot read the job's state in ${describe(state.#key)}: it is damaged. ` +
-          "Delete it to go on; the cap then counts from zero",
+          "Delete it to go on; maxCostUsd then counts from zero",
       );
     }
     state.#version = found.version;
@@ -75,12 +81,33 @@ export class QueueState {
     return [...this.rows].filter(([, { verdict }]) => !verdict);
   }
 
+  /** The price of the rows that are in the queue. */
+  get queuedMils(): number {
+    return this.queued.reduce((sum, [, { mils }]) => sum + mils, 0);
+  }
+
+  /** The part of `reservedMils` for rows that have left the queue. */
+  get spentMils(): number {
+    return Math.max(0, this.reservedMils - this.queuedMils);
+  }
+
+  /** Takes the rows out of the queue that consumers have saved or failed since they were priced. */
+  settle({ rows, failures }: StoreContents): void {
+    for (const [rowId, reservation] of this.queued) {
+      const failure = failures.get(rowId);
+      if (savedAtMs(rows.get(rowId)) > reservation.after) this.rows.delete(rowId);
+      else if (failure && Date.parse(failure.failed_at) > reservation.after) {
+        if (failure.attempts === 0) this.reservedMils -= reservation.mils;
+        this.rows.set(rowId, { ...reservation, verdict: "failed" });
+      }
+    }
+  }
+
   /** Writes the state. It throws if another cron run has changed it since it was read. */
   async write(): Promise<void> {
     const { store } = this.#destination;
     await waitToRewrite(this.#writtenAt);
-    const { total, waiting, reservedMils } = this;
-    const json = JSON.stringify({ total, waiting, reservedMils, rows: [...this.rows] });
+    const json = JSON.stringify({ ...this, rows: [...this.rows] });
     if (!await store.put(this.#key, encodeText(json), { ifVersion: this.#version })) {
       throw new ConflictError(
         "Cannot queue rows: another cron run has changed the job. The next run will continue",

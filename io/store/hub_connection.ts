@@ -3,7 +3,6 @@ import { parseJson } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
 import { LIMITS } from "../../src/base/limits.ts";
 import { warn } from "../../src/base/log.ts";
-import { lazy } from "../../src/base/sync.ts";
 import { count, redact } from "../../src/base/text.ts";
 import { VERSION } from "../../src/base/version.ts";
 import { exchange, ExchangeError, type Reply, toHttpUrl } from "../../src/http/exchange.ts";
@@ -36,6 +35,8 @@ export interface HubRequest {
   readonly signal?: AbortSignal;
   /** The request may take effect even if it fails, so it is sent again only after a 429. */
   readonly once?: boolean;
+  /** What to advise for a status, in place of the usual advice. */
+  readonly advice?: Readonly<Record<number, string>>;
   /** Whether to return a reply that is not a success, instead of throwing. */
   readonly accepts?: (reply: Reply) => boolean;
 }
@@ -57,12 +58,11 @@ const DEFAULT_QUOTA_WAIT = resolveRetry({ baseDelayMs: 1000, maxDelayMs: 5 * 60_
 export class HubConnection {
   readonly endpoint: string;
   readonly #options: ConnectionOptions;
-  readonly #token: () => Promise<string | undefined>;
+  #token: Promise<string | undefined> | undefined;
 
   constructor(options: ConnectionOptions) {
     this.endpoint = resolveEndpoint(options);
     this.#options = options;
-    this.#token = lazy(() => findToken(options));
   }
 
   /**
@@ -71,9 +71,11 @@ export class HubConnection {
    */
   async send(url: string, request: HubRequest): Promise<HubReply> {
     const { action, signal, accepts } = request;
-    const token = await this.#token();
+    let token: string | undefined;
     const attempt = async (): Promise<HubReply> => {
+      token = await (this.#token ??= findToken(this.#options));
       const reply = await this.#followRedirects(url, request, token);
+      if (reply.status === 401 && await this.#hasNewToken(token)) return await attempt();
       if (reply.ok || accepts?.(reply)) return reply;
       throw ExchangeError.refused(reply);
     };
@@ -81,8 +83,10 @@ export class HubConnection {
       return await retry(attempt, this.#policyFor(request), signal);
     } catch (error) {
       if (!(error instanceof ExchangeError)) throw error;
-      if (error.reply) throw hubError(action, error.reply, token);
-      throw new StorageError(`Cannot ${action}: ${redact(error.message, [token])}`);
+      const refusal = error.reply
+        ? hubError(request, error.reply, token)
+        : new StorageError(`Cannot ${action}: ${redact(error.message, [token])}`);
+      throw Object.assign(refusal, { isTransient: isHubAway(error) });
     }
   }
 
@@ -92,10 +96,15 @@ export class HubConnection {
     return this.send(url, { ...request, method: "POST", headers, body: JSON.stringify(json) });
   }
 
+  /** Looks for the token again, because a login may be renewed during a long run. */
+  async #hasNewToken(refused: string | undefined): Promise<boolean> {
+    return await (this.#token = findToken(this.#options)) !== refused;
+  }
+
   /** The retry policy for the Hub. Waits for a quota are counted apart from other failures. */
   #policyFor({ action, once }: HubRequest): RetryPolicy {
     const { onWarning = warn, waitSignal } = this.#options;
-    const otherFailures = backoffPolicy(HUB_RETRY, (error) => !once && isTransient(error));
+    const otherFailures = backoffPolicy(HUB_RETRY, (error) => !once && mayRetry(error));
     let waits = 0;
     return (error, attempt) => {
       const reply = error instanceof ExchangeError ? error.reply : undefined;
@@ -136,12 +145,14 @@ export class HubConnection {
   }
 }
 
-function isTransient(error: unknown): boolean {
+function isHubAway({ reply, status, isFinal }: ExchangeError): boolean {
+  return reply ? status >= 500 || status === 408 : !isFinal;
+}
+
+function mayRetry(error: unknown): boolean {
   if (!(error instanceof ExchangeError)) return false;
-  const { reply, status, isFinal } = error;
   // A signed URL that has expired answers 403, and the next attempt is given a new one.
-  const hasExpired = status === 403 && (reply as HubReply).wasRedirected;
-  return reply ? status >= 500 || status === 408 || hasExpired : !isFinal;
+  return isHubAway(error) || (error.status === 403 && (error.reply as HubReply).wasRedirected);
 }
 
 function describeWait(delayMs: number): string {

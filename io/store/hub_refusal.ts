@@ -1,9 +1,9 @@
 // Interprets the Hub's error replies.
 import { decodeText, parseJson } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
+import { printable, redact, shorten } from "../../src/base/text.ts";
 import type { Reply } from "../../src/http/exchange.ts";
 import { retryAfterMs } from "../../src/http/retry.ts";
-import { printable, redact, shorten } from "../../src/base/text.ts";
 
 const UNITS_MS: Readonly<Record<string, number>> = {
   second: 1000,
@@ -38,16 +38,21 @@ export function requestedWaitMs({ headers, body }: Reply): number | undefined {
 }
 
 /** Makes the error for a failed reply, with the Hub's reason and what to do about it. */
-export function hubError(action: string, reply: Reply, token?: string): StorageError {
+export function hubError(
+  request: { readonly action: string; readonly advice?: Readonly<Record<number, string>> },
+  reply: Reply,
+  token?: string,
+): StorageError {
   const { status, headers, body } = reply;
   const { error, message } = Object(parseJson(body));
   const candidates = [error, message, headers.get("x-error-message")];
   const hubMessage = candidates.find((text) => typeof text === "string");
   const reason = hubMessage ? `: ${printable(shorten(redact(hubMessage, [token]), 300))}` : "";
-  const adviceKey = [errorCodeOf(reply), String(status)].find((key) => Object.hasOwn(ADVICE, key));
+  const advice: typeof ADVICE = { ...ADVICE, ...request.advice };
+  const adviceKey = [errorCodeOf(reply), String(status)].find((key) => Object.hasOwn(advice, key));
   return new StorageError(
-    `Cannot ${action}: the Hub answered ${status}${reason.replace(/\.$/, "")}` +
-      (adviceKey ? `. ${ADVICE[adviceKey]}` : ""),
+    `Cannot ${request.action}: the Hub answered ${status}${reason.replace(/\.$/, "")}` +
+      (adviceKey ? `. ${advice[adviceKey]}` : ""),
     { statusCode: status, requestId: headers.get("x-request-id") },
   );
 }

@@ -2,8 +2,9 @@
 // as a blob at once. It also bundles as its Node build, which a Worker cannot load without
 // `node:fs`.
 import * as z from "zod/mini";
-import { asBytes, type Bytes, sha256, toBase64 } from "../../src/base/bytes.ts";
+import { asBytes, type Bytes, randomHex, sha256, toBase64 } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
+import { MIB } from "../../src/base/limits.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { describe, redact } from "../../src/base/text.ts";
 import { type HubConnection, readReply } from "./hub_connection.ts";
@@ -45,6 +46,12 @@ const FILES_PER_REQUEST = 100;
 const FILES_AT_ONCE = 4;
 const SAMPLE_BYTES = 512;
 const LFS_JSON = "application/vnd.git-lfs+json";
+const LFS_HEADERS = { accept: LFS_JSON, "content-type": LFS_JSON };
+// The request before this one has shown that the token may write.
+const STORAGE_ADVICE = {
+  403: "The token may write here, so the account probably has no storage left. Free some, or " +
+    "raise its quota",
+};
 
 const modesSchema = z.object({
   files: z.array(z.object({ path: z.string(), uploadMode: z.string() })),
@@ -53,6 +60,7 @@ const linkSchema = z.object({
   href: z.string(),
   header: z.nullish(z.record(z.string(), z.unknown())),
 });
+type Link = z.infer<typeof linkSchema>;
 const batchSchema = z.object({
   objects: z.array(z.object({
     oid: z.string(),
@@ -62,7 +70,7 @@ const batchSchema = z.object({
 });
 
 /** Asks the Hub which files must be uploaded through LFS. The token must be allowed to write. */
-export async function findLfsPaths(
+async function findLfsPaths(
   { hub, repo, action }: UploadTarget,
   samples: readonly FileSample[],
   signal?: AbortSignal,
@@ -102,33 +110,52 @@ export async function uploadFiles(
   return operations;
 }
 
-async function uploadToLfs(target: UploadTarget, uploads: readonly Upload[]): Promise<void> {
-  if (uploads.length === 0) return;
-  const { hub, repo, action } = target;
-  const distinct = [...new Map(uploads.map((upload) => [upload.oid, upload])).values()];
-  const request = { action, headers: { accept: LFS_JSON, "content-type": LFS_JSON } };
+/**
+ * Proves that the Hub would take a video: the token may write, and the account has storage left.
+ */
+export async function checkCanUpload(target: UploadTarget, signal?: AbortSignal): Promise<void> {
+  const video = { path: "videos/probe.mp4", size: MIB, sample: "AA==", oid: randomHex(64) };
+  await findLfsPaths(target, [video], signal);
+  await requestUploads(target, [video], signal);
+}
+
+/** Asks where to upload some files. A file that the Hub has already gets no link. */
+async function requestUploads(
+  { hub, repo, action }: UploadTarget,
+  files: readonly Omit<Upload, "read">[],
+  signal?: AbortSignal,
+): Promise<(Link | undefined)[]> {
   const reply = await hub.post(`/datasets/${repo}.git/info/lfs/objects/batch`, {
     operation: "upload",
     transfers: ["basic", "multipart"],
     hash_algo: "sha_256",
     ref: { name: "main" },
-    objects: distinct.map(({ oid, size }) => ({ oid, size })),
-  }, request);
+    objects: files.map(({ oid, size }) => ({ oid, size })),
+  }, { action, signal, headers: LFS_HEADERS, advice: STORAGE_ADVICE });
   const { objects } = readReply(action, reply, batchSchema);
-
-  await mapPooled(distinct, FILES_AT_ONCE, async ({ path, oid, read }) => {
+  return files.map(({ path, oid }) => {
     const { error, actions } = objects.find((object) => object.oid === oid) ?? {};
-    if (error) {
-      throw new StorageError(
-        `Cannot ${action}: the Hub refused ${describe(path)}: ${describe(redact(error.message))}`,
-      );
-    }
-    // The Hub asks for no upload if it has these bytes already, as after a commit that lost a race.
-    if (!actions?.upload) return;
-    const { href, header } = actions.upload;
+    if (!error) return actions?.upload ?? undefined;
+    throw new StorageError(
+      `Cannot ${action}: the Hub refused ${describe(path)}: ${describe(redact(error.message))}`,
+    );
+  });
+}
+
+async function uploadToLfs(target: UploadTarget, uploads: readonly Upload[]): Promise<void> {
+  if (uploads.length === 0) return;
+  const { hub, action } = target;
+  const distinct = [...new Map(uploads.map((upload) => [upload.oid, upload])).values()];
+  const links = await requestUploads(target, distinct);
+  await mapPooled([...distinct.entries()], FILES_AT_ONCE, async ([index, { oid, read }]) => {
+    const { href, header } = links[index] ?? {};
+    if (!href) return;
     const bytes = asBytes(await read());
-    if (!header?.chunk_size) await hub.send(href, { action, method: "PUT", body: bytes });
-    else await hub.post(href, { oid, parts: await putParts(target, bytes, header) }, request);
+    if (!header?.chunk_size) {
+      return void await hub.send(href, { action, method: "PUT", body: bytes });
+    }
+    const parts = await putParts(target, bytes, header);
+    await hub.post(href, { oid, parts }, { action, headers: LFS_HEADERS });
   });
 }
 

@@ -35,6 +35,12 @@ export interface S3Connection {
   readonly client: S3Client;
 }
 
+// Many other stores refuse the checksums that the SDK adds. On AWS, Object Lock requires them.
+const NO_CHECKSUMS = {
+  requestChecksumCalculation: "WHEN_REQUIRED",
+  responseChecksumValidation: "WHEN_REQUIRED",
+} as const;
+
 /** Loads the AWS SDK, and sets up a client that also suits MinIO and R2. */
 export async function connectToS3(options: S3Options): Promise<S3Connection> {
   // The SDK's build for Workers parses every XML reply with `DOMParser`, which Workers lack.
@@ -49,20 +55,27 @@ export async function connectToS3(options: S3Options): Promise<S3Connection> {
   const endpoint = given.endpoint ?? unpaste(env("AWS_ENDPOINT_URL_S3")) ??
     unpaste(env("AWS_ENDPOINT_URL"));
   const config: S3ClientConfig = {
-    // Many other stores refuse the checksums that the SDK adds by default.
-    requestChecksumCalculation: "WHEN_REQUIRED",
-    responseChecksumValidation: "WHEN_REQUIRED",
     forcePathStyle: endpoint !== undefined,
     followRegionRedirects: endpoint === undefined,
     ...given,
   };
   try {
-    const client = new sdk.S3Client(config);
-    await client.config.region();
-    return { sdk, client };
+    await new sdk.S3Client(config).config.region();
   } catch {
     // The SDK has no default region. R2 treats us-east-1 as "auto", and AWS redirects from it.
-    const region = unpaste(env("AWS_DEFAULT_REGION")) ?? "us-east-1";
-    return { sdk, client: new sdk.S3Client({ ...config, region: config.region ?? region }) };
+    config.region ??= unpaste(env("AWS_DEFAULT_REGION")) ?? "us-east-1";
   }
+  const client = new sdk.S3Client(config);
+  if (await isOnAws(client)) return { sdk, client };
+  return { sdk, client: new sdk.S3Client({ ...NO_CHECKSUMS, ...config }) };
+}
+
+/**
+ * Whether a client talks to AWS. Its endpoint may come from the options, a variable or a profile.
+ */
+async function isOnAws({ config }: S3Client): Promise<boolean> {
+  const configured = await config.serviceConfiguredEndpoint?.();
+  const hostname = (await config.endpoint?.())?.hostname ??
+    (configured && new URL(configured).hostname);
+  return !hostname || /\.amazonaws\.com(\.cn)?$/.test(hostname);
 }

@@ -4,7 +4,18 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { queueJob } from "../../io/queue.ts";
 import { InputValidationError, StorageError } from "../../mod.ts";
-import { collector, ids, npy, png, rejection, rig, row, rows, streamOf } from "../support/rig.ts";
+import {
+  collector,
+  ids,
+  npy,
+  png,
+  rejection,
+  rig,
+  row,
+  rows,
+  streamOf,
+  usd,
+} from "../support/rig.ts";
 import { openSite } from "../support/stores.ts";
 
 function handQueue() {
@@ -156,4 +167,62 @@ test("a saved row whose files were only touched is not queued, until its video i
   assert.equal((await setup.job().enqueue()).queued, 0);
   await setup.store.delete(["out/videos/ep_0000.mp4"]);
   assert.equal((await setup.job().enqueue()).queued, 1);
+});
+
+test("lost replies and redeliveries cannot pass a job's cap, and raising it lets the job end", async () => {
+  for (const cap of ["budgetUsd", "maxCostUsd"]) {
+    await using setup = await setUpJob(rows(6), { faults: [{ drop: true, times: 2 }] });
+    const options = { [cap]: usd(6), concurrency: 1 };
+    await setup.job(options).enqueue();
+    const { messages } = setup.queue.take();
+    await Promise.all(
+      [0, 3].map((i) => setup.job(options).consume({ messages: messages.slice(i, i + 3) })),
+    );
+    await setup.consume(options);
+    const { saved, waitReason } = await setup.job(options).enqueue();
+    assert.deepEqual([saved, setup.ledger.debits], [4, 6]);
+    assert.match(waitReason, /budget of \$0\.0150/);
+    await setup.consume({ [cap]: usd(8) });
+    assert.equal((await setup.job({ [cap]: usd(8) }).enqueue()).done, true);
+  }
+});
+
+test("budgetUsd counts what a destination had cost before the job, and maxCostUsd does not", async () => {
+  for (const [cap, saved] of [["budgetUsd", 4], ["maxCostUsd", 7]]) {
+    await using setup = await setUpJob(rows(9));
+    await setup.client.predictMany(setup.source("in"), setup.sink("out"), { limit: 3 });
+    const options = { [cap]: usd(4) };
+    await setup.job(options).enqueue();
+    await setup.consume(options);
+    const progress = await setup.job(options).enqueue();
+    assert.deepEqual([progress.saved, progress.queued], [saved, 0]);
+    assert.match(progress.waitReason, new RegExp(`raise ${cap} to go on`));
+  }
+});
+
+test("a job with no credit keeps one message for each row, and says why it waits", async () => {
+  await using setup = await setUpJob(rows(5), { faults: [{ status: 402, times: Infinity }] });
+  for (let day = 0; day < 4; day++) {
+    await setup.job({ requeueAfterMs: 1 }).enqueue();
+    assert.equal(setup.queue.waiting.length, 5);
+    await setup.consume();
+  }
+  assert.match((await setup.job().progress()).waitReason, /Top up/);
+  setup.emulator.clearFaults();
+  await setup.consume();
+  assert.equal("waitReason" in await setup.job().enqueue(), false);
+});
+
+test("while the video host is down, consumers buy no more, and later fetch by receipt", async () => {
+  const faults = [{ route: "download", status: 503, times: Infinity }];
+  await using setup = await setUpJob(rows(12), { faults });
+  await setup.job().enqueue();
+  const { messages } = setup.queue.take();
+  for (const start of [0, 4, 8]) {
+    await setup.job({ concurrency: 1 }).consume({ messages: messages.slice(start, start + 4) });
+  }
+  assert.equal(setup.ledger.debits, 2);
+  setup.emulator.clearFaults();
+  while (setup.queue.waiting.length > 0) await setup.consume();
+  assert.deepEqual([(await setup.job().enqueue()).saved, setup.ledger.debits], [12, 12]);
 });

@@ -6,7 +6,9 @@ import { parquetReadObjects } from "hyparquet";
 import { framesFromS3, rolloutsToS3 } from "../../io/s3.ts";
 import { InputValidationError, StorageError } from "../../mod.ts";
 import { collect, ids, png, rejection, rig, row, rows } from "../support/rig.ts";
-import { s3Config, serve } from "../support/servers.ts";
+import { onWorkers, s3Config, serve } from "../support/servers.ts";
+
+const NODE_STREAM = "node:stream";
 
 async function bucketWith(quirks) {
   const server = await serve("s3", { quirks });
@@ -35,6 +37,27 @@ test("writes succeed on a store that answers 501 to checksums and conditions", a
   const run = () =>
     client.predictMany(rows(2), rolloutsToS3("s3://robots/out", { config: bucket.config }));
   assert.deepEqual([(await run()).ok, (await run()).reused], [2, 2]);
+});
+
+test("on AWS, writes carry the checksum that Object Lock requires", async () => {
+  await using bucket = await bucketWith({ hasObjectLock: true });
+  // The handler sends every request to the test's own server, whatever its host.
+  async function handle({ method, path, query, headers, body }) {
+    const url = `${bucket.url}${path}?${new URLSearchParams(query)}`;
+    const { host: _host, expect: _expect, ...others } = headers;
+    const reply = await fetch(url, { method, headers: others, body });
+    const { status: statusCode } = reply;
+    const bytes = new Uint8Array(await reply.arrayBuffer());
+    const stream = onWorkers
+      ? new Blob([bytes]).stream()
+      : (await import(NODE_STREAM)).Readable.from([bytes]);
+    return { response: { statusCode, headers: Object.fromEntries(reply.headers), body: stream } };
+  }
+  for (const endpoint of [undefined, "https://s3.eu-west-1.amazonaws.com"]) {
+    const config = { ...bucket.config, endpoint, forcePathStyle: true, requestHandler: { handle } };
+    const sink = rolloutsToS3(`s3://robots/${endpoint ? "named" : "default"}`, { config });
+    assert.equal((await rig().client.predictMany(rows(2), sink)).ok, 2);
+  }
 });
 
 test("on a store with conditional writes, shards that finish together leave one table", async () => {

@@ -36,6 +36,8 @@ export async function openHub(limits) {
     repo: (repo) => control("GET", `repos/${repo}`),
     /** See `hub_gate.ts`. */
     inject: (fault) => control("POST", "faults", fault),
+    /** Makes the Hub refuse the write token, and resolves to the one that replaces it. */
+    renewToken: () => control("POST", "token"),
     heal: () => control("DELETE", "faults"),
     /** The requests since the last call, as `{ route, path, authorization, bytes }`. */
     takeRequests: () => control("DELETE", "requests"),

@@ -13,6 +13,8 @@ const LIMITS = {
   pageEntries: 1000,
   batchFiles: 256,
   commitFiles: 25_000,
+  /** The answer to a commit with more files than that. */
+  commitStatus: 413,
   partBytes: 16_000_000,
   api: [1000, 300],
   resolvers: [5000, 300],
@@ -40,14 +42,14 @@ function serveBytes(c, bytes, headers, { ignoreRange }) {
   });
 }
 
-function requireWriter(c) {
+function requireWriter({ writeToken }, c) {
   if (tokenOf(c) === READ_TOKEN) throw new Refusal(403, "You must use a write token");
-  if (tokenOf(c) !== WRITE_TOKEN) throw new Refusal(401, "Invalid credentials");
+  if (tokenOf(c) !== writeToken) throw new Refusal(401, "Invalid credentials");
 }
 
-function repoOf({ repos }, c) {
+function repoOf({ repos, writeToken }, c) {
   const repo = repos.get(idOf(c));
-  const isKnown = [READ_TOKEN, WRITE_TOKEN].includes(tokenOf(c));
+  const isKnown = [READ_TOKEN, writeToken].includes(tokenOf(c));
   if (tokenOf(c) && !isKnown) throw new Refusal(401, "Invalid credentials");
   if (!repo || (repo.isPrivate && !isKnown)) throw missing("RepoNotFound", isKnown ? 404 : 401);
   return repo;
@@ -132,7 +134,7 @@ function addWriting(app, hub) {
       path,
       gate.route(route, "api", async (c) => {
         const text = await c.req.text();
-        requireWriter(c);
+        requireWriter(hub, c);
         return c.json(handle(c, text, new URL(c.req.url).origin));
       }),
     );
@@ -149,7 +151,7 @@ function addWriting(app, hub) {
     "/api/repos/create",
     gate.route("create", "api", async (c) => {
       const { organization, name, visibility, private: isPrivate } = await c.req.json();
-      requireWriter(c);
+      requireWriter(hub, c);
       const id = `${organization}/${name}`;
       const url = `${new URL(c.req.url).origin}/datasets/${id}`;
       if (repos.has(id)) return c.json({ error: "You already created this dataset", url }, 409);
@@ -184,7 +186,7 @@ function addWriting(app, hub) {
     if (header.parentCommit && header.parentCommit !== repo.head.sha) {
       throw new Refusal(412, "A commit has happened since");
     }
-    if (lines.length > limits.commitFiles) throw new Refusal(413, "Too many files in one commit");
+    if (lines.length > limits.commitFiles) throw new Refusal(limits.commitStatus, "Too many files");
     gate.spend("commits");
     const { sha } = repo.commit(header.summary, lines.map((line) => changeOf(hub, line)));
     return {
@@ -221,7 +223,8 @@ function addStorage(app, { gate, objects }) {
 }
 
 /** What tests use to set the scene and to look behind it. It needs no token, and has no quota. */
-function addControls(app, { gate, limits, repos }) {
+function addControls(app, hub) {
+  const { gate, limits, repos } = hub;
   function seed(c, files) {
     if (!repos.has(idOf(c))) {
       repos.set(idOf(c), new Repo(idOf(c), "private" in c.req.query(), limits));
@@ -253,6 +256,7 @@ function addControls(app, { gate, limits, repos }) {
     "/control/faults",
     async (c) => c.json(gate.faults.push({ skip: 0, times: 1, ...await c.req.json() })),
   );
+  app.post("/control/token", (c) => c.json(hub.writeToken += "_renewed"));
   app.delete("/control/faults", (c) => c.json(gate.faults.splice(0)));
   app.delete("/control/requests", (c) => c.json(gate.requests.splice(0)));
 }
@@ -273,7 +277,13 @@ function listen(hub, ...parts) {
 /** Starts the stand-in. The options replace some of its limits. */
 export async function startHub(options = {}) {
   const limits = { ...LIMITS, ...options };
-  const hub = { limits, gate: new Gate(limits), repos: new Map(), objects: new Map() };
+  const hub = {
+    writeToken: WRITE_TOKEN,
+    limits,
+    gate: new Gate(limits),
+    repos: new Map(),
+    objects: new Map(),
+  };
   const storage = await listen(hub, addStorage);
   hub.sign = (oid) => `${storage.url}/${oid}?expires=${Date.now() + 3_600_000}&signature=secret`;
   const front = await listen(hub, addReading, addWriting, addControls);

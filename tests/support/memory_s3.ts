@@ -7,7 +7,14 @@ import { sleep } from "../../src/base/abort.ts";
 const PAGE = 999;
 
 export function startMemoryS3(
-  { pairs = 0, losesToken = false, stalls = 0, isOld = false, latencyMs = 0 },
+  {
+    pairs = 0,
+    losesToken = false,
+    stalls = 0,
+    hasObjectLock = false,
+    isOld = false,
+    latencyMs = 0,
+  },
 ) {
   const objects = new Map();
   let writes = 0;
@@ -59,6 +66,9 @@ export function startMemoryS3(
       isOld && [...request.headers.keys()].some((name) => /^x-amz-(sdk-)?checksum-|^if-/.test(name))
     ) {
       return refuse(501, "NotImplemented");
+    }
+    if (hasObjectLock && request.method === "PUT" && !request.headers.has("x-amz-checksum-crc32")) {
+      return refuse(400, "InvalidRequest");
     }
     const [ifMatch, ifNoneMatch] = ["if-match", "if-none-match"].map((name) =>
       request.headers.get(name)

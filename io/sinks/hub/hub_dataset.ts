@@ -6,11 +6,17 @@ import { readSnapshot, type Snapshot } from "../../output/hub_contents.ts";
 import { type HubConnection, readReply } from "../../store/hub_connection.ts";
 import { hubUri } from "../../store/hub_location.ts";
 import { HubStore, type Revision } from "../../store/hub_store.ts";
-import { findLfsPaths, type Operation, uploadFiles } from "../../store/hub_upload.ts";
+import { checkCanUpload, type Operation, uploadFiles } from "../../store/hub_upload.ts";
 import { CARD_KEY } from "./card.ts";
 import { type CommitChanges, trimShard } from "./commit_changes.ts";
 
 const commitSchema = z.object({ commitOid: z.string() });
+
+// The Hub ends a request after 60 seconds. `null` is a request that got no reply.
+const TOO_LARGE = [null, 408, 413, 502, 504];
+
+/** The error for a commit that timed out or was refused for its size. */
+export class LargeCommitError extends StorageError {}
 
 /** A dataset that is being written, as this run last saw it. */
 export class HubDataset {
@@ -59,9 +65,8 @@ export class HubDataset {
     const exists = await this.find(signal);
     if (!this.snapshot.files.has(CARD_KEY)) await this.#checkCard(card, signal);
     if (!exists) await this.#create(isPrivate, signal);
-    // The first step of an upload proves that the token may write, and does not use up a commit.
-    const target = { hub: this.#hub, repo: this.#name, action: `write to ${describe(this.uri)}` };
-    await findLfsPaths(target, [{ path: "videos/probe.mp4", size: 1, sample: "AA==" }], signal);
+    const action = `write to ${describe(this.uri)}`;
+    await checkCanUpload({ hub: this.#hub, repo: this.#name, action }, signal);
   }
 
   /** Creates the dataset. It is not an error if another run has just created it. */
@@ -103,6 +108,9 @@ export class HubDataset {
       headers: { "content-type": "application/x-ndjson" },
       body: operations.map((operation) => JSON.stringify(operation)).join("\n"),
       once: true,
+    }).catch((error) => {
+      const mayBeTooLarge = error instanceof StorageError && TOO_LARGE.includes(error.statusCode);
+      throw mayBeTooLarge ? new LargeCommitError(error.message, error) : error;
     });
     this.head = { sha: readReply(action, reply, commitSchema).commitOid };
     this.snapshot = changes.snapshot;

@@ -3,16 +3,18 @@ import { warn } from "../../../src/base/log.ts";
 import { describe } from "../../../src/base/text.ts";
 import type { OpenOptions, Sink } from "../../../src/rows/sink.ts";
 import { createSink } from "../../../src/rows/sink_stream.ts";
+import { cannotHoldBudget } from "../../../src/rows/spending.ts";
 import { contentsOf, HUB_LAYOUT } from "../../output/hub_contents.ts";
 import { Inventory } from "../../output/inventory.ts";
+import { StoredReceipts } from "../../output/receipts.ts";
 import { SHARDS_GLOB } from "../../output/table_shards.ts";
 import { HubConnection } from "../../store/hub_connection.ts";
 import { hubUri } from "../../store/hub_location.ts";
 import { HUB_RULES, type HubOptions, resolveEndpoint } from "../../store/hub_settings.ts";
 import { CARD_KEY, cardFor, type CardOptions } from "./card.ts";
+import { HubDataset } from "./hub_dataset.ts";
 import { HubWriter } from "./hub_writer.ts";
 import { decideForSpooled } from "./publish.ts";
-import { HubDataset } from "./hub_dataset.ts";
 import { Spool, type SpooledRow } from "./spool.ts";
 
 /** Options for `rolloutsToHf`. */
@@ -71,8 +73,14 @@ async function readInventory(dataset: HubDataset, spooled: SpooledRow[]): Promis
 async function open(
   name: string,
   options: HfSinkOptions,
-  { signal, waitSignal = signal, onWarning = warn }: OpenOptions,
+  { signal, waitSignal = signal, hasBudget, emulated, onWarning = warn }: OpenOptions,
 ): Promise<HubWriter> {
+  if (hasBudget) {
+    throw cannotHoldBudget(
+      "on the Hub each reservation would be a commit, and it allows only about 128 an hour. " +
+        "Write to a folder or a bucket, and upload that afterwards",
+    );
+  }
   let writer: HubWriter | undefined = undefined;
   function onQuotaWait(message: string): void {
     writer?.pause();
@@ -86,10 +94,13 @@ async function open(
   await dataset.prepare(card, options.private ?? false, signal);
   for (const warning of settingsWarnings(dataset, options)) onWarning(warning);
 
+  const receipts = await StoredReceipts.read(spool, { emulated, signal });
   const spooled = await spool.rows(signal);
   const inventory = await readInventory(dataset, spooled);
+  await receipts.removeSaved(inventory);
+  const { shardRows = 500 } = options;
   const destination = { dataset, spool, card, waitSignal, onWarning };
-  writer = new HubWriter(destination, { inventory, spooled, shardRows: options.shardRows ?? 500 });
+  writer = new HubWriter(destination, { inventory, spooled, receipts, shardRows });
   return writer;
 }
 

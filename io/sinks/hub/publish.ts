@@ -1,6 +1,6 @@
 import { encodeText } from "../../../src/base/bytes.ts";
 import { count } from "../../../src/base/text.ts";
-import { backoffMs, retry, type RetryPolicy } from "../../../src/http/retry.ts";
+import { backoffMs, retry, type Wait } from "../../../src/http/retry.ts";
 import {
   decideOverwrite,
   type OverwriteDecision,
@@ -24,7 +24,7 @@ import {
 import { HUB_RETRY } from "../../store/hub_connection.ts";
 import { CARD_KEY } from "./card.ts";
 import { CommitChanges } from "./commit_changes.ts";
-import type { HubDataset } from "./hub_dataset.ts";
+import { type HubDataset, LargeCommitError } from "./hub_dataset.ts";
 import { mayOverwrite, type Spool, type SpooledRow } from "./spool.ts";
 import { FOLDER_ENTRIES, VideoFolders } from "./video_folders.ts";
 
@@ -73,39 +73,43 @@ export function decideForSpooled(
 }
 
 // A 403 may come from the signed URL of an upload, and the next attempt gets a new one.
-function isTransient(error: unknown): boolean {
+function mayRetry(error: unknown): boolean {
   const { statusCode = null } = Object(error);
   return statusCode === null || statusCode >= 500 || [403, 408, 409, 412].includes(statusCode);
 }
 
 /**
- * Commits a batch, and removes it from the spool. Each attempt starts from the Hub's latest commit,
- * because another run may have committed, and a commit that reported failure may have succeeded.
+ * Commits a batch, or its first part if it is too large, and removes those rows from the spool.
+ * Resolves to those rows. Each attempt starts from the Hub's latest commit, because another run may
+ * have committed, and a commit that reported failure may have succeeded.
  */
-export async function publish(destination: HubDestination, batch: Batch): Promise<void> {
+export async function publish(
+  destination: HubDestination,
+  batch: Batch,
+): Promise<readonly SpooledRow[]> {
   const { dataset, waitSignal } = destination;
-  let hasNewCommit = false;
+  let { items } = batch;
   let failedAttempts = 0;
 
   async function commit(): Promise<void> {
-    try {
-      await dataset.refresh();
-      await commitBatch(destination, batch);
-    } catch (error) {
-      hasNewCommit = error !== waitSignal?.reason && await dataset.refresh().catch(() => false);
-      throw error;
-    }
+    await dataset.refresh();
+    await commitBatch(destination, { ...batch, items });
   }
 
-  // If the dataset has a new commit, we lost a race or our own commit succeeded. Such an attempt
-  // does not count towards the limit on failures.
-  const policy: RetryPolicy = (error, attempt) => {
-    const isStuck = !hasNewCommit &&
-      (!isTransient(error) || ++failedAttempts >= HUB_RETRY.maxAttempts);
-    if (isStuck || attempt >= MAX_RACES || error === waitSignal?.reason) return undefined;
+  async function policy(error: unknown, attempt: number): Promise<Wait | undefined> {
+    if (attempt >= MAX_RACES || error === waitSignal?.reason) return undefined;
+    const head = await dataset.refresh().then((isNew) => isNew ? "new" : "same", () => "unknown");
+    if (head === "same" && error instanceof LargeCommitError && items.length > 1) {
+      items = items.slice(0, Math.ceil(items.length / 2));
+    } else if (head !== "new") {
+      // A new commit would show that this attempt only lost a race, or that it succeeded after all.
+      if (!mayRetry(error) || ++failedAttempts >= HUB_RETRY.maxAttempts) return undefined;
+    }
     return { delayMs: backoffMs(HUB_RETRY, failedAttempts + 1) };
-  };
+  }
+
   await retry(commit, policy);
+  return items;
 }
 
 /** Makes one attempt at a commit, on top of the dataset's snapshot. */

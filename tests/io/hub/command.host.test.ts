@@ -10,6 +10,25 @@ import { ids, rejection, rows, until } from "../../support/rig.ts";
 
 const FIELDS = ["--frame-field", "frame", "--actions-field", "actions", "--id-field", "id"];
 
+test("a token file that is renewed during a run is read again", async () => {
+  await using site = await openHubRig();
+  const { hub, folder, emulator } = site;
+  await using server = await emulator.listen();
+  await hub.write("lab/in", { "train.parquet": parquet(episodeColumns(rows(3))) });
+  folder.write({ "home/token": WRITE_TOKEN });
+  emulator.inject({ status: 503, times: Infinity });
+  const env = { DREAM_BASE_URL: server.url, HF_ENDPOINT: hub.url, HF_HOME: folder.path("home") };
+  const running = dream(
+    ["run", "hf://datasets/lab/in", `hf://datasets/${OUT}`, ...FIELDS, "--yes"],
+    { env },
+  );
+  await until(() => emulator.requests.some(({ route }) => route === "predict"));
+  folder.write({ "home/token": await hub.renewToken() });
+  emulator.clearFaults();
+  assert.equal((await running).code, 0);
+  assert.equal((await hub.repo(OUT)).files.filter((key) => key.endsWith(".mp4")).length, 3);
+});
+
 test("after kill -9, the same command commits what was spooled and buys only the rest", async () => {
   let isSlow = true;
   const engine = {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { requestedWaitMs } from "../../../io/store/hub_refusal.ts";
 import { StorageError } from "../../../mod.ts";
+import { testInBothForms } from "../../support/forms.ts";
 import { counts, openHubRig, OUT, recordsFor } from "../../support/hub_run.ts";
 import { delay, ids, rejection, row, rows, streamOf, text, until } from "../../support/rig.ts";
 import { onWorkers } from "../../support/servers.ts";
@@ -51,6 +52,78 @@ test("the buying pauses during a long wait for the quota, and an abort ends the 
     warnings.at(-1),
     onWorkers ? /no disk to keep \d+ rows/ : /spool at .* keeps \d+ rows/,
   );
+});
+
+testInBothForms(
+  "a stop ends the wait for the quota, with every paid video spooled",
+  async (run) => {
+    await using site = await openHubRig({ engine: { idempotency: onWorkers } });
+    await site.hub.inject({
+      route: "commit",
+      status: 429,
+      headers: { "retry-after": "3600" },
+      times: 9,
+    });
+    const [stop, warnings] = [new AbortController(), []];
+    const options = { stopSignal: stop.signal, concurrency: 8, onWarning: (w) => warnings.push(w) };
+    const running = run(site.client, rows(60), site.sink({ shardRows: 10 }), options);
+    await until(() => /waiting 60 minutes/.test(warnings.join()));
+    if (!onWorkers) {
+      await until(async () => (await site.sink().saved()).size === site.ledger.debits);
+    }
+    stop.abort();
+    if (onWorkers) await rejection(running, StorageError, /no disk to keep/);
+    else {
+      assert.deepEqual([(await running).ok, (await running).stoppedBy], [
+        site.ledger.debits,
+        "stopSignal",
+      ]);
+      assert.match(warnings.at(-1), new RegExp(`spool at .* keeps ${site.ledger.debits} rows`));
+    }
+    assert.ok(site.ledger.debits < 60);
+    await site.hub.heal();
+    await site.run(rows(60));
+    await site.assertHolds(ids(rows(60)));
+    assert.equal(site.ledger.debits, 60);
+  },
+);
+
+testInBothForms("a commit that is too large is split", async (run) => {
+  for (const commitStatus of [413, 504]) {
+    await using site = await openHubRig({ ...NO_KEYS, limits: { commitFiles: 8, commitStatus } });
+    await run(site.client, rows(20), site.sink());
+    await site.assertHolds(ids(rows(20)));
+    const sent = (await site.hub.takeRequests()).filter(({ route }) => route === "commit");
+    assert.ok(sent.length - (await site.commits()).length <= 3);
+  }
+});
+
+testInBothForms(
+  "while the Hub is away, the buying pauses, and then all is committed",
+  async (run) => {
+    await using site = await openHubRig(NO_KEYS);
+    await site.hub.inject({ route: "commit", status: 503, times: 1000 });
+    let outage;
+    const options = { concurrency: 1, onProgress: (now) => outage ??= now.outage, onWarning() {} };
+    const running = run(site.client, rows(20), site.sink({ shardRows: 3 }), options);
+    await until(() => outage);
+    assert.ok(outage.service === "destination" && site.ledger.debits <= 2 * 3 + 2);
+    await site.hub.heal();
+    assert.deepEqual([counts(await running), site.ledger.debits], [[20, 0, 0], 20]);
+    await site.assertHolds(ids(rows(20)));
+  },
+);
+
+testInBothForms("an account with no storage left is found unpaid, and named", async (run) => {
+  await using site = await openHubRig();
+  await site.hub.inject({ route: "batch", status: 403, times: 1000 });
+  const error = await rejection(
+    run(site.client, rows(3), site.sink()),
+    StorageError,
+    /no storage left/,
+  );
+  assert.doesNotMatch(error.message, /token must/);
+  assert.equal(site.ledger.debits, 0);
 });
 
 test("a commit that reports failure is made again only if it did not take effect", async () => {

@@ -115,7 +115,8 @@ testInBothForms(
     const { client, ledger, seen } = rig({
       faults: [{ redirects: 1 }, { route: "result", status: 503, times: Infinity }],
     });
-    const result = await run(client, rows(1), collector());
+    const options = { outageWaitMs: 0, onWarning() {} };
+    const { result } = await rejection(run(client, rows(1), collector(), options), ServerError);
     // After a 303 the engine works in the background, so it may debit after the run has ended.
     await until(() => ledger.debits > 0);
     assert.deepEqual(
@@ -298,12 +299,12 @@ testInBothForms("after a 422 and a sink that throws, the rerun pays once", async
   assert.equal(ledger.debits, 30);
 });
 
-testInBothForms("an engine that is down stops the run early", async (run) => {
+testInBothForms("an engine that fails every row stops the run early", async (run) => {
   function* endless() {
     const [first] = rows(1);
     for (let i = 0; i < 50_000; i++) yield { ...first, rowId: `row ${i}` };
   }
-  for (const fault of [{ status: 503 }, { status: 500, afterDebit: true }, { status: 422 }]) {
+  for (const fault of [{ status: 500, afterDebit: true }, { status: 422 }]) {
     const { client, ledger } = rig({ faults: [{ ...fault, times: Infinity }] });
     const { result } = await rejection(
       run(client, endless(), collector(), { onWarning() {} }),
@@ -324,7 +325,7 @@ testInBothForms(
     const source = rows(16).map((each, i) => ({ ...each, seed: i < 12 ? 666 : 0 }));
     const fetch = (url, init) =>
       /666/.test(init.body?.get("params"))
-        ? new Response("", { status: 500 })
+        ? Response.json({ detail: "The engine failed" }, { status: 500 })
         : emulator.fetch(url, init);
     const runAll = () =>
       run(rig({}, { fetch }).client, source, site.sink("out"), {

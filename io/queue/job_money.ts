@@ -1,0 +1,36 @@
+// A job's caps. Consumers keep to them as any run keeps to a budget: they reserve each attempt in
+// the destination's record of spending. The cron run only avoids queuing rows that cannot be paid.
+import { capInMils } from "../../src/base/money.ts";
+import { readContents } from "../output/contents.ts";
+import { checkCanHoldBudget, openSpending, type SpendingFile } from "../output/spending_file.ts";
+import type { Job } from "./job.ts";
+import { QueueState } from "./state.ts";
+
+/** The most that may be spent for the destination, given what was spent before the job began. */
+export function limitMilsOf(job: Job, earlierMils: number): number {
+  const { budgetUsd = Infinity, maxCostUsd = Infinity } = job;
+  return Math.min(capInMils(budgetUsd), earlierMils + capInMils(maxCostUsd));
+}
+
+/** Reads the most that may be spent for the destination. */
+export async function readLimitMils(job: Job): Promise<number> {
+  const state = job.maxCostUsd === undefined ? undefined : await QueueState.read(job.destination);
+  return limitMilsOf(job, state?.earlierMils ?? 0);
+}
+
+/** Opens the destination's record of spending, if it has one or the job needs one. */
+export async function openJobSpending(
+  job: Job,
+  emulated: boolean | undefined,
+): Promise<SpendingFile | undefined> {
+  const { destination, budgetUsd = Infinity } = job;
+  if (budgetUsd < Infinity) await checkCanHoldBudget(destination.store);
+  // A job that began before the record did may have paid for rows that then failed.
+  async function readEarlierMils(): Promise<number> {
+    const state = await QueueState.read(destination);
+    state.settle(await readContents(destination, { columns: [] }));
+    return (state.earlierMils ?? 0) + state.spentMils;
+  }
+  const hasBudget = limitMilsOf(job, 0) < Infinity;
+  return await openSpending(destination, { emulated, hasBudget, readEarlierMils });
+}
