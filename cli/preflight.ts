@@ -1,14 +1,13 @@
-import process from "node:process";
-import { createInterface } from "node:readline";
 import { type Client, type CostEstimate, DreamError } from "../mod.ts";
 import { formatUsd } from "../src/base/money.ts";
 import { count } from "../src/base/text.ts";
-import { EXIT, Exit } from "./exit.ts";
 import { printMessage, printWarning } from "./output.ts";
+import { askYesOrNo, canAsk } from "./question.ts";
 
 /** The flags that decide whether the user must confirm the cost. */
 export interface SpendingFlags {
   readonly maxCost?: number;
+  readonly budget?: number;
   readonly yes?: boolean;
   readonly emulator?: boolean;
 }
@@ -34,16 +33,15 @@ export async function confirmSpending(
   estimate: CostEstimate,
   flags: SpendingFlags,
 ): Promise<void> {
-  const { maxCost = Infinity } = flags;
-  const costUsd = Math.min(estimate.totalUsd ?? 0, maxCost);
-  const capNote = costUsd === maxCost ? `, capped at ${formatUsd(maxCost)}` : "";
+  const { maxCost = Infinity, budget = Infinity } = flags;
+  const capUsd = Math.min(maxCost, budget);
+  const costUsd = Math.min(estimate.totalUsd ?? 0, capUsd);
+  const capNote = costUsd === capUsd ? `, capped at ${formatUsd(capUsd)}` : "";
   printMessage(describeEstimate(estimate) + capNote);
   await printBalance(client, costUsd, flags);
 
-  const isInteractive = process.stdin.isTTY && process.stderr.isTTY;
-  if (costUsd <= ASK_ABOVE_USD || flags.yes || flags.emulator || !isInteractive) return;
-  const answer = await ask(`Spend ${formatUsd(costUsd)}? [y/N] `);
-  if (/^y(es)?$/i.test(answer.trim())) return;
+  if (costUsd <= ASK_ABOVE_USD || flags.yes || flags.emulator || !canAsk()) return;
+  if (await askYesOrNo(`Spend ${formatUsd(costUsd)}?`)) return;
   throw new DreamError("Not confirmed, so nothing was bought. Add --yes to skip the question");
 }
 
@@ -66,13 +64,4 @@ async function printBalance(client: Client, costUsd: number, flags: SpendingFlag
         'Add to it with "dream topup 25"',
     );
   }
-}
-
-function ask(question: string): Promise<string> {
-  const lines = createInterface({ input: process.stdin, output: process.stderr });
-  return new Promise<string>((resolve, reject) => {
-    lines.once("SIGINT", () => reject(new Exit(EXIT.interrupted)));
-    lines.once("close", () => resolve(""));
-    lines.question(question, resolve);
-  }).finally(() => lines.close());
 }

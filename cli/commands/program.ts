@@ -1,6 +1,8 @@
 import { Command } from "commander";
 import { VERSION } from "../../mod.ts";
+import { withExamples } from "../flags.ts";
 import { addBalance, addTopup, addTransactions } from "./billing.ts";
+import { addDoctor } from "./doctor.ts";
 import { addEmulator } from "./emulator.ts";
 import { addEstimate } from "./estimate.ts";
 import { addModels } from "./models.ts";
@@ -8,7 +10,6 @@ import { addPredict } from "./predict.ts";
 import { addRun } from "./run.ts";
 import { addStatus } from "./status.ts";
 import { addView } from "./view.ts";
-import { withExamples } from "../flags.ts";
 
 const ENVIRONMENT = `
 Environment:
@@ -31,6 +32,7 @@ export function createProgram(): Command {
     addEstimate,
     addPredict,
     addView,
+    addDoctor,
     addModels,
     addStatus,
     addBalance,

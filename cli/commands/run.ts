@@ -1,5 +1,6 @@
 import process from "node:process";
 import { type Command, Option } from "commander";
+import { LOCATIONS } from "../../io/store/locate.ts";
 import {
   type Client,
   DreamError,
@@ -8,9 +9,9 @@ import {
   type Sink,
   type Source,
 } from "../../mod.ts";
-import { LOCATIONS } from "../../io/store/locate.ts";
 import { is } from "../../src/base/arguments.ts";
 import { formatUsd } from "../../src/base/money.ts";
+import type { BudgetReport } from "../../src/base/run_result.ts";
 import { count } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
 import { errorToJson, EXIT, Exit, reportError } from "../exit.ts";
@@ -38,6 +39,7 @@ import { confirmSpending, type SpendingFlags } from "../preflight.ts";
 interface RunFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags, SpendingFlags {
   readonly concurrency?: number;
   readonly onError?: "skip" | "halt";
+  readonly outageWaitMs?: number;
   readonly ordered?: boolean;
   readonly progress: boolean;
 }
@@ -75,10 +77,16 @@ export function addRun(program: Command): void {
     .argument("<DEST>", "the same kinds; it is created if need be")
     .optionsGroup("Spending:")
     .option("--max-cost <usd>", "never spend more than this in this run", parseDollars)
+    .option("--budget <usd>", "never spend more than this for DEST, over all runs", parseDollars)
     .option("-y, --yes", "do not ask before spending more than $1")
     .option("--concurrency <n>", "rollouts at once (default: 4)", numberParser(is.positiveInteger))
     .addOption(
       new Option("--on-error <what>", "at a failed row (default: skip)").choices(["skip", "halt"]),
+    )
+    .option(
+      "--outage-wait-ms <n>",
+      "how long to wait for a service that has gone away (default: 1800000)",
+      numberParser(is.nonNegative),
     )
     .option("--ordered", "save rows in the order of the source")
     .option("--no-progress", "draw no progress line");
@@ -87,7 +95,7 @@ export function addRun(program: Command): void {
   }
   withExamples(command, [
     "dream run episodes out --emulator",
-    "dream run episodes out --max-cost 5 --concurrency 8",
+    "dream run episodes out --budget 5 --concurrency 8",
     "dream run s3://robots/episodes s3://robots/out --shard 1/3 --yes",
   ]).action((from: string, to: string, flags: RunFlags) =>
     withClient(flags, async (client) => {
@@ -109,6 +117,12 @@ async function confirmAndRun(
   flags: RunFlags,
 ): Promise<RunOutcome> {
   const options = toRunOptions(flags);
+  // The estimate and the run both read the source, so its warnings would be printed twice.
+  const printed = new Set<string>();
+  function onWarning(message: string): void {
+    if (!printed.has(message)) printWarning(message);
+    if (!isBuying) printed.add(message);
+  }
   const stop = new AbortController();
   let isBuying = false;
   const stopListening = onInterrupt((times) => {
@@ -118,10 +132,11 @@ async function confirmAndRun(
     stop.abort();
   });
   try {
-    const estimate = await client.estimateCost(source, { ...options, resume: sink });
+    const estimate = await client.estimateCost(source, { ...options, onWarning, resume: sink });
     await confirmSpending(client, estimate, flags);
     isBuying = true;
-    const result = await client.predictMany(source, sink, { ...options, stopSignal: stop.signal });
+    const runOptions = { ...options, onWarning, stopSignal: stop.signal };
+    const result = await client.predictMany(source, sink, runOptions);
     return { result, wasInterrupted: stop.signal.aborted };
   } catch (error) {
     if (!(error instanceof DreamError)) throw error;
@@ -132,14 +147,10 @@ async function confirmAndRun(
 }
 
 function toRunOptions(flags: RunFlags): PredictManyOptions {
-  // The estimate and the run both read the source, so each warning would be printed twice.
-  const printed = new Set<string>();
-  function onWarning(message: string): void {
-    if (!printed.has(message)) printWarning(message);
-    printed.add(message);
-  }
-  const { concurrency, onError, ordered, progress, maxCost: maxCostUsd } = flags;
-  return { ...rowOptions(flags), concurrency, onError, ordered, progress, maxCostUsd, onWarning };
+  const { concurrency, onError, outageWaitMs, ordered, progress } = flags;
+  const caps = { maxCostUsd: flags.maxCost, budgetUsd: flags.budget };
+  const settings = { concurrency, onError, outageWaitMs, ordered, progress };
+  return { ...rowOptions(flags), ...caps, ...settings };
 }
 
 function printOutcomeJson({ result, error }: RunOutcome, sink: Sink): void {
@@ -149,6 +160,7 @@ function printOutcomeJson({ result, error }: RunOutcome, sink: Sink): void {
 
 function printOutcome({ result, error }: RunOutcome, destination: string, flags: RunFlags): void {
   if (result && (result.total > 0 || !error)) printSummary(result);
+  if (result?.budget) printBudget(result.budget);
   if (error) reportError(error, {});
   else if (result) printNextSteps(result, destination, flags);
 }
@@ -167,6 +179,11 @@ function printSummary(result: PredictManyResult): void {
         'see "dream transactions"',
     );
   }
+}
+
+function printBudget({ totalUsd, spentUsd, leftUsd }: BudgetReport): void {
+  const [total, spent, left] = [totalUsd, spentUsd, leftUsd].map(formatUsd);
+  printMessage(`Budget: ${spent} of ${total} is spent or reserved, and ${left} is left`);
 }
 
 function printNextSteps(

@@ -1,25 +1,13 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { test } from "node:test";
+import { setUpCommand } from "../support/command.ts";
 import { dream, episodeFiles, startDream, tempFolder } from "../support/host.ts";
 import { delay, ids, npy, rig, row, rows, until } from "../support/rig.ts";
 import { openSite } from "../support/stores.ts";
 
-/** Makes a folder of episodes, an emulator over HTTP, and the options to run `dream` with both. */
-async function setUp(episodes, options) {
-  const folder = tempFolder(episodeFiles(episodes));
-  const { emulator, ledger } = rig(options);
-  const server = await emulator.listen();
-  async function dispose() {
-    await server.close();
-    folder[Symbol.dispose]();
-  }
-  const spawnOptions = { cwd: folder.root, env: { DREAM_BASE_URL: server.url } };
-  return { folder, emulator, ledger, spawnOptions, [Symbol.asyncDispose]: dispose };
-}
-
 test("dream run shows the cost first, stops at its cap, and resumes when run again", async () => {
-  await using setup = await setUp(rows(5), { balanceUsd: 0.008 });
+  await using setup = await setUpCommand(rows(5), { balanceUsd: 0.008 });
   const capped = await dream(
     ["run", "in", "my out", "--max-cost", "0.005", "--json"],
     setup.spawnOptions,
@@ -47,7 +35,7 @@ test("dream run and dream estimate group equal errors, and print no control code
   const bad = ["a", "b", "c\u001b[31m", "d"].map((rowId) =>
     row(0, { rowId, actionsBytes: npy(0, 3) })
   );
-  await using setup = await setUp([...bad, row(1)]);
+  await using setup = await setUpCommand([...bad, row(1)]);
   const estimate = await dream(["estimate", "in"], setup.spawnOptions);
   assert.match(estimate.stdout, /^1 row to buy.*\$0\.0025 \(4 would fail\)\n$/);
   assert.equal(setup.ledger.debits, 0);
@@ -62,7 +50,7 @@ test("dream run and dream estimate group equal errors, and print no control code
 
 test("one SIGINT or SIGTERM saves the rows in flight, and a second stops at once", async () => {
   for (const signal of ["SIGINT", "SIGTERM"]) {
-    await using setup = await setUp(rows(200), { latencyMs: 200 });
+    await using setup = await setUpCommand(rows(200), { latencyMs: 200 });
     await using run = startDream(["run", "in", "out", "--json"], setup.spawnOptions);
     await until(() => setup.ledger.debits >= 4);
     run.signal(signal);
@@ -75,7 +63,7 @@ test("one SIGINT or SIGTERM saves the rows in flight, and a second stops at once
       true,
     ]);
   }
-  await using setup = await setUp(rows(1), { faults: [{ hang: true }] });
+  await using setup = await setUpCommand(rows(1), { faults: [{ hang: true }] });
   await using run = startDream(["run", "in", "out"], setup.spawnOptions);
   await until(() => setup.ledger.debits === 1);
   run.signal("SIGINT");
@@ -86,7 +74,7 @@ test("one SIGINT or SIGTERM saves the rows in flight, and a second stops at once
 });
 
 test("three processes shard one source into one folder, and into one bucket", async () => {
-  await using setup = await setUp(rows(60), {
+  await using setup = await setUpCommand(rows(60), {
     idempotency: false,
     faults: [{ status: 503, skip: 5, times: 2 }],
   });
@@ -115,7 +103,7 @@ test("three processes shard one source into one folder, and into one bucket", as
 });
 
 test("DREAM_LOG=debug shows each request and wait, and no secret", async () => {
-  await using setup = await setUp(rows(1), { faults: [{ status: 503 }] });
+  await using setup = await setUpCommand(rows(1), { faults: [{ status: 503 }] });
   const env = { ...setup.spawnOptions.env, DREAM_LOG: "debug", DREAM_API_KEY: "dre_secret" };
   const { stderr } = await dream(["run", "in", "out"], { ...setup.spawnOptions, env });
   assert.match(
@@ -126,7 +114,7 @@ test("DREAM_LOG=debug shows each request and wait, and no secret", async () => {
 });
 
 test("dream predict saves a video, and checks its output path before it pays", async () => {
-  await using setup = await setUp(rows(1));
+  await using setup = await setUpCommand(rows(1));
   const predict = (...args) =>
     dream(["predict", "in/ep_0000.png", "in/ep_0000.npy", ...args], setup.spawnOptions);
   assert.deepEqual([(await predict("-o", "in")).code, setup.ledger.debits], [1, 0]);
