@@ -15,6 +15,7 @@ const receiptSchema = z.object({
   rolloutId: z.string(),
   requestId: z.string(),
   costUsd: z.number(),
+  isLost: z.optional(z.boolean()),
 });
 
 /** A receipt with the key of its file. */

@@ -63,17 +63,19 @@ export class Purchase {
   async #collect(position: Position): Promise<RolloutRecord> {
     const { rowId, digest } = this.#row;
     const receipt = this.#run.saver.receiptsOf(rowId).find((each) => each.digest === digest);
-    for (let generation = receipt?.generation ?? 0;; generation++) {
+    const first = receipt ? receipt.generation + Number(receipt.isLost ?? false) : 0;
+    for (let generation = first;; generation++) {
       const key = await idempotencyKey(this.#row, generation);
       const envelope = await position.send(async () =>
         (generation === receipt?.generation && await this.#find(receipt)) || await this.#order(key)
       );
-      if (envelope.id !== receipt?.rolloutId) await this.#noteReceipt(envelope, generation);
+      if (envelope.id !== receipt?.rolloutId) await this.#noteReceipt(envelope, { generation });
       try {
         return toRecord(this.#row, envelope, await this.#download(envelope));
       } catch (error) {
         if (!(error instanceof VideoGoneError && mayBuyAgain(envelope, generation))) throw error;
         this.#warnOfLoss(envelope.id);
+        await this.#noteReceipt(envelope, { generation, isLost: true });
       }
     }
   }
@@ -125,12 +127,15 @@ export class Purchase {
     };
   }
 
-  async #noteReceipt(envelope: Envelope, generation: number): Promise<void> {
+  async #noteReceipt(
+    envelope: Envelope,
+    state: Pick<Receipt, "generation" | "isLost">,
+  ): Promise<void> {
     const { rowId, digest } = this.#row;
     const { id: rolloutId, requestId, costUsd, video } = envelope;
     // A video that came in the reply cannot be fetched again.
     if (video || !rolloutId) return;
-    const receipt = { rowId, digest, generation, rolloutId, requestId, costUsd: costUsd ?? 0 };
+    const receipt = { rowId, digest, rolloutId, requestId, costUsd: costUsd ?? 0, ...state };
     await this.#run.saver.noteReceipt(receipt);
   }
 

@@ -96,7 +96,8 @@ export class Saver {
   /** Counts a row that may be paid for, and that is not saved because the run was interrupted. */
   drop(rowId: string, usd: number): void {
     const { dropped, droppedWithReceipt } = this.#run.tally;
-    (this.receiptsOf(rowId).length > 0 ? droppedWithReceipt : dropped).add(usd);
+    const hasReceipt = this.receiptsOf(rowId).some(({ isLost }) => !isLost);
+    (hasReceipt ? droppedWithReceipt : dropped).add(usd);
   }
 
   /**

@@ -15,6 +15,8 @@ export interface Receipt {
   readonly requestId: string;
   /** The charge. */
   readonly costUsd: number;
+  /** The server has lost the video, so the row may have been bought under its next key. */
+  readonly isLost?: boolean;
 }
 
 /** The receipts of a destination. Its writer removes one when it has saved that video. */

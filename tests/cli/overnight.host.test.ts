@@ -19,7 +19,10 @@ test("--budget holds over kill -9 and restarts, and the command shows what is le
     const { code, stdout, stderr } = await dream([...args, "--json"], setup.spawnOptions);
     const { stoppedBy, budget } = JSON.parse(stdout);
     assert.deepEqual([code, stoppedBy, budget.totalUsd], [1, "budgetUsd", usd(40)]);
-    assert.match(stderr, /Budget: \$0\.\d+ of \$0\.1000 is spent or reserved, and \$0\.00\d+ is left/);
+    assert.match(
+      stderr,
+      /Budget: \$0\.\d+ of \$0\.1000 is spent or reserved, and \$0\.00\d+ is left/,
+    );
   }
   assert.ok(setup.ledger.peakSpentMils <= 40 * PRICE_MILS && setup.ledger.debits >= 28);
   assert.equal((await dream([...RUN, "--budget", "$1"], setup.spawnOptions)).code, 0);

@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { test } from "node:test";
 import { setUpCommand } from "../support/command.ts";
-import { dream, episodeFiles, startDream, tempFolder } from "../support/host.ts";
-import { delay, ids, npy, rig, row, rows, until } from "../support/rig.ts";
+import { dream, startDream } from "../support/host.ts";
+import { delay, ids, npy, row, rows, until } from "../support/rig.ts";
 import { openSite } from "../support/stores.ts";
 
 test("dream run shows the cost first, stops at its cap, and resumes when run again", async () => {

@@ -15,6 +15,25 @@ test("a source and a sink do no I/O until they are used", () => {
   assert.deepEqual(fs.readdirSync(folder.root), []);
 });
 
+test("a full disk is named, and stops the buying", async () => {
+  using folder = tempFolder();
+  const { client, ledger } = rig({ idempotency: false });
+  const run = () =>
+    client.predictMany(rows(40), rolloutsToDir(folder.path("out")), { onWarning() {} });
+  const { writeFileSync } = fs;
+  // Only small files still fit.
+  fs.writeFileSync = (path, bytes) => {
+    if (ledger.debits < 10 || bytes.length < 1000) return writeFileSync(path, bytes);
+    throw Object.assign(new Error("ENOSPC: no space left on device"), { code: "ENOSPC" });
+  };
+  await rejection(run(), StorageError, /The disk is full/).finally(() =>
+    fs.writeFileSync = writeFileSync
+  );
+  assert.ok(ledger.debits <= 10 + 8);
+  await run();
+  assert.equal(ledger.debits, 40);
+});
+
 test("links are followed, loops are not, and a link to nothing fails its row", async () => {
   using folder = tempFolder({
     ...episodeFiles(rows(1), "real"),

@@ -13,4 +13,3 @@ export async function setUpCommand(episodes, options) {
   const spawnOptions = { cwd: folder.root, env: { DREAM_BASE_URL: server.url } };
   return { folder, emulator, ledger, spawnOptions, [Symbol.asyncDispose]: dispose };
 }
-

@@ -70,6 +70,22 @@ testInBothForms("a rollout that is gone is bought again, with a warning", async 
   }
 });
 
+testInBothForms("a row that is killed while it is bought again keeps its new key", async (run) => {
+  await using site = await openSite();
+  const { client, emulator, ledger } = rig({
+    faults({ route }) {
+      if (route === "download" && ledger.debits === 1) emulator.forgetRollouts();
+      return route === "predict" && ledger.debits === 1 ? { hang: true } : undefined;
+    },
+  });
+  const abort = new AbortController();
+  const running = run(client, rows(1), site.sink("out"), { signal: abort.signal, onWarning() {} });
+  await until(() => ledger.debits === 2);
+  abort.abort();
+  await rejection(running);
+  assert.deepEqual([(await run(client, rows(1), site.sink("out"))).ok, ledger.debits], [1, 2]);
+});
+
 testInBothForms("a server that cannot fetch by id still replays the key", async (run) => {
   await using site = await openSite();
   const engine = rig();
