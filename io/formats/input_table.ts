@@ -1,3 +1,4 @@
+import type { InputValidationError } from "../../src/base/errors.ts";
 import type { NdArray } from "../../src/media/npy.ts";
 import type { FileInfo } from "./byte_source.ts";
 
@@ -23,7 +24,12 @@ export interface RowRange {
 /** A file of rows, whatever its format. */
 export interface InputTable {
   readonly file: FileInfo;
+  /** The number of rows, including those that are blank or broken. */
   readonly rowCount: number;
+  /** The rows that have separators but no values. They are numbered, but must not be listed. */
+  readonly blankRows: ReadonlySet<number>;
+  /** The rows that cannot be split into cells, each with an error that names its line. */
+  readonly brokenRows: ReadonlyMap<number, InputValidationError>;
   readonly columns: readonly string[];
   /** The heavy columns: those that hold media or are too large to copy into metadata. */
   readonly heavyColumns: readonly string[];
@@ -31,7 +37,12 @@ export interface InputTable {
   check(columns: readonly string[], signal?: AbortSignal): Promise<void>;
   /** Reads every cell of a column. */
   scan(column: string, signal?: AbortSignal): Promise<unknown[]>;
-  /** Reads the file path in each cell of a column, if there is one. It reads no inline media. */
+  /** Reads a column of ids. They come as text if another type would change how one is written. */
+  scanIds(column: string, signal?: AbortSignal): Promise<unknown[]>;
+  /**
+   * Reads the file path in each cell of a column, if there is one. It reads no inline media. The
+   * path of a broken row is a guess, which is good only for telling which file the row is about.
+   */
   scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]>;
   /** Reads a frame or actions cell. Lists of numbers may come as a {@linkcode Tensor}. */
   readInput(row: number, column: string, signal?: AbortSignal): Promise<unknown>;

@@ -54,6 +54,8 @@ export class ParquetFile implements InputTable {
   readonly file: FileInfo;
   readonly schema: SchemaTree;
   readonly rowCount: number = 0;
+  readonly blankRows: ReadonlySet<number> = new Set();
+  readonly brokenRows: ReadonlyMap<number, InputValidationError> = new Map();
   readonly columns: readonly string[];
   readonly #source: ByteSource;
   readonly #metadata: FileMetaData;
@@ -145,6 +147,10 @@ export class ParquetFile implements InputTable {
 
   scan(column: string, signal?: AbortSignal): Promise<unknown[]> {
     return this.#scan(this.#node(column), (group) => chunksOf(group, [column]), signal);
+  }
+
+  scanIds(column: string, signal?: AbortSignal): Promise<unknown[]> {
+    return this.scan(column, signal);
   }
 
   async scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]> {

@@ -63,9 +63,14 @@ function parseCsv(text: string): Cells[] {
   return rows.map((row) => Object.fromEntries(names.map((name, i) => [name, valueOf(row[i], i)])));
 }
 
+/** Whether a file's name says that it is CSV or JSON, which {@linkcode decodeTextTable} reads. */
+export function isTextTable(key: string): boolean {
+  return /\.(csv|tsv|txt|jsonl|ndjson|json)$/i.test(key);
+}
+
 /** Decodes a whole `.jsonl` or `.csv` file. */
-export function decodeTextTable(file: FileInfo, bytes: Uint8Array): InputTable {
-  const text = decodeText(bytes);
+export async function decodeTextTable(file: FileInfo, bytes: Uint8Array): Promise<InputTable> {
+  const text = await Promise.resolve(decodeText(bytes));
   const rows = /\.csv$/i.test(file.key) ? parseCsv(text) : parseLines(text, file);
   const scan = (column: string): unknown[] => rows.map((cells) => cellOf(cells, column));
   const columns = [...new Set(rows.flatMap(Object.keys))];
@@ -78,10 +83,13 @@ export function decodeTextTable(file: FileInfo, bytes: Uint8Array): InputTable {
   return {
     file,
     rowCount: rows.length,
+    blankRows: new Set(),
+    brokenRows: new Map(),
     columns,
     heavyColumns: columns.filter(isHeavy),
     check: () => Promise.resolve(),
     scan: (column) => Promise.resolve(scan(column)),
+    scanIds: (column) => Promise.resolve(scan(column)),
     scanPaths: (column) => Promise.resolve(scan(column).map((cell) => Object(cell).path ?? cell)),
     readInput: (row, column) => Promise.resolve(cellOf(rows[row], column)),
     readRows: (names, { start, end } = {}) =>
