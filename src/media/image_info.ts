@@ -4,7 +4,7 @@ import { InputValidationError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import { formatBytes } from "../base/text.ts";
 import { crc32 } from "./deflate.ts";
-import { describeContent, JPEG_SIGNATURE, PNG_SIGNATURE } from "./sniff.ts";
+import { adviseOnImage, describeContent, JPEG_SIGNATURE, PNG_SIGNATURE } from "./sniff.ts";
 
 /** What an image's structure says about it. */
 export interface ImageInfo {
@@ -56,9 +56,9 @@ export function inspectImage(bytes: Uint8Array): ImageInfo {
   }
   const isPng = hasSignature(bytes, PNG_SIGNATURE);
   if (!isPng && !hasSignature(bytes, JPEG_SIGNATURE)) {
-    throw frameError(
-      `expected a PNG or JPEG image, received ${describeContent(bytes)}. Save the frame as a PNG`,
-    );
+    const content = describeContent(bytes);
+    const advice = adviseOnImage(content) ?? "Save the frame as a PNG";
+    throw frameError(`expected a PNG or JPEG image, received ${content}. ${advice}`);
   }
   const info = isPng ? inspectPng(bytes) : inspectJpeg(bytes);
   checkPixelCount(info.width, info.height);

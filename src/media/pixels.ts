@@ -1,6 +1,7 @@
 import { checkPixelCount, frameError } from "./image_info.ts";
 import { checkShape, type NdArray } from "./npy.ts";
 import { formatShape } from "./npy_header.ts";
+import { findScale } from "./pixel_scale.ts";
 
 /** A picture with three bytes for each pixel, row by row from the top left. */
 export interface RgbFrame {
@@ -66,22 +67,7 @@ function withShape({ width, height, data }: ImageDataLike): NdArray {
 
 function toByteRange(values: ArrayLike<number>): ArrayLike<number> {
   if (values instanceof Uint8Array || values instanceof Uint8ClampedArray) return values;
-  let [min, max] = [Infinity, -Infinity];
-  for (let i = 0; i < values.length; i++) {
-    const value = typeof values[i] === "number" ? values[i] : NaN;
-    min = Math.min(min, value);
-    max = Math.max(max, value);
-  }
-  const isFloat = Array.isArray(values) || values.constructor.name.startsWith("Float");
-  // Resampling can push values a little out of range, and those are clipped. Values that are
-  // further out must use some other scale, so they are refused.
-  const scale = isFloat && max <= 1.25 ? 255 : 1;
-  if (!(min * scale >= -64 && max * scale <= 255 + 64)) {
-    throw frameError(
-      `expected pixel values from 0 to 1 or from 0 to 255, received ${min} to ${max}. ` +
-        "Undo any normalisation first",
-    );
-  }
+  const scale = findScale(values);
   const bytes = new Uint8Array(values.length);
   for (let i = 0; i < bytes.length; i++) {
     bytes[i] = Math.min(255, Math.max(0, Math.fround(Math.fround(values[i]) * scale)));

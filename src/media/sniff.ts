@@ -31,6 +31,19 @@ const KINDS: readonly (readonly [name: string, signature: string, offset?: numbe
   ...["\x02", "\x03", "\x04", "\x05"].map((v) => ["a Python pickle", `\x80${v}`] as const),
 ];
 
+/** The glob for the files of each image format that Pillow reads and this package does not. */
+const PILLOW_GLOBS = { webp: "*.webp", tif: "*.tif*", bmp: "*.bmp", gif: "*.gif", avif: "*.avif" };
+
+/** Says how to convert images to PNG, given an extension or a text that names their format. */
+export function adviseOnImage(format: string): string | undefined {
+  const name = /^(?:an? |\.)(webp|tif|bmp|gif|avif)/.exec(format.toLowerCase())?.[1];
+  if (!name) return undefined;
+  const files = `pathlib.Path().rglob("${PILLOW_GLOBS[name as keyof typeof PILLOW_GLOBS]}")`;
+  const save = 'PIL.Image.open(p).convert("RGB").save(p.with_suffix(".png"))';
+  return "Convert such files by running this Python in their folder: " +
+    `import pathlib, PIL.Image; [${save} for p in ${files}]`;
+}
+
 /** Describes what kind of file the bytes are, for an error message. */
 export function describeContent(bytes: Uint8Array): string {
   if (bytes.length === 0) return "an empty file";
