@@ -1,18 +1,5 @@
 import type { InputValidationError } from "../../src/base/errors.ts";
-import type { NdArray } from "../../src/media/npy.ts";
 import type { FileInfo } from "./byte_source.ts";
-
-/** Nested lists of numbers, held as one flat array and a shape. */
-export class Tensor {
-  readonly array: NdArray<Float32Array>;
-  /** Whether the numbers were stored as integers. Only float pixels may run from 0 to 1. */
-  readonly isInteger: boolean;
-
-  constructor(array: NdArray<Float32Array>, isInteger: boolean) {
-    this.array = array;
-    this.isInteger = isInteger;
-  }
-}
 
 /** The rows from `start` up to `end`. By default, that is all of them. */
 export interface RowRange {
@@ -33,10 +20,10 @@ export interface InputTable {
   readonly columns: readonly string[];
   /** The heavy columns: those that hold media or are too large to copy into metadata. */
   readonly heavyColumns: readonly string[];
+  /** What the user should be told about how the file was read. */
+  readonly warnings: readonly string[];
   /** Throws if these columns cannot be read. It reads at most the headers of some pages. */
   check(columns: readonly string[], signal?: AbortSignal): Promise<void>;
-  /** Reads every cell of a column. */
-  scan(column: string, signal?: AbortSignal): Promise<unknown[]>;
   /** Reads a column of ids. They come as text if another type would change how one is written. */
   scanIds(column: string, signal?: AbortSignal): Promise<unknown[]>;
   /**
@@ -44,10 +31,12 @@ export interface InputTable {
    * path of a broken row is a guess, which is good only for telling which file the row is about.
    */
   scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]>;
-  /** Reads a frame or actions cell. Lists of numbers may come as a {@linkcode Tensor}. */
+  /** Reads a frame or actions cell. Lists of numbers may come as a `Tensor`. */
   readInput(row: number, column: string, signal?: AbortSignal): Promise<unknown>;
   /** Reads some columns of some rows. A column that the file lacks is left out. */
   readRows(columns: readonly string[], range?: RowRange): Promise<Record<string, unknown>[]>;
+  /** Whether the cells of a column are lists, and not files or paths. */
+  holdsLists(column: string): boolean;
   /** Returns the shape that every cell of a column has, if the file declares one. */
   declaredShape(column: string): readonly number[] | undefined;
 }

@@ -3,8 +3,8 @@ import type { SchemaTree } from "hyparquet";
 import { assembleLists, assembleNested } from "hyparquet/src/assemble.js";
 import { getMaxRepetitionLevel } from "hyparquet/src/schema.js";
 import { concat } from "../../src/base/bytes.ts";
-import { Tensor } from "./input_table.ts";
 import type { Decoder, LeafSlice } from "./parquet_page.ts";
+import { Tensor } from "./tensor.ts";
 
 /** The data of one leaf column for the rows that were read, with one slice for each page. */
 export interface LeafData {
@@ -52,7 +52,7 @@ export function toTensor([leaf, ...others]: readonly LeafData[]): Tensor | undef
     data.set(numbers as ArrayLike<number>, offset);
     offset += values.length;
   }
-  return new Tensor({ data, shape }, isInteger);
+  return new Tensor({ data, shape }, isInteger ? "integer" : "float");
 }
 
 /** Returns the shape of nested lists, or `undefined` if their lengths are unequal. */

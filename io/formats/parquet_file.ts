@@ -6,12 +6,16 @@ import { mapPooled } from "../../src/base/sync.ts";
 import { describe, messageOf } from "../../src/base/text.ts";
 import { describeContent } from "../../src/media/sniff.ts";
 import type { ByteSource, FileInfo } from "./byte_source.ts";
+import { MAX_PATH_LENGTH, pathIn } from "./input_cell.ts";
 import type { InputTable, RowRange } from "./input_table.ts";
 import { type LeafData, toTensor, toValues } from "./parquet_cells.ts";
 import { checkChunkSize, ChunkReader, type GroupRows } from "./parquet_chunk.ts";
+import { createDecoder, type FileDecoding, loadDecompressors } from "./parquet_decoder.ts";
 import { declaredShape, isHeavy, parseFeatures } from "./parquet_features.ts";
-import { gunzipSync } from "fflate/browser";
-import { decompress as unzstd } from "fzstd";
+import { idReaderFor } from "./parquet_ids.ts";
+import type { Decoder } from "./parquet_page.ts";
+import { readTensorLayouts } from "./parquet_tensors.ts";
+import { shapeOfLayout, type TensorLayout } from "./tensor.ts";
 import {
   type ColumnChunk,
   type Compressors,
@@ -20,8 +24,13 @@ import {
   parquetSchema,
   type SchemaTree,
 } from "hyparquet";
-import { DEFAULT_PARSERS } from "hyparquet/src/convert.js";
-import { getTreePath } from "hyparquet/src/schema.js";
+
+/** A file's footer, and what had to be loaded because of it. */
+interface Footer {
+  readonly metadata: FileMetaData;
+  readonly tensors: ReadonlyMap<string, TensorLayout>;
+  readonly compressors: Compressors;
+}
 
 interface RowGroup {
   readonly firstRow: number;
@@ -34,12 +43,6 @@ export type GroupCache = Cache<RowGroup, Map<string, ChunkReader[]>>;
 
 const FOOTER_BYTES = 64 * 1024;
 const SCANS_AT_ONCE = 4;
-// hyparquet reads snappy itself. These decoders use no wasm, which Workers cannot compile.
-const DECODERS: Compressors = {
-  GZIP: (input, size) => gunzipSync(input, { out: new Uint8Array(size) }),
-  ZSTD: (input, size) => unzstd(input, new Uint8Array(size)),
-};
-const CODECS = ["UNCOMPRESSED", "SNAPPY", ...Object.keys(DECODERS)];
 
 /**
  * Makes a {@linkcode GroupCache}. It holds two groups, because rows that are read at the same time
@@ -57,11 +60,14 @@ export class ParquetFile implements InputTable {
   readonly blankRows: ReadonlySet<number> = new Set();
   readonly brokenRows: ReadonlyMap<number, InputValidationError> = new Map();
   readonly columns: readonly string[];
+  readonly warnings: readonly string[] = [];
   readonly #source: ByteSource;
   readonly #metadata: FileMetaData;
   readonly #cache: GroupCache;
   readonly #groups: RowGroup[] = [];
   readonly #features: Record<string, unknown>;
+  readonly #tensors: ReadonlyMap<string, TensorLayout>;
+  readonly #decoding: FileDecoding;
 
   /** Reads the footer of a file. */
   static async open(
@@ -76,7 +82,13 @@ export class ParquetFile implements InputTable {
     try {
       const options = { initialFetchSize: FOOTER_BYTES, geoparquet: false };
       const metadata = await parquetMetadataAsync({ byteLength: size, slice }, options);
-      return new ParquetFile(source, metadata, cache ?? createGroupCache());
+      const tensors = await readTensorLayouts(metadata);
+      const compressors = await loadDecompressors(metadata);
+      return new ParquetFile(
+        source,
+        { metadata, tensors, compressors },
+        cache ?? createGroupCache(),
+      );
     } catch (cause) {
       signal?.throwIfAborted();
       if (cause instanceof DreamError) throw cause;
@@ -86,13 +98,16 @@ export class ParquetFile implements InputTable {
     }
   }
 
-  private constructor(source: ByteSource, metadata: FileMetaData, cache: GroupCache) {
+  private constructor(source: ByteSource, footer: Footer, cache: GroupCache) {
+    const { metadata, tensors, compressors } = footer;
     this.file = source.file;
     this.schema = parquetSchema(metadata);
     this.columns = this.schema.children.map(({ element }) => element.name);
     this.#source = source;
     this.#metadata = metadata;
     this.#features = parseFeatures(metadata);
+    this.#tensors = tensors;
+    this.#decoding = { key: source.file.key, schema: this.schema, compressors };
     this.#cache = cache;
     for (const { num_rows, columns: chunks } of metadata.row_groups) {
       const rowCount = Number(num_rows);
@@ -141,48 +156,52 @@ export class ParquetFile implements InputTable {
     const from = row - group.firstRow;
     return this.#explainErrors(async () => {
       const leaves = await this.#readColumn(group, column, { from, to: from + 1, signal });
-      return toTensor(leaves) ?? toValues(this.#node(column), leaves)[0];
+      const [tensor, layout] = [toTensor(leaves), this.#tensors.get(column)];
+      if (!tensor) return toValues(this.#node(column), leaves)[0];
+      return layout ? { data: tensor, ...layout } : tensor;
     }, signal);
   }
 
-  scan(column: string, signal?: AbortSignal): Promise<unknown[]> {
-    return this.#scan(this.#node(column), (group) => chunksOf(group, [column]), signal);
-  }
-
-  scanIds(column: string, signal?: AbortSignal): Promise<unknown[]> {
-    return this.scan(column, signal);
+  async scanIds(column: string, signal?: AbortSignal): Promise<unknown[]> {
+    const node = this.#node(column);
+    const { adapt, toId } = idReaderFor(node.element);
+    const readersIn = (group: RowGroup): ChunkReader[] =>
+      chunksOf(group, [column]).map((chunk) => this.#createReader(chunk, adapt));
+    return (await this.#scan(node, readersIn, signal)).map((cell) =>
+      cell === null ? null : toId(cell)
+    );
   }
 
   async scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]> {
     const node = this.#node(column);
-    if (node.element.converted_type === "UTF8" || node.element.logical_type?.type === "STRING") {
-      return await this.scan(column, signal);
-    }
-    // An `Image` is a struct of `bytes` and `path`. The path is used only if the bytes are null.
+    const { converted_type, logical_type } = node.element;
+    const isText = converted_type === "UTF8" || logical_type?.type === "STRING";
     const path = node.children.find((child) => child.element.name === "path");
-    if (!path) return [];
-    function neededPaths(group: RowGroup): ColumnChunk[] {
-      const fields = chunksOf(group, [column]);
-      const bytes = fields.find(({ meta_data }) => meta_data?.path_in_schema[1] === "bytes");
-      if (bytes?.meta_data?.statistics?.null_count === 0n) return [];
-      return fields.filter(({ meta_data }) => meta_data?.path_in_schema[1] === "path");
-    }
-    const cells = await this.#scan({ ...node, children: [path] }, neededPaths, signal);
-    return cells.map((cell) => Object(cell).path);
+    if (!isText && !path) return [];
+    const readersIn = (group: RowGroup): ChunkReader[] =>
+      pathChunksOf(group, column).map((chunk) => this.#createReader(chunk));
+    const cells = await this.#scan(path ? { ...node, children: [path] } : node, readersIn, signal);
+    return cells.map(pathIn);
+  }
+
+  holdsLists(column: string): boolean {
+    const { element, children } = this.#node(column);
+    return [element, children[0]?.element].some((each) => each?.repetition_type === "REPEATED");
   }
 
   declaredShape(column: string): readonly number[] | undefined {
-    return declaredShape(this.#features[column]);
+    const layout = this.#tensors.get(column);
+    return layout ? shapeOfLayout(layout) : declaredShape(this.#features[column]);
   }
 
   /** Reads a whole column, several groups at a time and without the cache. */
   #scan(
     node: SchemaTree,
-    chunksIn: (group: RowGroup) => ColumnChunk[],
+    readersIn: (group: RowGroup) => ChunkReader[],
     signal?: AbortSignal,
   ): Promise<unknown[]> {
     const scanGroup = async (group: RowGroup): Promise<unknown[]> => {
-      const readers = chunksIn(group).map((chunk) => this.#createReader(chunk));
+      const readers = readersIn(group);
       if (readers.length === 0) return new Array(group.rowCount).fill(null);
       return toValues(node, await readLeaves(readers, { from: 0, to: group.rowCount, signal }));
     };
@@ -203,21 +222,10 @@ export class ParquetFile implements InputTable {
     return readLeaves(readers, rows);
   }
 
-  #createReader(chunk: ColumnChunk): ChunkReader {
+  #createReader(chunk: ColumnChunk, adapt?: (decoder: Decoder) => Decoder): ChunkReader {
     if (!chunk.meta_data || chunk.file_path) throw new Error("its data is encrypted or external");
-    const { path_in_schema: pathInSchema, type, codec } = chunk.meta_data;
-    if (!CODECS.includes(codec)) {
-      throw new InputValidationError(
-        `Cannot read ${describe(this.file.key)}: expected snappy, gzip, zstd or no compression, ` +
-          `received ${codec}. Write it again with one of those`,
-      );
-    }
-    const schemaPath = getTreePath(this.schema, pathInSchema);
-    const { element } = schemaPath[schemaPath.length - 1];
-    const column = { pathInSchema, schemaPath, type, element };
-    // Without `utf8: false`, binary columns are decoded as text, which destroys images.
-    const decoding = { codec, parsers: DEFAULT_PARSERS, compressors: DECODERS, utf8: false };
-    return new ChunkReader(this.#source, chunk, { ...column, ...decoding });
+    const decoder = createDecoder(chunk.meta_data, this.#decoding);
+    return new ChunkReader(this.#source, chunk, adapt?.(decoder) ?? decoder);
   }
 
   async #explainErrors<T>(task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -239,6 +247,19 @@ function unreadableError(key: string, cause: unknown): InputValidationError {
 
 function chunksOf({ chunks }: RowGroup, columns: readonly string[]): ColumnChunk[] {
   return chunks.filter(({ meta_data }) => columns.includes(meta_data?.path_in_schema[0] as string));
+}
+
+/** Returns the chunks that may hold the paths in a column of text or of `Image`s. */
+function pathChunksOf(group: RowGroup, column: string): ColumnChunk[] {
+  const chunks = chunksOf(group, [column]);
+  const field = (name: string): ColumnChunk | undefined =>
+    chunks.find(({ meta_data }) => meta_data?.path_in_schema[1] === name);
+  // An `Image` is a struct of `bytes` and `path`. The path is used only if the bytes are null.
+  if (field("bytes")?.meta_data?.statistics?.null_count === 0n) return [];
+  const chunk = field("path") ?? chunks[0];
+  // Text that is longer than any path is base64 or JSON, and may be most of the file.
+  const bytesPerRow = Number(chunk.meta_data?.total_uncompressed_size) / group.rowCount;
+  return bytesPerRow > MAX_PATH_LENGTH ? [] : [chunk];
 }
 
 function readLeaves(readers: readonly ChunkReader[], rows: GroupRows): Promise<LeafData[]> {

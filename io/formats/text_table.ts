@@ -1,99 +1,90 @@
-// Reads JSON Lines and CSV, the formats in which folder datasets describe their files.
-import { decodeText, parseJson } from "../../src/base/bytes.ts";
+// Presents a CSV or JSON Lines file as a table. The whole file is held in memory.
 import { InputValidationError } from "../../src/base/errors.ts";
 import { describe } from "../../src/base/text.ts";
 import type { FileInfo } from "./byte_source.ts";
 import { cellOf, toCell, toPlainJson } from "./cell.ts";
+import { COMPRESSED, decompressText } from "./compressed_text.ts";
+import { pathIn } from "./input_cell.ts";
 import type { InputTable } from "./input_table.ts";
+import { decodeJsonLines } from "./json_lines.ts";
 import { HEAVY_BYTES } from "./parquet_features.ts";
+import { decodeTableText } from "./text_encoding.ts";
+import type { Cells, TextRows } from "./text_rows.ts";
 
-type Cells = Record<string, unknown>;
-
+const CSV = /\.(csv|tsv|txt)$/i;
+const JSON_LINES = /\.(jsonl|ndjson|json)$/i;
 const ROWS_SAMPLED = 8;
-const LONG_INTEGER = /[:,[]\s*-?\d{16,}\s*[,}\]]/;
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-const INTEGER = /^(0|-?[1-9]\d*)$/;
-const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
-const CSV_FIELD = /(?:"([^"]*(?:""[^"]*)*)"|([^,\r\n]*))(,|\r\n?|\n|$)/gy;
-
-function toNumber(text: string): number | bigint {
-  return INTEGER.test(text) && !Number.isSafeInteger(Number(text)) ? BigInt(text) : Number(text);
-}
-
-/** Parses a line, keeping long integers exact. Returns `undefined` unless it holds an object. */
-function parseLine(line: string): Cells | undefined {
-  const cells = parseJson(line);
-  if (typeof cells !== "object" || cells === null || Array.isArray(cells)) return undefined;
-  if (!LONG_INTEGER.test(line)) return cells as Cells;
-  // `JSON.parse` rounds long integers, so integers pass through it as strings with a random prefix.
-  const prefix = crypto.randomUUID();
-  const quote = (token: string): string => INTEGER.test(token) ? `"${prefix}${token}"` : token;
-  const unquote = (_key: string, value: unknown): unknown =>
-    typeof value === "string" && value.startsWith(prefix)
-      ? toNumber(value.slice(prefix.length))
-      : value;
-  return JSON.parse(line.replace(STRING_OR_NUMBER, quote), unquote);
-}
-
-function parseLines(text: string, { key }: FileInfo): Cells[] {
-  return text.split("\n").flatMap((line, index): Cells[] => {
-    if (!line.trim()) return [];
-    const cells = parseLine(line);
-    if (cells) return [cells];
-    throw new InputValidationError(
-      `Cannot read ${describe(key)}: line ${index + 1} is not a JSON object. Fix or remove it`,
-    );
-  });
-}
-
-/** Parses CSV. A column is numeric only if all its fields are, so an id like `007` stays text. */
-function parseCsv(text: string): Cells[] {
-  const records: string[][] = [[]];
-  for (const [, quoted, unquoted, end] of text.matchAll(CSV_FIELD)) {
-    records[records.length - 1].push(quoted?.replaceAll('""', '"') ?? unquoted);
-    if (end !== ",") records.push([]);
-  }
-  const [names = [], ...rows] = records.filter((fields) => fields.length > 1 || fields[0]);
-  const isNumeric = names.map((_, i) => rows.every((row) => !row[i] || NUMBER.test(row[i])));
-  const valueOf = (field: string | undefined, column: number): unknown => {
-    if (!field) return null;
-    if (isNumeric[column]) return toNumber(field);
-    return field.startsWith("[[") ? parseJson(field) ?? field : field;
-  };
-  return rows.map((row) => Object.fromEntries(names.map((name, i) => [name, valueOf(row[i], i)])));
-}
 
 /** Whether a file's name says that it is CSV or JSON, which {@linkcode decodeTextTable} reads. */
 export function isTextTable(key: string): boolean {
-  return /\.(csv|tsv|txt|jsonl|ndjson|json)$/i.test(key);
+  return [CSV, JSON_LINES].some((format) => format.test(key.replace(COMPRESSED, "")));
 }
 
-/** Decodes a whole `.jsonl` or `.csv` file. */
-export async function decodeTextTable(file: FileInfo, bytes: Uint8Array): Promise<InputTable> {
-  const text = await Promise.resolve(decodeText(bytes));
-  const rows = /\.csv$/i.test(file.key) ? parseCsv(text) : parseLines(text, file);
-  const scan = (column: string): unknown[] => rows.map((cells) => cellOf(cells, column));
-  const columns = [...new Set(rows.flatMap(Object.keys))];
-  const isHeavy = (column: string): boolean => {
-    const sample = rows.slice(0, ROWS_SAMPLED).map((cells) => cellOf(cells, column));
-    return JSON.stringify(toPlainJson(toCell(sample))).length / sample.length > HEAVY_BYTES.other;
-  };
+/**
+ * Decodes a whole CSV or JSON Lines file. The `expectedColumns` are those that the caller will
+ * look for. They tell a CSV file's header from a title above it.
+ */
+export async function decodeTextTable(
+  file: FileInfo,
+  bytes: Uint8Array,
+  expectedColumns: readonly string[] = [],
+): Promise<InputTable> {
+  const { key } = file;
+  const { text, warnings } = decodeTableText(key, await decompressText(key, bytes));
+  const isCsv = CSV.test(key.replace(COMPRESSED, ""));
+  if (!isCsv) return toTable(file, decodeJsonLines(key, text), warnings);
+  const { decodeCsv } = await import("./csv.ts");
+  return toTable(file, decodeCsv(key, text, [...expectedColumns, "file_name"]), warnings);
+}
+
+function toTable(file: FileInfo, decoded: TextRows, warnings: readonly string[]): InputTable {
+  const { columns, repeatedColumns, rows, blankRows, brokenRows } = decoded;
   const pick = (cells: Cells, names: readonly string[]): Cells =>
     Object.fromEntries(Object.entries(cells).filter(([name]) => names.includes(name)));
+  const listColumns = columns.filter((name) =>
+    rows.some((row) => Array.isArray(cellOf(row, name)))
+  );
   return {
     file,
     rowCount: rows.length,
-    blankRows: new Set(),
-    brokenRows: new Map(),
+    blankRows,
+    brokenRows,
     columns,
-    heavyColumns: columns.filter(isHeavy),
-    check: () => Promise.resolve(),
-    scan: (column) => Promise.resolve(scan(column)),
-    scanIds: (column) => Promise.resolve(scan(column)),
-    scanPaths: (column) => Promise.resolve(scan(column).map((cell) => Object(cell).path ?? cell)),
+    heavyColumns: columns.filter((column) => isHeavy(rows, column)),
+    warnings,
+    check(names) {
+      const repeated = names.find((name) => repeatedColumns.includes(name));
+      return repeated ? Promise.reject(repeatedError(file, repeated)) : Promise.resolve();
+    },
+    scanIds: (column) => Promise.resolve(idsOf(decoded, column)),
+    scanPaths: (column) => Promise.resolve(decoded.written(column).map(pathIn)),
     readInput: (row, column) => Promise.resolve(cellOf(rows[row], column)),
     readRows: (names, { start, end } = {}) =>
       Promise.resolve(rows.slice(start, end).map((cells) => pick(cells, names))),
+    holdsLists: (column) => listColumns.includes(column),
     declaredShape: () => undefined,
   };
+}
+
+function isHeavy(rows: readonly Cells[], column: string): boolean {
+  const sample = rows.slice(0, ROWS_SAMPLED).map((cells) => cellOf(cells, column));
+  return JSON.stringify(toPlainJson(toCell(sample))).length / sample.length > HEAVY_BYTES.other;
+}
+
+/** Returns the cells of a column, or their text if one of them would not print as it is written. */
+function idsOf({ columns, rows, brokenRows, written }: TextRows, column: string): unknown[] {
+  // In a broken row, only the first field is sure to be in its place.
+  const texts = written(column)
+    .map((text, row) => brokenRows.has(row) && column !== columns[0] ? null : text);
+  const cells = texts.map((text, row) => brokenRows.has(row) ? text : cellOf(rows[row], column));
+  const isExact = (cell: unknown, row: number): boolean =>
+    typeof texts[row] !== "string" || (String(cell) === texts[row] && !Number.isNaN(cell));
+  return cells.every(isExact) ? cells : texts;
+}
+
+function repeatedError({ key }: FileInfo, column: string): InputValidationError {
+  return new InputValidationError(
+    `Cannot read ${describe(key)}: it has several columns named ${describe(column)}. ` +
+      "Rename all but one",
+  );
 }

@@ -1,13 +1,15 @@
 import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { LIMITS } from "../../../src/base/limits.ts";
-import { flatten } from "../../../src/media/actions.ts";
-import { encodeNpy, type NdArray } from "../../../src/media/npy.ts";
+import { encodeNpy } from "../../../src/media/npy.ts";
 import { readNpyHeader } from "../../../src/media/npy_header.ts";
 import { encodePng } from "../../../src/media/png.ts";
+import { describeContent } from "../../../src/media/sniff.ts";
 import { describe, messageOf, redact } from "../../../src/base/text.ts";
 import { type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
-import { type InputTable, Tensor } from "../../formats/input_table.ts";
+import { decodeInputCell } from "../../formats/input_cell.ts";
+import type { InputTable } from "../../formats/input_table.ts";
+import { Tensor } from "../../formats/tensor.ts";
 
 /** What the rows of one table share. */
 export interface TableOrigin {
@@ -35,88 +37,93 @@ export interface ScannedRow {
 
 const MAX_FILE_BYTES = Math.max(LIMITS.frameBytes, LIMITS.npyBytes);
 
-function columnError(column: string, problem: string): InputValidationError {
-  return new InputValidationError(`Cannot use the column ${describe(column)}: ${problem}`);
-}
-
-/** Converts a cell to a row id, or returns `undefined` if it cannot be one. */
-function toRowId(cell: unknown): string | undefined {
-  if (["string", "number", "bigint"].includes(typeof cell) && cell !== "") return String(cell);
-  return cell instanceof Date && Number.isFinite(cell.getTime()) ? cell.toISOString() : undefined;
-}
-
-/** A row of a table. If it has no usable id, it is named by its number and fails when read. */
+/**
+ * A row of a table. If it is broken or has no usable id, it fails when read. Without an id it is
+ * named by its number.
+ */
 export class TableRow implements ListedRow {
   readonly rowId: string;
   readonly #origin: TableOrigin;
   readonly #scanned: ScannedRow;
-  readonly #hasBadId: boolean;
 
   constructor(origin: TableOrigin, scanned: ScannedRow) {
-    const id = toRowId(scanned.idCell);
-    this.rowId = id ?? `row_${String(origin.firstRow + scanned.index).padStart(8, "0")}`;
+    this.rowId = toRowId(scanned.idCell) ??
+      `row_${String(origin.firstRow + scanned.index).padStart(8, "0")}`;
     this.#origin = origin;
     this.#scanned = scanned;
-    this.#hasBadId = origin.idColumn !== undefined && id === undefined;
   }
 
   get version(): string | undefined {
-    const { table: { file }, frameColumn, actionsColumn } = this.#origin;
+    const { table, table: { file }, frameColumn, actionsColumn } = this.#origin;
     const { index, fileVersions } = this.#scanned;
-    if (this.#hasBadId || !file.version) return undefined;
-    return JSON.stringify([file.version + fileVersions, index, frameColumn, actionsColumn]);
+    if (this.#findFault() || !file.version) return undefined;
+    const parts = [file.version + fileVersions, index, frameColumn, actionsColumn];
+    // Version 0.1.0 sent normalised pixels as a black picture, so its rows must be checked again.
+    return JSON.stringify(table.holdsLists(frameColumn) ? [...parts, "pixels"] : parts);
   }
 
   async read(signal?: AbortSignal): Promise<SourceRow> {
-    const { table, frameColumn, actionsColumn, metadataColumns } = this.#origin;
-    const { index } = this.#scanned;
-    this.#checkId();
-    const [frame, actions, [metadata]] = await Promise.all([
-      this.#readInput(frameColumn, signal),
-      this.#readInput(actionsColumn, signal),
-      table.readRows(metadataColumns, { start: index, end: index + 1, signal }),
+    this.#check();
+    const [frameBytes, actions, metadata] = await Promise.all([
+      this.#readFrame(signal),
+      this.#readInput(this.#origin.actionsColumn, signal),
+      this.#readMetadata(signal),
     ]);
-    return {
-      rowId: this.rowId,
-      frameBytes: frame instanceof Tensor ? await encodePng(toPixels(frame)) : frame,
-      actionsBytes: actions instanceof Tensor ? encodeNpy(actions.array) : actions,
-      metadata,
-    };
+    const actionsBytes = actions instanceof Tensor ? encodeNpy(actions.array) : actions;
+    return { rowId: this.rowId, frameBytes, actionsBytes, metadata };
   }
 
   async actionsShape(signal?: AbortSignal): Promise<readonly number[]> {
     const { table, actionsColumn } = this.#origin;
-    this.#checkId();
+    this.#check();
     const declared = table.declaredShape(actionsColumn);
     if (declared) return declared;
     const actions = await this.#readInput(actionsColumn, signal);
     return (actions instanceof Tensor ? actions.array : readNpyHeader(actions)).shape;
   }
 
-  #checkId(): void {
-    if (!this.#hasBadId) return;
-    throw new InputValidationError(
-      "Cannot read it: expected text or a number as its id in the column " +
-        `${describe(this.#origin.idColumn)}, received ${describe(this.#scanned.idCell ?? null)}. ` +
-        "Give it an id",
+  #check(): void {
+    const fault = this.#findFault();
+    if (fault) throw fault;
+  }
+
+  /** Returns the error for a row that is already known to be unreadable when it is listed. */
+  #findFault(): InputValidationError | undefined {
+    const { table, idColumn } = this.#origin;
+    const { index, idCell } = this.#scanned;
+    const broken = table.brokenRows.get(index);
+    if (broken || idColumn === undefined || toRowId(idCell) !== undefined) return broken;
+    return new InputValidationError(
+      `Cannot read it: expected text or a number as its id in the column ${describe(idColumn)}, ` +
+        `received ${describe(idCell ?? null)}. Give it an id`,
     );
+  }
+
+  async #readFrame(signal?: AbortSignal): Promise<Uint8Array> {
+    const { frameColumn } = this.#origin;
+    const frame = await this.#readInput(frameColumn, signal);
+    if (!(frame instanceof Tensor)) return frame;
+    return await encodePng(inColumn(frameColumn, () => frame.toPixels()));
+  }
+
+  async #readMetadata(signal?: AbortSignal): Promise<Record<string, unknown>> {
+    const { table, idColumn, metadataColumns } = this.#origin;
+    const { index, idCell } = this.#scanned;
+    const [cells] = await table.readRows(metadataColumns, { start: index, end: index + 1, signal });
+    // As a number, an id such as 1.10 would be changed in the metadata.
+    const isCarried = idColumn !== undefined && Object.hasOwn(cells, idColumn);
+    return isCarried && !(cells[idColumn] instanceof Date)
+      ? { ...cells, [idColumn]: idCell }
+      : cells;
   }
 
   /** Reads a cell as numbers or as the bytes of a file. If it holds a path, that file is read. */
   async #readInput(column: string, signal?: AbortSignal): Promise<Uint8Array | Tensor> {
     const { store, table, findFile } = this.#origin;
     const cell = await table.readInput(this.#scanned.index, column, signal);
-    const { bytes, path } = Object(cell);
-    const value = bytes === undefined && path === undefined ? cell : bytes ?? path;
-    if (value instanceof Uint8Array || value instanceof Tensor) return value;
-    if (Array.isArray(value)) return toTensor(column, value);
-    if (value === null || value === undefined) {
-      throw columnError(column, "it is null in this row. Fill it in, or leave the row out");
-    }
-    if (typeof value !== "string") {
-      const expected = "expected a file's bytes, its path or nested lists of numbers";
-      throw columnError(column, `${expected}, received ${describe(value)}. Name another column`);
-    }
+    const value = inColumn(column, () => decodeInputCell(cell));
+    if (value instanceof Uint8Array) checkImageFormat(column, value, typeof cell === "string");
+    if (typeof value !== "string") return value;
     const file = await findFile(value, table.file);
     if (file) return await readListed(store, file, { maxBytes: MAX_FILE_BYTES, signal });
     throw columnError(
@@ -127,15 +134,35 @@ export class TableRow implements ListedRow {
   }
 }
 
-function toTensor(column: string, lists: unknown[]): Tensor {
+/** Converts a cell to a row id, or returns `undefined` if it cannot be one. */
+function toRowId(cell: unknown): string | undefined {
+  const isScalar = ["string", "number", "bigint", "boolean"].includes(typeof cell);
+  // Python's tools write NaN for a missing value.
+  return isScalar && cell !== "" && !Number.isNaN(cell) ? String(cell) : undefined;
+}
+
+/** Throws for a picture that `datasets` can store in a column, but that the engine does not take. */
+function checkImageFormat(column: string, bytes: Uint8Array, isBase64: boolean): void {
+  const content = describeContent(bytes);
+  if (!/^an? (?!PNG|JPEG)\w+ image$/.test(content)) return;
+  const name = describe(column);
+  const cure = isBase64
+    ? "Save each frame as a PNG before it is encoded as base64"
+    : "Convert the column with this Python, and save the result: " +
+      `dataset.cast_column(${name}, datasets.Image())` +
+      `.map(lambda row: {${name}: row[${name}].convert("RGB")})`;
+  throw columnError(column, `expected a PNG or JPEG, received ${content}. ${cure}`);
+}
+
+/** Runs a conversion of a cell, and adds the name of the column to its error. */
+function inColumn<T>(column: string, convert: () => T): T {
   try {
-    const array = flatten(lists);
-    return new Tensor(array, array.data.every(Number.isInteger));
+    return convert();
   } catch (error) {
-    throw columnError(column, messageOf(error).replace(/^Cannot [^:]*: /, ""));
+    throw columnError(column, messageOf(error));
   }
 }
 
-function toPixels({ array, isInteger }: Tensor): NdArray {
-  return isInteger ? { ...array, data: new Int32Array(array.data) } : array;
+function columnError(column: string, problem: string): InputValidationError {
+  return new InputValidationError(`Cannot use the column ${describe(column)}: ${problem}`);
 }
