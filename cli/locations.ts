@@ -2,6 +2,7 @@
 import type { Command } from "commander";
 import type { Sink, Source } from "../mod.ts";
 import {
+  type DatasetOptions,
   framesFromDir,
   type LayoutOptions,
   type PairingOptions,
@@ -15,10 +16,11 @@ import {
   rolloutsToHf,
 } from "../io/hf.ts";
 import { hubUri, parseHubLocation } from "../io/store/hub_location.ts";
-import { framesFromParquet } from "../io/sources/tables/parquet_source.ts";
+import { framesFromTables } from "../io/sources/tables/parquet_source.ts";
 import { framesFromS3, rolloutsToS3 } from "../io/s3.ts";
 import { backendOf } from "../io/store/locate.ts";
 import { is } from "../src/base/arguments.ts";
+import { InputValidationError } from "../src/base/errors.ts";
 import { describe, redact } from "../src/base/text.ts";
 import { UsageError, withUsageErrors } from "./exit.ts";
 import { numberParser, toFlag } from "./flags.ts";
@@ -34,26 +36,25 @@ export type SourceFlags =
 export type SinkFlags = LayoutOptions & Omit<HfSinkOptions, keyof HubOptions>;
 
 const PAIRING_FLAGS = ["frameGlob", "actionsGlob", "idPattern"] as const;
-const FIELD_FLAGS = ["frameField", "actionsField", "idField"] as const;
-const DATASET_FLAGS = [...FIELD_FLAGS, "split", "config", "revision"] as const;
-const SOURCE_FLAGS = [...PAIRING_FLAGS, ...DATASET_FLAGS];
+const DATASET_FLAGS = ["frameField", "actionsField", "idField", "split", "config"] as const;
+const SOURCE_FLAGS = [...PAIRING_FLAGS, ...DATASET_FLAGS, "revision"] as const;
 const LAYOUT_FLAGS = ["videosSubdir", "metadataFilename"] as const;
 const HUB_FLAGS = ["private", "shardRows", "license", "prettyName", "spoolDir"] as const;
 const SINK_FLAGS = [...LAYOUT_FLAGS, ...HUB_FLAGS];
 
 /** Adds the {@linkcode SourceFlags}. */
 export function withSourceFlags(command: Command): Command {
-  command.optionsGroup("Source in a folder or a bucket:")
+  command.optionsGroup("Source of paired files, in a folder or a bucket:")
     .option("--frame-glob <glob>", "which files are frames (default: *.{png,jpg,jpeg,npz})")
     .option("--actions-glob <glob>", "which files are actions (default: *.npy)")
     .option("--id-pattern <regex>", "its first group takes the id out of a frame's path")
-    .optionsGroup("Source on the Hub, or in a .parquet file:")
+    .optionsGroup("Source of parquet, CSV or JSON Lines tables, anywhere:")
     .option("--frame-field <column>", "the column of frames (required)")
     .option("--actions-field <column>", "the column of actions (required)")
     .option("--id-field <column>", "the column of ids (default: row_00000000 and on)")
     .option("--split <name>", "the dataset's split (default: train)")
     .option("--config <name>", "the dataset's config (default: the card's)")
-    .option("--revision <name>", "a branch, a tag or a commit (default: main)");
+    .option("--revision <name>", "on the Hub: a branch, a tag or a commit (default: main)");
   return withLeRobotFlags(command);
 }
 
@@ -103,27 +104,38 @@ function withRevision(location: string, flags: SourceFlags): [string, SourceFlag
   return parsed && !parsed.revision ? [hubUri({ ...parsed, revision }), rest] : [location, flags];
 }
 
-function makeSource(location: string, flags: SourceFlags): Source {
-  const backend = backendOf(location);
-  if (backend !== "hf" && !/\.parquet$/i.test(location)) {
-    const options = pickFlags(location, flags, { allowed: PAIRING_FLAGS, all: SOURCE_FLAGS });
-    return { dir: framesFromDir, s3: framesFromS3 }[backend](location, options);
-  }
-  const allowed = backend === "hf" ? DATASET_FLAGS : FIELD_FLAGS;
-  const { frameField, actionsField, ...others } = pickFlags(location, flags, {
-    allowed,
-    all: SOURCE_FLAGS,
-  });
-  if (!frameField || !actionsField) {
-    throw new UsageError(
-      `Cannot read ${describe(redact(location))}: ` +
+function openPairs(location: string, flags: SourceFlags): Source {
+  const options = pickFlags(location, flags, { allowed: PAIRING_FLAGS, all: SOURCE_FLAGS });
+  return backendOf(location) === "s3"
+    ? framesFromS3(location, options)
+    : framesFromDir(location, options);
+}
+
+/** Resolves to the source if the location or the flags say that it is made of tables. */
+async function openTables(location: string, flags: SourceFlags): Promise<Source | undefined> {
+  const isHub = backendOf(location) === "hf";
+  const hasFlag = DATASET_FLAGS.some((flag) => flags[flag] !== undefined);
+  if (!isHub && !hasFlag && !/\.parquet$/i.test(location)) return undefined;
+  const allowed = isHub ? [...DATASET_FLAGS, "revision" as const] : DATASET_FLAGS;
+  const options = pickFlags(location, flags, { allowed, all: SOURCE_FLAGS });
+  const { frameField, actionsField } = options;
+  if (!frameField || !actionsField) throw await missingFieldsError(location, options);
+  return withUsageErrors(() =>
+    isHub
+      ? framesFromHf(location, { ...options, frameField, actionsField })
+      : framesFromTables(location, options)
+  );
+}
+
+/** Listing a dataset without its fields always fails, and the error names its columns. */
+async function missingFieldsError(location: string, options: DatasetOptions): Promise<UsageError> {
+  const error = await framesFromTables(location, options).list().catch((reason) => reason);
+  return new UsageError(
+    error instanceof InputValidationError
+      ? error.message
+      : `Cannot read ${describe(redact(location))}: ` +
         "name its columns with --frame-field and --actions-field",
-    );
-  }
-  const fields = { frameField, actionsField };
-  return backend === "hf"
-    ? framesFromHf(location, { ...others, ...fields })
-    : framesFromParquet(location, { idField: others.idField, ...fields });
+  );
 }
 
 /** Makes the source. A flag that its backend does not take is a usage error. */
@@ -131,7 +143,7 @@ export async function openSource(givenLocation: string, allFlags: SourceFlags): 
   const [location, flags] = withUsageErrors(() => withRevision(givenLocation, allFlags));
   const others = Object.fromEntries(SOURCE_FLAGS.map((flag) => [flag, flags[flag]]));
   return await openLeRobot(location, flags, others) ??
-    withUsageErrors(() => makeSource(location, flags));
+    await openTables(location, flags) ?? withUsageErrors(() => openPairs(location, flags));
 }
 
 /** Makes the sink. A flag that its backend does not take is a usage error. */

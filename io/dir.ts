@@ -18,27 +18,39 @@ import type { Sink } from "../src/rows/sink.ts";
 import type { Source } from "../src/rows/source.ts";
 import { LAYOUT_RULES, type LayoutOptions } from "./output/layout.ts";
 import { rolloutsToStore } from "./sinks/store_sink.ts";
-import { PAIRING_RULES, type PairingOptions } from "./sources/files/pairing.ts";
-import { framesFromStore } from "./sources/files/store_source.ts";
+import type { PairingOptions } from "./sources/files/options.ts";
+import { framesFromStore, SOURCE_RULES } from "./sources/files/store_source.ts";
+import type { DatasetOptions } from "./sources/tables/options.ts";
 import { DirStore } from "./store/dir_store.ts";
+import { checkFolderPath } from "./store/folder_path.ts";
 
-export type { LayoutOptions, PairingOptions };
+export type { DatasetOptions, LayoutOptions, PairingOptions };
+
+/** Options for {@linkcode framesFromDir}. */
+export interface DirSourceOptions extends PairingOptions, DatasetOptions {}
 
 /**
  * Streams the episodes in a folder: each frame with the `.npy` of the same name, and each `.npz`.
- * Rows come in the order of their ids, and their `source_path` metadata is the folder.
+ * Rows come in the order of their ids, and their `source_path` metadata is the folder. With
+ * `frameField` and `actionsField`, it streams the rows of a dataset or of one table instead.
  */
-export function framesFromDir(path: string | URL, options: PairingOptions = {}): Source {
+export function framesFromDir(path: string | URL, options: DirSourceOptions = {}): Source {
   checkArgument("read a folder", "path", path, is.path);
-  checkOptions("read a folder", options, PAIRING_RULES);
+  checkFolderPath(path);
+  checkOptions("read a folder", options, SOURCE_RULES);
   const store = new DirStore(path);
-  const metadataOf = (): Record<string, unknown> => ({ source_path: store.uri });
-  return framesFromStore(store, { ...options, topOnly: true, metadataOf });
+  return framesFromStore(store, {
+    ...options,
+    topOnly: true,
+    metadataOf: () => ({ source_path: store.uri }),
+    storeAt: (folder) => new DirStore(folder),
+  });
 }
 
 /** Writes `videos/<id>.mp4` and `metadata.parquet` to a folder, keeping the rows that are there. */
 export function rolloutsToDir(path: string | URL, options: LayoutOptions = {}): Sink {
   checkArgument("write to a folder", "path", path, is.path);
+  checkFolderPath(path);
   checkOptions("write to a folder", options, LAYOUT_RULES);
   return rolloutsToStore(new DirStore(path), options);
 }

@@ -24,8 +24,7 @@ import { createSource } from "../src/rows/source_stream.ts";
 import type { CardOptions } from "./sinks/hub/card.ts";
 import { HF_SINK_RULES, type HfSinkOptions, rolloutsToHub } from "./sinks/hub/hub_sink.ts";
 import { HF_SOURCE_RULES, type HfSourceOptions, listHubRows } from "./sources/tables/hub_source.ts";
-import type { FieldOptions } from "./sources/tables/listing.ts";
-import type { SplitOptions } from "./sources/tables/splits.ts";
+import type { FieldOptions, SplitOptions } from "./sources/tables/options.ts";
 import { parseHubLocation } from "./store/hub_location.ts";
 import { type HubOptions, resolveEndpoint } from "./store/hub_settings.ts";
 

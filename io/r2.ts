@@ -24,16 +24,17 @@ import type { Sink } from "../src/rows/sink.ts";
 import type { Source } from "../src/rows/source.ts";
 import { LAYOUT_RULES, type LayoutOptions } from "./output/layout.ts";
 import { rolloutsToStore } from "./sinks/store_sink.ts";
-import { PAIRING_RULES, type PairingOptions } from "./sources/files/pairing.ts";
-import { framesFromStore } from "./sources/files/store_source.ts";
+import type { PairingOptions } from "./sources/files/options.ts";
+import { framesFromStore, SOURCE_RULES } from "./sources/files/store_source.ts";
+import type { DatasetOptions } from "./sources/tables/options.ts";
 import { type R2BucketLike, type R2ObjectLike, R2Store } from "./store/r2_store.ts";
 import { toPrefix } from "./store/store.ts";
 
-export type { LayoutOptions, PairingOptions, R2BucketLike, R2ObjectLike };
+export type { DatasetOptions, LayoutOptions, PairingOptions, R2BucketLike, R2ObjectLike };
 
 /** Options for {@linkcode framesFromR2}. */
-export interface R2SourceOptions extends PairingOptions {
-  /** The folder to read, subfolders included. Defaults to the whole bucket. */
+export interface R2SourceOptions extends PairingOptions, DatasetOptions {
+  /** The folder or the table to read, subfolders included. Defaults to the whole bucket. */
   readonly prefix?: string;
 }
 
@@ -48,13 +49,17 @@ export interface R2SinkOptions extends LayoutOptions {
   readonly lease?: boolean;
 }
 
-/** Streams the episodes in a bucket. Each row's metadata has the key of its frame as `r2_key`. */
+/**
+ * Streams the episodes in a bucket. Each row's metadata has the key of its frame as `r2_key`. With
+ * `frameField` and `actionsField`, it streams the rows of a dataset or of one table instead.
+ */
 export function framesFromR2(bucket: R2BucketLike, options: R2SourceOptions = {}): Source {
-  checkOptions("read R2", options, { prefix: is.string, ...PAIRING_RULES });
+  checkOptions("read R2", options, { prefix: is.string, ...SOURCE_RULES });
   const prefix = toPrefix(options.prefix ?? "");
   return framesFromStore(new R2Store(bucket, prefix), {
     ...options,
     metadataOf: (key) => ({ r2_key: prefix + key }),
+    storeAt: (uri) => new R2Store(bucket, uri.slice("r2:".length)),
   });
 }
 

@@ -18,30 +18,35 @@ import type { Sink } from "../src/rows/sink.ts";
 import type { Source } from "../src/rows/source.ts";
 import { LAYOUT_RULES, type LayoutOptions } from "./output/layout.ts";
 import { rolloutsToStore } from "./sinks/store_sink.ts";
-import { PAIRING_RULES, type PairingOptions } from "./sources/files/pairing.ts";
-import { framesFromStore } from "./sources/files/store_source.ts";
+import type { PairingOptions } from "./sources/files/options.ts";
+import { framesFromStore, SOURCE_RULES } from "./sources/files/store_source.ts";
+import type { BucketSplitOptions, FieldOptions } from "./sources/tables/options.ts";
 import { S3_RULES, type S3ClientLike, type S3Options } from "./store/s3_client.ts";
 import { S3Store } from "./store/s3_store.ts";
 
-export type { LayoutOptions, PairingOptions, S3ClientLike, S3Options };
+export type { BucketSplitOptions, LayoutOptions, PairingOptions, S3ClientLike, S3Options };
 
 /** Options for {@linkcode framesFromS3}. */
-export interface S3SourceOptions extends S3Options, PairingOptions {}
+export interface S3SourceOptions
+  extends S3Options, PairingOptions, Partial<FieldOptions>, BucketSplitOptions {}
 
 /** Options for {@linkcode rolloutsToS3}. */
 export interface S3SinkOptions extends S3Options, LayoutOptions {}
 
 /**
  * Streams the episodes under `s3://bucket/prefix`, subfolders included. Each row's metadata has the
- * address of its frame as `s3_uri`.
+ * address of its frame as `s3_uri`. With `frameField` and `actionsField`, it streams the rows of a
+ * dataset or of one table instead.
  */
 export function framesFromS3(uri: string, options: S3SourceOptions = {}): Source {
   checkArgument("read a bucket", "uri", uri, is.text);
-  checkOptions("read a bucket", options, { ...PAIRING_RULES, ...S3_RULES });
+  checkOptions("read a bucket", options, { ...SOURCE_RULES, configName: is.text, ...S3_RULES });
   const store = new S3Store(uri, options);
   return framesFromStore(store, {
     ...options,
+    config: options.configName,
     metadataOf: (key) => ({ s3_uri: `${store.uri}/${key}` }),
+    storeAt: (folder) => new S3Store(folder, options),
   });
 }
 

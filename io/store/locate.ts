@@ -4,6 +4,7 @@ import { HubConnection } from "./hub_connection.ts";
 import { parseHubLocation } from "./hub_location.ts";
 import { HUB_RULES, type HubOptions } from "./hub_settings.ts";
 import { DirStore } from "./dir_store.ts";
+import { checkFolderPath } from "./folder_path.ts";
 import { HubStore } from "./hub_store.ts";
 import { S3_RULES, type S3Options } from "./s3_client.ts";
 import { S3Store } from "./s3_store.ts";
@@ -18,10 +19,13 @@ export const LOCATION_RULES = { ...S3_RULES, ...HUB_RULES } as const;
 /** The kinds of location, as messages name them. */
 export const LOCATIONS = "a folder, s3://bucket/prefix or hf://datasets/owner/name";
 
-/** Returns the backend that a location names. */
+/** Returns the backend that a location names. Throws for an unknown or mistyped address. */
 export function backendOf(location: string | URL): "dir" | "s3" | "hf" {
   const scheme = /^([a-z][a-z\d+.-]+):\/\//i.exec(String(location))?.[1].toLowerCase() ?? "file";
-  if (scheme === "file") return "dir";
+  if (scheme === "file") {
+    checkFolderPath(location);
+    return "dir";
+  }
   if (scheme === "s3" || scheme === "hf") return scheme;
   throw new InputValidationError(
     `Cannot use ${describe(redact(String(location)))}: expected ${LOCATIONS}`,

@@ -1,7 +1,8 @@
 // Writes parquet files in the shapes that datasets have, and reads them from memory.
 import { gzipSync } from "fflate/browser";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { listTableRows, openTables } from "../../io/sources/tables/listing.ts";
+import { listTableRows } from "../../io/sources/tables/listing.ts";
+import { openTables } from "../../io/sources/tables/open_tables.ts";
 import { concat } from "../../src/base/bytes.ts";
 import { createSource, decodeNpy } from "../../mod.ts";
 

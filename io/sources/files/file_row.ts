@@ -4,6 +4,7 @@ import { decodeNpy, type NdArray, valueBytes } from "../../../src/media/npy.ts";
 import { readNpyHeader } from "../../../src/media/npy_header.ts";
 import { readNpz } from "../../../src/media/npz.ts";
 import { encodePng } from "../../../src/media/png.ts";
+import { withoutClashes } from "../../../src/rows/columns.ts";
 import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
 import { type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
 import type { Pair } from "./pairing.ts";
@@ -36,12 +37,14 @@ export class FileRow implements ListedRow {
   get version(): string | undefined {
     const { frame, actions, problem } = this.pair;
     if (problem || this.#hasChanged || !frame.version || actions?.version === "") return undefined;
-    return actions ? `${frame.version}+${actions.version}` : frame.version;
+    // Version 0.1.0 sent the normalised pixels of a `.npz` as a black picture. The suffix makes a run
+    // check the rows that it saved.
+    return `${frame.version}+${actions?.version ?? "pixels"}`;
   }
 
   async read(signal?: AbortSignal): Promise<SourceRow> {
     const { store, metadataOf } = this.#origin;
-    const { rowId, frame, actions, problem } = this.pair;
+    const { rowId, frame, actions, problem, columns = {} } = this.pair;
     if (problem) throw new InputValidationError(`Cannot read it: ${problem}`);
     const onChanged = (): void => void (this.#hasChanged = true);
     const read = (file: StoredFile, maxBytes: number): Promise<Uint8Array> =>
@@ -49,7 +52,9 @@ export class FileRow implements ListedRow {
     const [frameBytes, actionsBytes] = actions
       ? await Promise.all([read(frame, LIMITS.frameBytes), read(actions, LIMITS.npyBytes)])
       : await unpackEpisode(await read(frame, LIMITS.archiveBytes));
-    return { rowId, frameBytes, actionsBytes, metadata: metadataOf(frame.key) };
+    const own = metadataOf(frame.key);
+    const metadata = { ...own, ...withoutClashes(columns, Object.keys(own)) };
+    return { rowId, frameBytes, actionsBytes, metadata };
   }
 
   async actionsShape(signal?: AbortSignal): Promise<readonly number[]> {

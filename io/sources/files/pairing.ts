@@ -1,27 +1,9 @@
 // Finds which files of a listing make up each row. It is the same for every store.
-import { toRegex } from "glob-to-regex.js";
-import { is } from "../../../src/base/arguments.ts";
-import { InputValidationError } from "../../../src/base/errors.ts";
-import { describe, describeSome, messageOf } from "../../../src/base/text.ts";
+import { describe, describeSome } from "../../../src/base/text.ts";
 import type { StoredFile } from "../../store/store.ts";
-
-/** Options that say which files are rows. Globs ignore letter case. */
-export interface PairingOptions {
-  /**
-   * The glob for frames. Defaults to `*.{png,jpg,jpeg,npz}`; a `.npz` holds a whole episode. In a
-   * folder, only a glob with a `/` or `**` looks into subfolders. In a bucket, a glob without a `/`
-   * matches at every depth.
-   */
-  readonly frameGlob?: string;
-  /** The glob for actions. Defaults to `*.npy`. */
-  readonly actionsGlob?: string;
-  /**
-   * A pattern whose first group takes the id out of a frame's relative path. The actions file is
-   * then named by the id, followed by the text after the last `*` of `actionsGlob`. By default an
-   * id is the relative path without its extension.
-   */
-  readonly idPattern?: string | RegExp;
-}
+import { FileNames } from "./file_names.ts";
+import { stemOf } from "./globs.ts";
+import type { PairingOptions } from "./options.ts";
 
 /** The files of one row. If they do not make a usable row, `problem` says why. */
 export interface Pair {
@@ -30,38 +12,153 @@ export interface Pair {
   /** The actions file. There is none if the frame file is a `.npz`. */
   readonly actions?: StoredFile;
   readonly problem?: string;
+  /** What a `metadata.*` file says about the row. */
+  readonly columns?: Readonly<Record<string, unknown>>;
 }
 
-/** The rules for {@linkcode PairingOptions}. */
-export const PAIRING_RULES = {
-  frameGlob: is.text,
-  actionsGlob: is.text,
-  idPattern: {
-    expected: "a regular expression",
-    accepts: (value: unknown): boolean => is.text.accepts(value) || value instanceof RegExp,
-  },
-} as const;
+/** The pairs of a listing, sorted by id. */
+export interface Pairing {
+  readonly pairs: readonly Pair[];
+  /** The actions files that have no frame. */
+  readonly unpaired: readonly StoredFile[];
+}
 
-/** The default for `frameGlob`. */
-export const DEFAULT_FRAME_GLOB = "*.{png,jpg,jpeg,npz}";
+/** A frame, and every file that could be its actions. */
+interface Match {
+  readonly rowId: string;
+  readonly frame: StoredFile;
+  readonly actions: readonly StoredFile[];
+}
+
+type FindByName = (name: string) => StoredFile[];
 
 // These are hidden files, folder entries, and the system folders of macOS, Synology and Windows.
 const IGNORED = /(^|\/)(\.|(__MACOSX|@eaDir|\$RECYCLE\.BIN)\/)|\/$/;
 const IMAGE = /\.(png|jpe?g|npz)$/i;
+const ARCHIVE = /\.npz$/i;
 
-/** Whether a glob names files in subfolders. */
-export function matchesSubfolders(glob: string): boolean {
-  return /\/|\*\*/.test(glob.replace(/^\.\//, ""));
+/** Whether a key is hidden, or was left by a system. */
+export function isIgnored(key: string): boolean {
+  return IGNORED.test(key);
 }
 
-function filterByGlob(files: readonly StoredFile[], glob: string): StoredFile[] {
-  const pattern = glob.normalize("NFC").replace(/^\.\//, "").replace(/^\*\*(?=[^/])/, "**/*");
-  const regex = toRegex(pattern.includes("/") ? pattern : `**/${pattern}`, { nocase: true });
-  return files.filter(({ key }) => regex.test(key.normalize("NFC")));
+/** Whether a key has the extension of a frame file. */
+export function isImage(key: string): boolean {
+  return IMAGE.test(key);
 }
 
-function stemOf(key: string): string {
-  return key.replace(/\.[^./]*$/, "");
+/** Pairs frames with actions. With `framesAtTop`, only actions may be in subfolders. */
+export function pairFiles(
+  files: readonly StoredFile[],
+  options: PairingOptions & { readonly framesAtTop?: boolean },
+): Pairing {
+  const names = new FileNames(options);
+  const actions = files.filter(({ key }) => names.actionsGlob.matches(key));
+  const frames = files.filter(({ key }) =>
+    !(options.framesAtTop && key.includes("/")) && names.frameGlob.matches(key) &&
+    names.usualId(key) !== ""
+  );
+  const hasImage = makeImageTest(files);
+  const match = makeMatcher(names, { frames, actions, hasImage });
+
+  const matches = groupBy(frames.map(match), ({ rowId }) => rowId);
+  const pairs = [...matches.keys()].sort().map((rowId) => toPair(matches.get(rowId)!, names));
+  const used = new Set([...matches.values()].flat().flatMap((each) => each.actions));
+  // Actions that have an image of their name were filtered out on purpose.
+  return { pairs, unpaired: actions.filter((file) => !used.has(file) && !hasImage(file)) };
+}
+
+/** Makes the function that finds a frame's actions: at their usual path, or else by other names. */
+function makeMatcher(
+  names: FileNames,
+  { frames, actions, hasImage }: {
+    readonly frames: readonly StoredFile[];
+    readonly actions: readonly StoredFile[];
+    hasImage(file: StoredFile): boolean;
+  },
+): (frame: StoredFile) => Match {
+  const ids = frames.map(({ key }) => names.usualId(key));
+  const findUsual = indexByName(actions, (key) => [names.idOfActions(key)], ids);
+  let findOther: FindByName | undefined;
+
+  return (frame) => {
+    const id = names.usualId(frame.key);
+    const usual = { rowId: id, frame, actions: findUsual(id) };
+    if (usual.actions.length > 0 || ARCHIVE.test(frame.key) || !names.allowsOtherPaths) {
+      return usual;
+    }
+
+    findOther ??= indexByName(
+      actions,
+      (key) => names.ofActions(key),
+      frames.flatMap(({ key }) => names.ofFrame(key)),
+    );
+    // If the globs let actions lie beside their frame, those beside another image belong to it.
+    const canLieBeside = names.usualPath(stemOf(frame.key)) !== undefined;
+    const isFree = (file: StoredFile): boolean =>
+      !canLieBeside || !hasImage(file) || stemKey(file) === stemKey(frame);
+    for (const name of names.ofFrame(frame.key)) {
+      const found = findOther(name).filter(isFree);
+      if (found.length > 0) return { rowId: names.shortId(frame.key), frame, actions: found };
+    }
+    return canLieBeside ? usual : { ...usual, rowId: names.shortId(frame.key) };
+  };
+}
+
+/** Makes a function that finds files by name, in either Unicode form. */
+function indexByName(
+  files: readonly StoredFile[],
+  namesOf: (key: string) => string[],
+  frameNames: readonly string[],
+): FindByName {
+  const normalize = (name: string): string => name.normalize("NFC");
+  const entries = files.flatMap((file) =>
+    [...new Set(namesOf(file.key).map(normalize))].map((name) => ({ name, file }))
+  );
+  const byLowerName = groupBy(entries, ({ name }) => name.toLowerCase());
+  const taken = new Set(frameNames.map(normalize));
+  return (givenName) => {
+    const wanted = normalize(givenName);
+    const candidates = byLowerName.get(wanted.toLowerCase()) ?? [];
+    const exact = candidates.filter(({ name }) => name === wanted);
+    // A name in another letter case is accepted, unless it is exactly the name of another frame.
+    const found = exact.length > 0 ? exact : candidates.filter(({ name }) => !taken.has(name));
+    return found.map(({ file }) => file);
+  };
+}
+
+/** Makes a pair from all the frames that have one id. */
+function toPair(matches: readonly Match[], names: FileNames): Pair {
+  const [{ rowId, frame, actions }] = matches;
+  const ambiguous = (files: readonly StoredFile[], glob: string): Pair => {
+    const keys = describeSome(files.map(({ key }) => key).sort());
+    const advice = `Keep one of them, or choose one with ${glob}`;
+    return { rowId, frame, problem: `the files ${keys} all have its id. ${advice}` };
+  };
+  if (matches.length > 1) {
+    return ambiguous(matches.map((each) => each.frame), "frameGlob (--frame-glob)");
+  }
+  if (actions.length > 1) return ambiguous(actions, "actionsGlob (--actions-glob)");
+  if (ARCHIVE.test(frame.key)) return { rowId, frame };
+  if (actions.length === 1) return { rowId, frame, actions: actions[0] };
+  const path = names.usualPath(names.usualId(frame.key));
+  const advice = path
+    ? `Save them as ${describe(path)}`
+    : `Save them where actionsGlob (--actions-glob) looks, under the name ${describe(rowId)}`;
+  return { rowId, frame, problem: `${describe(frame.key)} has no actions. ${advice}` };
+}
+
+function stemKey({ key }: StoredFile): string {
+  return stemOf(key).normalize("NFC");
+}
+
+/** Makes a test for whether a file has an image of its name beside it. */
+function makeImageTest(files: readonly StoredFile[]): (file: StoredFile) => boolean {
+  let stems: Set<string> | undefined;
+  return (file) => {
+    stems ??= new Set(files.filter(({ key }) => isImage(key)).map(stemKey));
+    return stems.has(stemKey(file));
+  };
 }
 
 function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
@@ -72,82 +169,4 @@ function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string
     groups.get(key)?.push(item);
   }
   return groups;
-}
-
-/** Compiles `idPattern`, or throws an `InputValidationError`. */
-export function compileIdPattern(pattern: string | RegExp): RegExp {
-  try {
-    const flags = typeof pattern === "string" ? "" : pattern.flags.replace(/[gy]/g, "");
-    const compiled = new RegExp(pattern, flags);
-    // With an empty alternative the pattern always matches, and the match has an item per group.
-    if (new RegExp(`${compiled.source}|`, flags).exec("")?.length === 1) {
-      throw new Error("it has no group");
-    }
-    return compiled;
-  } catch (error) {
-    throw new InputValidationError(
-      `Cannot use the "idPattern" ${describe(String(pattern))}: ${messageOf(error)}. ` +
-        "Put the id in its first group, as in (.*)\\.png$",
-    );
-  }
-}
-
-/** Pairs frames with actions, sorted by id. `unpaired` is the actions files that have no frame. */
-export function pairFiles(
-  listing: readonly StoredFile[],
-  options: PairingOptions,
-): { pairs: Pair[]; unpaired: StoredFile[] } {
-  const { frameGlob = DEFAULT_FRAME_GLOB, actionsGlob = "*.npy" } = options;
-  const idPattern = options.idPattern && compileIdPattern(options.idPattern);
-  const suffix = idPattern && /\*([^*?[\]{}()/]+)$/.exec(actionsGlob)?.[1];
-  const actionsId = ({ key }: StoredFile): string =>
-    (suffix ? key.slice(0, -suffix.length) : stemOf(key)).normalize("NFC");
-  const frameId = ({ key }: StoredFile): string =>
-    idPattern ? idPattern.exec(key)?.[1] ?? "" : stemOf(key);
-
-  const files = listing.filter(({ key }) => !IGNORED.test(key));
-  const allActions = filterByGlob(files, actionsGlob);
-  const actionsByLowerId = groupBy(allActions, (file) => actionsId(file).toLowerCase());
-  const frames = groupBy(filterByGlob(files, frameGlob), frameId);
-  frames.delete("");
-  const frameIds = new Set([...frames.keys()].map((id) => id.normalize("NFC")));
-
-  function findActions(id: string): StoredFile[] {
-    const candidates = actionsByLowerId.get(id.toLowerCase()) ?? [];
-    const exact = candidates.filter((file) => actionsId(file) === id);
-    // A name in another letter case is accepted, unless it is exactly the id of another frame.
-    return exact.length > 0 ? exact : candidates.filter((file) => !frameIds.has(actionsId(file)));
-  }
-
-  const pairs = [...frames.keys()].sort().map((rowId) => {
-    const found = { frames: frames.get(rowId)!, actions: findActions(rowId.normalize("NFC")) };
-    return toPair(rowId, found, suffix || ".npy");
-  });
-  const used = new Set(pairs.map(({ actions }) => actions));
-  return { pairs, unpaired: withoutImage(allActions.filter((file) => !used.has(file)), files) };
-}
-
-/** Makes a pair from all the files that have one id. */
-function toPair(
-  rowId: string,
-  { frames, actions }: Record<"frames" | "actions", StoredFile[]>,
-  actionsSuffix: string,
-): Pair {
-  const [frame] = frames;
-  const duplicates = [frames, actions].find((files) => files.length > 1);
-  if (duplicates) {
-    const keys = describeSome(duplicates.map(({ key }) => key).sort());
-    return { rowId, frame, problem: `the files ${keys} all have its id. Keep one of them` };
-  }
-  if (/\.npz$/i.test(frame.key)) return { rowId, frame };
-  if (actions.length === 1) return { rowId, frame, actions: actions[0] };
-  const advice = `Save them as ${describe(rowId + actionsSuffix)}`;
-  return { rowId, frame, problem: `${describe(frame.key)} has no actions. ${advice}` };
-}
-
-/** Keeps the actions that have no image of their name. The others were filtered out on purpose. */
-function withoutImage(actions: StoredFile[], files: readonly StoredFile[]): StoredFile[] {
-  if (actions.length === 0) return [];
-  const images = new Set(files.filter(({ key }) => IMAGE.test(key)).map(({ key }) => stemOf(key)));
-  return actions.filter(({ key }) => !images.has(stemOf(key)));
 }

@@ -3,18 +3,28 @@ import { count, describe, describeSome } from "../../../src/base/text.ts";
 import type { ListOptions, Source } from "../../../src/rows/source.ts";
 import { createSource } from "../../../src/rows/source_stream.ts";
 import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
+import { framesFromDataset } from "../tables/dataset_source.ts";
+import { DATASET_RULES, type DatasetOptions, type SourceLocation } from "../tables/options.ts";
+import { isMetadataFile } from "../tables/table_names.ts";
 import { type FileOrigin, FileRow } from "./file_row.ts";
+import { matchesSubfolders } from "./globs.ts";
 import {
   compileIdPattern,
+  DEFAULT_ACTIONS_GLOB,
   DEFAULT_FRAME_GLOB,
-  matchesSubfolders,
-  pairFiles,
+  PAIRING_RULES,
   type PairingOptions,
-} from "./pairing.ts";
+} from "./options.ts";
+import { isIgnored, pairFiles, type Pairing } from "./pairing.ts";
 
 /** How one kind of store is read. */
-export interface StoreSourceOptions extends PairingOptions, Pick<FileOrigin, "metadataOf"> {
-  /** Whether subfolders are left out unless the glob names them, as they are in a local folder. */
+export interface StoreSourceOptions
+  extends
+    PairingOptions,
+    DatasetOptions,
+    Pick<FileOrigin, "metadataOf">,
+    Pick<SourceLocation, "storeAt"> {
+  /** Whether subfolders are left out unless the options name them, as in a local folder. */
   readonly topOnly?: boolean;
 }
 
@@ -23,31 +33,51 @@ export interface StoreSource extends Source {
   readonly origin: FileOrigin;
 }
 
-/** Makes a source of the frame and action files in a store. */
-export function framesFromStore(store: ReadableStore, options: StoreSourceOptions): StoreSource {
+/** The files that were listed, and their pairs. */
+interface PairedListing extends Pairing {
+  readonly files: readonly StoredFile[];
+}
+
+/** The rules for the options that users give to any folder or bucket. */
+export const SOURCE_RULES = { ...PAIRING_RULES, ...DATASET_RULES } as const;
+
+/** Makes a source of the files in a store, or of its tables if any option is about those. */
+export function framesFromStore(store: ReadableStore, options: StoreSourceOptions): Source {
+  const [pairingOption, datasetOption] = [PAIRING_RULES, DATASET_RULES].map((rules) =>
+    Object.keys(rules).find((name) => options[name as keyof typeof rules] !== undefined)
+  );
+  if (pairingOption && datasetOption) {
+    throw new InputValidationError(
+      `Cannot use "${pairingOption}" with "${datasetOption}": the first is for paired files, and ` +
+        "the second for tables. Remove one of them",
+    );
+  }
+  if (datasetOption) return framesFromDataset({ store, storeAt: options.storeAt }, options);
+
   if (options.idPattern) compileIdPattern(options.idPattern);
   const origin = { store, metadataOf: options.metadataOf };
   const source = createSource((listOptions) => listFileRows(origin, options, listOptions));
-  return Object.assign(source, { origin });
+  return Object.assign(source, { origin }) satisfies StoreSource;
 }
 
 async function listFileRows(
   origin: FileOrigin,
   options: StoreSourceOptions,
-  { signal, onWarning }: ListOptions,
+  listOptions: ListOptions,
 ): Promise<FileRow[]> {
   const { store } = origin;
-  const { frameGlob = DEFAULT_FRAME_GLOB, topOnly } = options;
-  const shallow = topOnly && !matchesSubfolders(frameGlob);
-  const files = await listAll(store, "", { shallow, signal });
-  const { pairs, unpaired } = pairFiles(files, options);
-  if (pairs.length === 0) {
-    const found = await describeFound(store, files, shallow);
-    const pattern = options.idPattern ? ` and ${describe(String(options.idPattern))}` : "";
-    throw new InputValidationError(
-      `Cannot find episodes in ${describe(store.uri)}: expected frames that match ` +
-        `${describe(frameGlob)}${pattern}, each with actions of the same name, found ${found}`,
-    );
+  const { signal, onWarning } = listOptions;
+  const listing = await listPairs(store, options, signal);
+  const { files, unpaired } = listing;
+  let { pairs } = listing;
+  if (pairs.every(({ problem }) => problem)) {
+    const { adviseOnStore } = await import("./advice.ts");
+    const advice = await adviseOnStore(store, signal);
+    if (pairs.length === 0) throw noEpisodesError({ store, files, advice }, options);
+    if (advice) onWarning?.(`No frame has actions to go with it. ${advice}`);
+  } else if (files.some(({ key }) => isMetadataFile(key))) {
+    const { addColumns } = await import("./metadata_files.ts");
+    pairs = await addColumns(pairs, { store, files }, listOptions);
   }
   if (unpaired.length > 0) {
     const keys = describeSome(unpaired.map(({ key }) => key).sort());
@@ -56,22 +86,43 @@ async function listFileRows(
   return pairs.map((pair) => new FileRow(origin, pair));
 }
 
-/** Describes the files of a store that has no episodes, and suggests what to change. */
-async function describeFound(
+/** Lists as much of a store as the options reach, and pairs the files. */
+async function listPairs(
   store: ReadableStore,
-  files: readonly StoredFile[],
-  shallow: boolean | undefined,
-): Promise<string> {
-  const keys = files.map(({ key }) => key).sort();
-  const found = keys.length ? `${count(keys.length, "file")}: ${describeSome(keys)}` : "no files";
-  let filesSeen = 0;
-  for await (const { key } of shallow ? store.list("") : []) {
-    if (/\/.*\.(png|jpe?g|npz)$/i.test(key)) {
-      const advice = `set frameGlob (--frame-glob) to ${describe(`**/${DEFAULT_FRAME_GLOB}`)}`;
-      return `${found}. To read subfolders, where ${describe(key)} is, ${advice}`;
-    }
-    if (++filesSeen > keys.length + 1000) break;
+  options: StoreSourceOptions,
+  signal?: AbortSignal,
+): Promise<PairedListing> {
+  const { frameGlob = DEFAULT_FRAME_GLOB, actionsGlob = DEFAULT_ACTIONS_GLOB } = options;
+  async function list(framesAtTop: boolean): Promise<PairedListing> {
+    const shallow = framesAtTop && !matchesSubfolders(actionsGlob);
+    const files = await listAll(store, "", { shallow, signal });
+    const usable = files.filter(({ key }) => !isIgnored(key));
+    return { files: usable, ...pairFiles(usable, { ...options, framesAtTop }) };
   }
-  if (keys.length === 0) return `${found}. Check that the path exists and is right`;
-  return `${found}. Check that frameGlob (--frame-glob) matches them`;
+  const framesAtTop = Boolean(options.topOnly) && !matchesSubfolders(frameGlob);
+  const listing = await list(framesAtTop);
+  // An id pattern that matches no frame at the top must be about subfolders.
+  return framesAtTop && options.idPattern && listing.pairs.length === 0 ? list(false) : listing;
+}
+
+function noEpisodesError(
+  { store, files, advice }: Pick<PairedListing, "files"> & {
+    readonly store: ReadableStore;
+    readonly advice?: string;
+  },
+  { frameGlob = DEFAULT_FRAME_GLOB, idPattern }: PairingOptions,
+): InputValidationError {
+  const keys = files.map(({ key }) => key).sort();
+  const [found, usualAdvice] = keys.length > 0
+    ? [
+      `${count(keys.length, "file")}: ${describeSome(keys)}`,
+      "Check that frameGlob (--frame-glob) matches them",
+    ]
+    : ["no files", "Check that the path exists and is right"];
+  const pattern = idPattern ? ` and ${describe(String(idPattern))}` : "";
+  return new InputValidationError(
+    `Cannot find episodes in ${describe(store.uri)}: expected frames that match ` +
+      `${describe(frameGlob)}${pattern}, each with actions of the same name, found ${found}. ` +
+      (advice ?? usualAdvice),
+  );
 }

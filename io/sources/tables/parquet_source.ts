@@ -1,32 +1,24 @@
 import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
-import { InputValidationError } from "../../../src/base/errors.ts";
-import { builtin, requireDisk, toPath } from "../../../src/base/host.ts";
-import { describe, describeSome } from "../../../src/base/text.ts";
 import type { Source } from "../../../src/rows/source.ts";
-import { createSource } from "../../../src/rows/source_stream.ts";
-import { backendOf, LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
-import { byKey, folderOf, listAll, type StoredFile } from "../../store/store.ts";
-import { FIELD_RULES, type FieldOptions, keyWithin, listTableRows, openTables } from "./listing.ts";
+import { LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
+import type { ReadableStore } from "../../store/store.ts";
+import { framesFromDataset } from "./dataset_source.ts";
+import {
+  type BucketSplitOptions,
+  type DatasetOptions,
+  FIELD_RULES,
+  type FieldOptions,
+} from "./options.ts";
 
 /** Options for {@linkcode framesFromParquet}. */
-export interface ParquetSourceOptions extends FieldOptions, LocationOptions {}
+export interface ParquetSourceOptions extends FieldOptions, BucketSplitOptions, LocationOptions {}
 
-const ACTION = "read a parquet file";
-
-/** Splits the location of a file into the location of its folder and its name. */
-function splitLocation(location: string | URL): [folder: string, name: string] {
-  if (backendOf(location) !== "dir") {
-    const folder = folderOf(String(location));
-    return [folder, String(location).slice(folder.length + 1)];
-  }
-  requireDisk(ACTION);
-  const { dir, base } = builtin("node:path").parse(toPath(location));
-  return [dir, base];
-}
+const ACTION = "read a table";
 
 /**
- * Streams the rows of one parquet file, given as a path, an `s3://` address or an `hf://` one. It
- * is read a page at a time. Paths in its cells must lead to files in its own folder, or below it.
+ * Streams the rows of one parquet, CSV or JSON Lines file, or of a folder of them. The location is
+ * a path, an `s3://` address or an `hf://` one. Paths in the cells of a single file must lead to
+ * files in its own folder, or below it.
  *
  * ```ts no-run
  * import { framesFromParquet } from "@dream/engine/io";
@@ -37,34 +29,16 @@ function splitLocation(location: string | URL): [folder: string, name: string] {
  */
 export function framesFromParquet(location: string | URL, options: ParquetSourceOptions): Source {
   checkArgument(ACTION, "location", location, is.path);
-  checkOptions(ACTION, options, { ...FIELD_RULES, ...LOCATION_RULES });
-  const [root, name] = splitLocation(location);
-  const store = storeAt(root, options);
+  checkOptions(ACTION, options, { ...FIELD_RULES, configName: is.text, ...LOCATION_RULES });
+  return framesFromTables(location, { ...options, config: options.configName }, options);
+}
 
-  return createSource(async (listOptions) => {
-    const { signal } = listOptions;
-    const folders = new Map<string, Promise<Map<string, StoredFile>>>();
-    function filesIn(folder: string): Promise<Map<string, StoredFile>> {
-      const files = folders.get(folder) ??
-        listAll(store, folder, { shallow: true, signal }).then(byKey);
-      folders.set(folder, files);
-      return files;
-    }
-    async function findFile(path: string): Promise<StoredFile | undefined> {
-      const key = keyWithin("", path);
-      return key === undefined ? undefined : (await filesIn(folderOf(key))).get(key);
-    }
-
-    const rootFiles = await filesIn("");
-    const file = rootFiles.get(name);
-    if (!file) {
-      const others = [...rootFiles.keys()].filter((key) => /\.parquet$/i.test(key)).sort();
-      throw new InputValidationError(
-        `Cannot find ${describe(name)} in ${describe(store.uri)}, which has ` +
-          `${others.length > 0 ? describeSome(others) : "no parquet files"}. Check the path`,
-      );
-    }
-    const tables = await openTables(store, [file], signal);
-    return await listTableRows({ store, tables, findFile }, options, listOptions);
-  });
+/** Makes a source of the tables at any location. If a field is missing, it names the columns. */
+export function framesFromTables(
+  location: string | URL,
+  options: DatasetOptions,
+  access: LocationOptions = {},
+): Source {
+  const open = (uri: string | URL): ReadableStore => storeAt(uri, access);
+  return framesFromDataset({ store: open(location), storeAt: open }, options);
 }

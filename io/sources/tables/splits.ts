@@ -4,14 +4,16 @@ import * as z from "zod/mini";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
 import { toPrefix } from "../../store/store.ts";
-
-/** Which part of a dataset is read. */
-export interface SplitOptions {
-  /** The name of the split. Defaults to `train`. */
-  readonly split?: string;
-  /** The name of one of the card's `configs`. Defaults to the card's default. */
-  readonly config?: string;
-}
+import type { SplitOptions } from "./options.ts";
+import { withoutPartition } from "./partitions.ts";
+import {
+  ALL_FORMATS,
+  findTables,
+  hasTableName,
+  isMetadataFile,
+  OTHER_FORMATS,
+  USUAL_FORMATS,
+} from "./table_names.ts";
 
 /** The names of a dataset's files, and the data of its card. */
 export interface DatasetIndex {
@@ -48,47 +50,75 @@ const KEYWORD_GLOBS = [
   ["WORD", `WORD${SEP}*`, `*${SEP}WORD`, `*${SEP}WORD${SEP}*`].map((name) => `**/${name}/**/*`),
   [`**/WORD${SEP}*`, `**/*${SEP}WORD${SEP}*`],
 ];
-const FORMATS = [".parquet", ".jsonl", ".csv"];
 const SHARDED = /^data\/(\w+(?:\.\w+)*)-\d{5}-of-\d{5}[^/]*\.[^/]*$/;
 const DIGITS = "[0-9]".repeat(5);
 const HIDDEN = /(^|\/)(\.|__[^/]*\/)/;
 const NAMES_SHOWN = 30;
 
-/** Whether a file describes the files of its folder. */
-export function isMetadataFile(key: string): boolean {
-  return /(^|\/)metadata\.(parquet|jsonl|csv)$/.test(key);
-}
-
-function isTable(key: string): boolean {
-  return FORMATS.some((format) => key.toLowerCase().endsWith(format));
-}
-
 /** Returns the keys of a split's tables, in the order of their rows. */
-export function findSplit(index: DatasetIndex, options: SplitOptions): string[] {
+export function findSplit(
+  index: DatasetIndex,
+  options: SplitOptions,
+  onWarning?: (message: string) => void,
+): string[] {
   const { uri, keys, folder } = index;
   const { split = "train" } = options;
   const { data_dir, data_files } = pickConfig(index, options.config);
   const prefix = toPrefix(folder || (data_dir ?? "").replace(/^\.(\/|$)/, ""));
   const keysInFolder = keys.filter((key) => key.startsWith(prefix));
   const relativeKeys = keysInFolder.map((key) => key.slice(prefix.length)).sort();
-  const tables = relativeKeys.filter(isTable);
-  const splits = data_files
-    ? declaredSplits(tables, data_files)
-    : guessSplits(tables.filter((key) => !HIDDEN.test(key)));
+  const { tables, splits } = findSplits(findTables(relativeKeys), data_files);
 
   const found = splits.get(split) ?? [];
-  if (found.length > 0) return keepCommonestKind(found, relativeKeys).map((key) => prefix + key);
-  if (!splits.has(split) && tables.length > 0) {
-    throw new InputValidationError(
-      `Cannot find the split ${describe(split)} in ${describe(uri)}. ` +
-        `Set "split" to one of ${describeSome([...splits.keys()], NAMES_SHOWN)}`,
+  if (found.length === 0) throw noRowsError({ uri, keys: relativeKeys, splits }, split);
+  const kept = keepCommonestKind(found, relativeKeys);
+  const inOtherSplits = [...splits].flatMap(([name, files]) => name === split ? [] : files);
+  const explained = new Set([...kept, ...inOtherSplits]);
+  // A card may leave tables out on purpose.
+  const leftOut = (data_files ? found : tables).filter((key) => !explained.has(key));
+  if (leftOut.length > 0) {
+    onWarning?.(
+      `Left out ${count(leftOut.length, "table")} of another kind or of no split: ` +
+        `${describeSome(leftOut)}. To read one, add its name to the location`,
     );
   }
-  const files = relativeKeys.filter((key) => !HIDDEN.test(key));
+  return kept.map((key) => prefix + key);
+}
+
+/** Sorts tables into splits. Those in other formats count only if no usual one is in a split. */
+function findSplits(
+  keys: readonly string[],
+  declared: Config["data_files"],
+): { tables: string[]; splits: Splits } {
+  function among(formats: readonly string[]): { tables: string[]; splits: Splits } {
+    const tables = keys.filter((key) => hasTableName(key, formats));
+    if (declared) return { tables, splits: declaredSplits(tables, declared) };
+    const visible = tables.filter((key) => !HIDDEN.test(key));
+    return { tables: visible, splits: guessSplits(visible) };
+  }
+  const usual = among(USUAL_FORMATS);
+  return hasFiles(usual.splits) ? usual : among(OTHER_FORMATS);
+}
+
+function hasFiles(splits: Splits): boolean {
+  return [...splits.values()].some((files) => files.length > 0);
+}
+
+function noRowsError(
+  { uri, keys, splits }: Pick<DatasetIndex, "uri" | "keys"> & { readonly splits: Splits },
+  split: string,
+): InputValidationError {
+  if (!splits.has(split) && hasFiles(splits)) {
+    return new InputValidationError(
+      `Cannot find the split ${describe(split)} in ${describe(uri)}. ` +
+        `Set "split" to one of ${describeSome([...splits.keys()], NAMES_SHOWN)} (--split)`,
+    );
+  }
+  const files = keys.filter((key) => !HIDDEN.test(key));
   const names = files.length > 0 ? `: ${describeSome(files)}` : "";
-  throw new InputValidationError(
-    `Cannot find rows in ${describe(uri)}: expected ${FORMATS.join(", ")} files for the split ` +
-      `${describe(split)}, found ${count(files.length, "file")}${names}. ` +
+  return new InputValidationError(
+    `Cannot find rows in ${describe(uri)}: expected ${USUAL_FORMATS.join(", ")} files for the ` +
+      `split ${describe(split)}, found ${count(files.length, "file")}${names}. ` +
       "Check the location and the card, or add a metadata.jsonl that names each row's files",
   );
 }
@@ -111,7 +141,7 @@ function pickConfig({ uri, folder, cardData }: DatasetIndex, name: string | unde
   const wanted = name ? `the config ${describe(name)}` : "a default config";
   throw new InputValidationError(
     `Cannot find ${wanted} in ${describe(uri)}. ` +
-      `Set "config" to one of ${describeSome(names, NAMES_SHOWN)}`,
+      `Set "config" to one of ${describeSome(names, NAMES_SHOWN)} (--config)`,
   );
 }
 
@@ -136,8 +166,16 @@ function matcher(glob: string): (key: string) => boolean {
   return (key) => regex.test(key) && (!HIDDEN.test(key) || HIDDEN.test(pattern));
 }
 
-/** Guesses the splits from file names. The first rule that matches any file decides them all. */
+/** Guesses the splits from file names. */
 function guessSplits(keys: readonly string[]): Splits {
+  const splits = splitsByName(keys) ?? new Map([["train", [...keys]]]);
+  // A partition such as `task=stress_test` must not leave the dataset with only a test split.
+  const isNamed = splits.has("train") || splitsByName(keys.map(withoutPartition));
+  return isNamed ? splits : splits.set("train", [...keys]);
+}
+
+/** Finds the splits that file names declare. The first rule that matches any file decides all. */
+function splitsByName(keys: readonly string[]): Splits | undefined {
   const sharded = new Set(keys.flatMap((key) => SHARDED.exec(key)?.[1] ?? []));
   const rules = [
     [...sharded].map((split) => ({ split, path: `data/${split}-${DIGITS}-of-${DIGITS}*.*` })),
@@ -151,7 +189,6 @@ function guessSplits(keys: readonly string[]): Splits {
     const found = [...declaredSplits(keys, rule)].filter(([, files]) => files.length > 0);
     if (found.length > 0) return new Map(found);
   }
-  return new Map([["train", [...keys]]]);
 }
 
 /**
@@ -164,6 +201,7 @@ function keepCommonestKind(tables: readonly string[], all: readonly string[]): s
   const candidates = metadata.length > 0 && images.length > tables.length - metadata.length
     ? metadata
     : tables;
-  return FORMATS.map((format) => candidates.filter((key) => key.toLowerCase().endsWith(format)))
+  return ALL_FORMATS
+    .map((format) => candidates.filter((key) => hasTableName(key, [format])))
     .reduce((most, each) => each.length > most.length ? each : most);
 }

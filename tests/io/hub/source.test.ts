@@ -185,7 +185,7 @@ test("a folder dataset is read through its metadata file, in any of the three fo
   await rejection(
     open(hub, {}, "lab/jsonl").list(),
     InputValidationError,
-    /line 2 is not a JSON object/,
+    /line 2 of .* expected a JSON object/,
   );
 });
 
