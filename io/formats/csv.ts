@@ -4,14 +4,16 @@ import { InputValidationError } from "../../src/base/errors.ts";
 import { count, describe } from "../../src/base/text.ts";
 import { findLayout } from "./csv_header.ts";
 import { type CsvRecord, isBlank, splitRecords } from "./csv_records.ts";
-import { isNumeric, toNumber } from "./text_numbers.ts";
+import { checkOnlyColumn } from "./input_table.ts";
+import { type NumberParser, numberParserFor } from "./text_numbers.ts";
 import type { Cells, TextRows } from "./text_rows.ts";
 
 interface CsvColumn {
   readonly name: string;
   /** The index of the column's field in a record. */
   readonly place: number;
-  readonly isNumeric: boolean;
+  /** Converts a field, if the column holds numbers. */
+  readonly toNumber?: NumberParser;
 }
 
 /** Decodes CSV. Its header is the row that has the most of the `expected` columns. */
@@ -24,6 +26,7 @@ export function decodeCsv(key: string, text: string, expected: readonly string[]
   const filled = records.filter((record) => !isBlank(record));
   const width = widthOf(header?.fields ?? [], filled);
   const names = header?.fields.slice(0, width).map((name) => name.trim()) ?? [];
+  for (const name of expected) checkOnlyColumn(key, names, name);
   const whole = new Set(
     filled.filter(({ fields }) => [width, names.length].includes(fields.length)),
   );
@@ -37,7 +40,6 @@ export function decodeCsv(key: string, text: string, expected: readonly string[]
   });
   return {
     columns: columns.map(({ name }) => name),
-    repeatedColumns: names.filter((name, place) => names.indexOf(name) < place),
     rows: records.map((record) => whole.has(record) ? cellsOf(record, columns) : {}),
     blankRows,
     brokenRows,
@@ -82,15 +84,15 @@ function columnsOf(
     let name = written || `Unnamed: ${place}`;
     for (let copy = 1; taken.has(name); copy++) name = `${written}.${copy}`;
     taken.add(name);
-    return [{ name, place, isNumeric: isNumeric(fields, separator) }];
+    return [{ name, place, toNumber: numberParserFor(fields, separator) }];
   });
 }
 
 function cellsOf({ fields }: CsvRecord, columns: readonly CsvColumn[]): Cells {
-  function toValue({ place, isNumeric }: CsvColumn): unknown {
-    const field = isNumeric ? fields[place].trim() : fields[place];
+  function toValue({ place, toNumber }: CsvColumn): unknown {
+    const field = toNumber ? fields[place].trim() : fields[place];
     if (field === "") return null;
-    if (isNumeric) return toNumber(field);
+    if (toNumber) return toNumber(field);
     return field.startsWith("[[") ? parseJson(field) ?? field : field;
   }
   return Object.fromEntries(columns.map((column) => [column.name, toValue(column)]));

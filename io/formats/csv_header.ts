@@ -40,8 +40,10 @@ function rate(
   fields: readonly string[],
   expected: readonly string[],
 ): { width: number; matches: number } {
+  // Letter case is ignored, so that the error for a wrong case lists the header and not a title.
+  const names = fields.map((field) => field.toLowerCase());
   const isThere = (name: string): boolean =>
-    fields.includes(name) || fields.includes(`${name}_file_name`);
+    [name, `${name}_file_name`].some((form) => names.includes(form.toLowerCase()));
   return { width: fields.filter(Boolean).length, matches: expected.filter(isThere).length };
 }
 

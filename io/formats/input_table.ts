@@ -1,4 +1,5 @@
-import type { InputValidationError } from "../../src/base/errors.ts";
+import { InputValidationError } from "../../src/base/errors.ts";
+import { describe } from "../../src/base/text.ts";
 import type { FileInfo } from "./byte_source.ts";
 
 /** The rows from `start` up to `end`. By default, that is all of them. */
@@ -39,4 +40,13 @@ export interface InputTable {
   holdsLists(column: string): boolean;
   /** Returns the shape that every cell of a column has, if the file declares one. */
   declaredShape(column: string): readonly number[] | undefined;
+}
+
+/** Throws if a file has several columns with this name, since either could be the one meant. */
+export function checkOnlyColumn(key: string, columns: readonly string[], name: string): void {
+  if (columns.indexOf(name) === columns.lastIndexOf(name)) return;
+  throw new InputValidationError(
+    `Cannot read ${describe(key)}: it has several columns named ${describe(name)}. ` +
+      "Rename all but one",
+  );
 }

@@ -28,7 +28,6 @@ export function decodeJsonLines(key: string, text: string): TextRows {
   }
   return {
     columns: [...new Set(rows.flatMap(Object.keys))],
-    repeatedColumns: [],
     rows,
     blankRows: new Set(),
     brokenRows,

@@ -7,7 +7,7 @@ import { describe, messageOf } from "../../src/base/text.ts";
 import { describeContent } from "../../src/media/sniff.ts";
 import type { ByteSource, FileInfo } from "./byte_source.ts";
 import { MAX_PATH_LENGTH, pathIn } from "./input_cell.ts";
-import type { InputTable, RowRange } from "./input_table.ts";
+import { checkOnlyColumn, type InputTable, type RowRange } from "./input_table.ts";
 import { type LeafData, toTensor, toValues } from "./parquet_cells.ts";
 import { checkChunkSize, ChunkReader, type GroupRows } from "./parquet_chunk.ts";
 import { createDecoder, type FileDecoding, loadDecompressors } from "./parquet_decoder.ts";
@@ -163,6 +163,7 @@ export class ParquetFile implements InputTable {
   }
 
   async scanIds(column: string, signal?: AbortSignal): Promise<unknown[]> {
+    checkOnlyColumn(this.file.key, this.columns, column);
     const node = this.#node(column);
     const { adapt, toId } = idReaderFor(node.element);
     const readersIn = (group: RowGroup): ChunkReader[] =>
@@ -173,6 +174,7 @@ export class ParquetFile implements InputTable {
   }
 
   async scanPaths(column: string, signal?: AbortSignal): Promise<unknown[]> {
+    checkOnlyColumn(this.file.key, this.columns, column);
     const node = this.#node(column);
     const { converted_type, logical_type } = node.element;
     const isText = converted_type === "UTF8" || logical_type?.type === "STRING";

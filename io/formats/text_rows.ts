@@ -6,8 +6,6 @@ export type Cells = Record<string, unknown>;
 /** A decoded CSV or JSON file. */
 export interface TextRows {
   readonly columns: readonly string[];
-  /** The names that the file gives to more than one column. */
-  readonly repeatedColumns: readonly string[];
   /** Every row. One that is blank or broken has no cells. */
   readonly rows: readonly Cells[];
   readonly blankRows: ReadonlySet<number>;

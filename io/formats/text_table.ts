@@ -1,6 +1,4 @@
 // Presents a CSV or JSON Lines file as a table. The whole file is held in memory.
-import { InputValidationError } from "../../src/base/errors.ts";
-import { describe } from "../../src/base/text.ts";
 import type { FileInfo } from "./byte_source.ts";
 import { cellOf, toCell, toPlainJson } from "./cell.ts";
 import { COMPRESSED, decompressText } from "./compressed_text.ts";
@@ -38,7 +36,7 @@ export async function decodeTextTable(
 }
 
 function toTable(file: FileInfo, decoded: TextRows, warnings: readonly string[]): InputTable {
-  const { columns, repeatedColumns, rows, blankRows, brokenRows } = decoded;
+  const { columns, rows, blankRows, brokenRows } = decoded;
   const pick = (cells: Cells, names: readonly string[]): Cells =>
     Object.fromEntries(Object.entries(cells).filter(([name]) => names.includes(name)));
   const listColumns = columns.filter((name) =>
@@ -52,10 +50,7 @@ function toTable(file: FileInfo, decoded: TextRows, warnings: readonly string[])
     columns,
     heavyColumns: columns.filter((column) => isHeavy(rows, column)),
     warnings,
-    check(names) {
-      const repeated = names.find((name) => repeatedColumns.includes(name));
-      return repeated ? Promise.reject(repeatedError(file, repeated)) : Promise.resolve();
-    },
+    check: () => Promise.resolve(),
     scanIds: (column) => Promise.resolve(idsOf(decoded, column)),
     scanPaths: (column) => Promise.resolve(decoded.written(column).map(pathIn)),
     readInput: (row, column) => Promise.resolve(cellOf(rows[row], column)),
@@ -80,11 +75,4 @@ function idsOf({ columns, rows, brokenRows, written }: TextRows, column: string)
   const isExact = (cell: unknown, row: number): boolean =>
     typeof texts[row] !== "string" || (String(cell) === texts[row] && !Number.isNaN(cell));
   return cells.every(isExact) ? cells : texts;
-}
-
-function repeatedError({ key }: FileInfo, column: string): InputValidationError {
-  return new InputValidationError(
-    `Cannot read ${describe(key)}: it has several columns named ${describe(column)}. ` +
-      "Rename all but one",
-  );
 }

@@ -154,7 +154,11 @@ test("a wrong column, another codec, no rows or another kind of file is refused 
       /"img".*"frameField" to one of "id", "frame", "actions"/,
     ],
     [parquet(columns), { idField: "key" }, /"idField" to one of/],
-    [parquet(columns, { codec: "BROTLI" }), {}, /received BROTLI/],
+    [
+      parquet(columns, { codec: "LZO", compressors: { LZO: (bytes) => bytes } }),
+      {},
+      /received LZO/,
+    ],
     [parquet(episodeColumns([])), {}, /found 0 in "a.parquet"/],
     [parquet(columns).subarray(0, 200), {}, /cut short/],
     [text("version https://git-lfs.github.com/spec/v1\n"), {}, /Git LFS pointer/],
