@@ -31,7 +31,11 @@ export function withLeRobotFlags(command: Command): Command {
   const parseCount = numberParser(is.positiveInteger);
   return command.optionsGroup("LeRobot datasets:")
     .addOption(new Option("--robot <name>", "the robot that was recorded").choices(ROBOT_NAMES))
-    .option("--episodes <list>", "which episodes, such as 0-9,12 (default: all)", parseIndices)
+    .option(
+      "--episodes <list>",
+      "which episodes, such as 0-9,12 (default: all but discarded ones)",
+      parseIndices,
+    )
     .option("--camera <name>", "the camera (default: the one that the model knows)")
     .option("--horizon <n>", "actions in each rollout (default: 48)", parseCount)
     .option("--every <n>", "start a rollout every n rows (default: one per episode)", parseCount);

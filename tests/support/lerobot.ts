@@ -53,7 +53,7 @@ const lines = (items) => text(items.map((item) => `${JSON.stringify(item)}\n`).j
 /**
  * `video(first, count)` gives an mp4 of those frames, counted from the start of the dataset. A v3
  * dataset has two episodes in each data file and all of them in one video. `editRow` and
- * `editEpisode` may change what is stored.
+ * `editEpisode` may change what is stored. `features` adds to the entries of `info.json`.
  */
 export function datasetFiles(options = {}) {
   const { version = "v2.1", lengths = [12, 14, 16], fps = 20, folder = "in" } = options;
@@ -69,13 +69,20 @@ export function datasetFiles(options = {}) {
       "episode_index": BigInt(index),
       "task_index": BigInt(row < 2 ? 0 : 1),
     }));
-    rows.forEach((row) => options.editRow?.(row));
+    rows.forEach((row, number) => options.editRow?.(row, number));
     return { index, length, rows, first: (total += length) - length };
   });
 
   const files = {};
   const isV3 = version === "v3.0";
   const [{ rows: [sample] }] = episodes;
+  const features = { [camera]: { dtype: "video", shape: [24, 48, 3] } };
+  for (const [name, value] of Object.entries(sample)) {
+    features[name] = { shape: [value.length ?? 1] };
+  }
+  for (const [name, more] of Object.entries(options.features ?? {})) {
+    features[name] = { ...features[name], ...more };
+  }
   files["meta/info.json"] = text(JSON.stringify({
     codebase_version: version,
     fps,
@@ -86,12 +93,7 @@ export function datasetFiles(options = {}) {
     video_path: isV3
       ? "videos/{video_key}/chunk-{chunk_index:03d}/file-{file_index:03d}.mp4"
       : "videos/chunk-{episode_chunk:03d}/{video_key}/episode_{episode_index:06d}.mp4",
-    features: {
-      ...Object.fromEntries(
-        Object.entries(sample).map(([name, value]) => [name, { shape: [value.length ?? 1] }]),
-      ),
-      [camera]: { dtype: "video", shape: [24, 48, 3] },
-    },
+    features,
     ...options.info,
   }));
   if (options.modality) files["meta/modality.json"] = text(JSON.stringify(options.modality));

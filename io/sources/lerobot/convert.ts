@@ -33,11 +33,17 @@ export type JointKind = keyof Joints;
 /** The part of a recording that makes the actions of one rollout, however it is stored. */
 export interface Window {
   readonly robot: Robot;
-  readonly horizon: number;
-  readonly startRow: number;
+  /**
+   * The recorded row of each sample. There is one more sample than there are actions. A fraction
+   * stands for a moment between two rows.
+   */
+  readonly sampleRows: readonly number[];
   /** Returns the value of one joint of a group in a recorded row. */
   valueAt(row: number, kind: JointKind, group: JointGroup, joint: number): unknown;
 }
+
+/** Where a window starts, and how many of the robot's actions it makes. */
+export type WindowBounds = Required<Omit<JointsOptions, "onWarning">>;
 
 /** The default number of actions in a rollout. */
 export const DEFAULT_HORIZON = 48;
@@ -59,15 +65,14 @@ export function usualWidth(robot: Robot, kind: JointKind): number {
   return Math.max(...ROBOTS[robot][kind].map(({ start, ranges }) => start + ranges.length));
 }
 
-/** How many recorded rows a window covers. */
-export function rowsSpanned(robot: Robot, horizon: number): number {
-  return (horizon + 1) * ROBOTS[robot].stride + 1;
+/** Returns the rows of a window's samples, in a recording at the frame rate of training. */
+export function stridedRows({ robot, horizon, startRow }: WindowBounds): number[] {
+  return Array.from({ length: horizon + 1 }, (_, step) => startRow + step * ROBOTS[robot].stride);
 }
 
-/** Throws unless a recording of this length holds the window. */
-export function checkLength(window: Omit<Window, "valueAt">, length: number): void {
-  const { robot, horizon, startRow } = window;
-  const needed = startRow + rowsSpanned(robot, horizon);
+/** Throws unless a recording of this length, at the frame rate of training, holds the window. */
+export function checkLength({ robot, horizon, startRow }: WindowBounds, length: number): void {
+  const needed = startRow + (horizon + 1) * ROBOTS[robot].stride + 1;
   if (length >= needed) return;
   throw new InputValidationError(
     `Cannot ${ACTION}: expected at least ${count(needed, "row")} for ${count(horizon, "action")}` +
@@ -80,8 +85,9 @@ export function convertWindow(
   window: Window,
   onWarning: (message: string) => void,
 ): NdArray<Float32Array> {
-  const { robot, horizon, startRow } = window;
-  const { firstColumn, stride } = ROBOTS[robot];
+  const { robot, sampleRows } = window;
+  const { firstColumn } = ROBOTS[robot];
+  const horizon = sampleRows.length - 1;
   let farthest = { distance: WARNING_DISTANCE, warning: "" };
 
   function normalise(row: number, kind: JointKind): number[] {
@@ -107,10 +113,15 @@ export function convertWindow(
     );
   }
 
-  const samples = Array.from(
-    { length: horizon + 1 },
-    (_, sample) => normalise(startRow + sample * stride, "action"),
-  );
+  function actionAt(position: number): number[] {
+    const row = Math.floor(position);
+    const before = normalise(row, "action");
+    if (row === position) return before;
+    const after = normalise(row + 1, "action");
+    return before.map((value, column) => value + (position - row) * (after[column] - value));
+  }
+
+  const samples = sampleRows.map(actionAt);
   const data = new Float32Array(horizon * ACTION_DIM);
   for (let step = 0; step < horizon; step++) {
     const base = samples[step - step % STEPS_PER_BASE];
@@ -118,15 +129,15 @@ export function convertWindow(
     data.set(moves, step * ACTION_DIM + firstColumn);
   }
   // The state starts at column 0 for every robot, because the model was trained that way.
-  data.set(normalise(startRow, "state").slice(0, stateColumns(robot)));
+  data.set(normalise(sampleRows[0], "state").slice(0, stateColumns(robot)));
   if (farthest.warning) onWarning(farthest.warning);
   return { data, shape: [horizon, ACTION_DIM] };
 }
 
 /**
- * Converts recorded joint values to the model's actions, of shape `(horizon, 384)`. The start
- * frame that goes with them is the picture one step after `startRow`: 2 rows for GR-1 and G1, and
- * 4 for YAM and AgiBot.
+ * Converts recorded joint values to the model's actions, of shape `(horizon, 384)`. A second must
+ * have 20 rows for GR-1 and G1, and 30 for YAM and AgiBot. The start frame that goes with the
+ * actions is the picture one step after `startRow`, which is 2 rows or 4 rows.
  *
  * ```ts
  * import { actionsFromJoints } from "@dream/engine/io/lerobot";
@@ -150,7 +161,8 @@ export function actionsFromJoints(joints: Joints, options: JointsOptions): NdArr
       accepts: (rows) => is.object.accepts(rows) && is.count.accepts(Object(rows).length),
     });
   }
-  checkLength({ robot, horizon, startRow }, joints.action.length);
+  const bounds = { robot, horizon, startRow };
+  checkLength(bounds, joints.action.length);
 
   const widths = { action: usualWidth(robot, "action"), state: usualWidth(robot, "state") };
   function valueAt(row: number, kind: JointKind, group: JointGroup, joint: number): unknown {
@@ -161,5 +173,5 @@ export function actionsFromJoints(joints: Joints, options: JointsOptions): NdArr
         `for ${describe(robot)}, received ${values?.length ?? describe(values)}. Check the robot`,
     );
   }
-  return convertWindow({ robot, horizon, startRow, valueAt }, onWarning);
+  return convertWindow({ robot, sampleRows: stridedRows(bounds), valueAt }, onWarning);
 }

@@ -1,16 +1,17 @@
-// Opens a LeRobot dataset, and reads windows of its episodes.
+// Opens a LeRobot dataset: finds its joints, camera, episodes and frame rate.
 import { Cache } from "../../../src/base/cache.ts";
-import { InputValidationError } from "../../../src/base/errors.ts";
-import { count, describe, describeSome } from "../../../src/base/text.ts";
-import type { InputTable } from "../../formats/input_table.ts";
-import { folderOf, listFolders, type ReadableStore, type StoredFile } from "../../store/store.ts";
-import { checkLength, type Window } from "./convert.ts";
+import { byKey, folderOf, listAll, listFolders } from "../../store/store.ts";
+import type { ReadableStore, StoredFile } from "../../store/store.ts";
+import { chooseCamera } from "./camera.ts";
+import { DataFiles, ignoreBadFile } from "./data_files.ts";
 import { type Episode, type EpisodeList, readEpisodeList } from "./episodes.ts";
-import { findCamera, findJoints, type JointLocations } from "./features.ts";
-import { datasetError, type DatasetMeta, readMeta } from "./meta.ts";
-import { type Robot, ROBOTS } from "./robots.ts";
-import { type DatasetRow, openDatasetTable } from "./tables.ts";
-import type { VideoSpan } from "./video.ts";
+import { findJoints, type JointLocations, listLocations } from "./joints.ts";
+import { datasetError, type DatasetMeta, INFO_KEY, readMeta } from "./meta.ts";
+import { correctPositions } from "./misplaced.ts";
+import { type Recording, timelineOf } from "./recording.ts";
+import type { Robot } from "./robots.ts";
+import { chooseEpisodes } from "./selection.ts";
+import { type FrameRates, stepsPerSecond } from "./timing.ts";
 
 /** What to take from a dataset. The fields mean the same as in `LeRobotOptions`. */
 export interface Selection {
@@ -22,29 +23,27 @@ export interface Selection {
 }
 
 /** The selected episodes of a dataset that has the robot's joints and the camera. */
-export interface Dataset extends DatasetMeta, EpisodeList {
+export interface Dataset extends DatasetMeta, EpisodeList, FrameRates {
   readonly selection: Selection;
   /** The name of the feature that the frames come from. */
   readonly camera: string;
-  readonly videoFps: number;
+  /** The number of rows in a second, as the timestamps of one of the first episodes show it. */
+  readonly rowFps: number;
   readonly joints: JointLocations;
-  /** The files in the folders of the selected episodes, by key. */
+  /** The discarded episodes that were left out. Their clips can still be asked for. */
+  readonly leftOut: readonly Episode[];
+  /** The files in the folders of those and the selected episodes, by key. */
   readonly files: ReadonlyMap<string, StoredFile>;
-  readonly tableCache: Cache<string, Promise<InputTable>>;
-  readonly rowCache: Cache<Episode, Promise<readonly DatasetRow[]>>;
+  readonly data: DataFiles;
+  readonly recordings: Cache<Episode, Promise<Recording>>;
+  readonly warnings: readonly string[];
 }
 
-/** A window of an episode, with its task and the part of the video that shows it. */
-export interface EpisodeWindow extends Window {
-  readonly task: string | null;
-  readonly video: VideoSpan;
-}
-
-const EXTRA_COLUMNS = ["timestamp", "episode_index", "task_index"];
-const TABLES_CACHED = 4;
 const EPISODES_CACHED = 4;
+/** The most episodes that are tried, to find one whose timestamps can be read. */
+const RATE_ATTEMPTS = 3;
 
-/** Reads the files under `meta/`, and lists the episodes' files without reading any. */
+/** Reads the files under `meta/` and the timestamps of one episode, and lists the other files. */
 export async function openDataset(
   store: ReadableStore,
   selection: Selection,
@@ -52,106 +51,83 @@ export async function openDataset(
 ): Promise<Dataset> {
   const meta = await readMeta(store, signal);
   const joints = findJoints(meta, selection.robot);
-  const camera = findCamera(meta, selection.camera ?? ROBOTS[selection.robot].camera);
-  const videoFps = meta.info.features[camera]?.info?.["video.fps"] ?? meta.info.fps;
-  const { episodes: all, tasks } = await readEpisodeList({ ...meta, camera, signal });
-  const episodes = selectEpisodes(store, all, selection.episodes);
-  // Only the folders that are needed are listed, since other cameras can hold most of the files.
-  const folders = episodes.flatMap(({ dataKey, videoKey }) => [dataKey, videoKey]).map(folderOf);
-  const files = await listFolders(store, folders, { shallow: true, signal });
-  const tableCache: Dataset["tableCache"] = new Cache(TABLES_CACHED);
-  const rowCache: Dataset["rowCache"] = new Cache(EPISODES_CACHED);
-  const caches = { tableCache, rowCache };
-  return { ...meta, ...caches, selection, camera, videoFps, joints, episodes, tasks, files };
-}
+  const { camera, warning: cameraWarning } = await chooseCamera(meta, selection, signal);
+  const rates = frameRatesOf(meta, camera);
+  const { episodes: listed, tasks } = await readEpisodeList({ ...meta, camera, signal });
+  const { chosen, warning: episodeWarning } = chooseEpisodes(meta, listed, selection.episodes);
+  const wanted = listed.filter(({ index }) => !selection.episodes || chosen.has(index));
+  const { files, data, located } = await findFiles(meta, { wanted, listed }, signal);
+  const episodes = located.filter(({ index }) => chosen.has(index));
+  const leftOut = located.filter(({ index }) => !chosen.has(index));
+  const rowFps = await measureRowFps({ ...rates, data, episodes }, signal);
 
-/** Throws if the episode is too short for the window, or lacks a file. It reads nothing. */
-export function checkWindow(dataset: Dataset, episode: Episode, startRow: number): void {
-  checkLength({ ...dataset.selection, startRow }, episode.length);
-  requireFile(dataset, episode.dataKey);
-  requireFile(dataset, episode.videoKey);
-}
-
-/** Reads the recorded rows of a window. It decodes no video. */
-export async function readWindow(
-  dataset: Dataset,
-  { episode, startRow }: { readonly episode: Episode; readonly startRow: number },
-  signal?: AbortSignal,
-): Promise<EpisodeWindow> {
-  checkWindow(dataset, episode, startRow);
-  const { store, joints, tasks, videoFps: fps, selection: { robot, horizon } } = dataset;
-  const rows = await dataset.rowCache.getOrCreate(
-    episode,
-    () => readEpisode(dataset, episode, signal),
-  );
-  checkLength({ robot, horizon, startRow }, rows.length);
-
-  const [firstS, lastS] = [1, horizon + 1]
-    .map((sample) => rows[startRow + sample * ROBOTS[robot].stride].timestamp as number);
-  if (!(Number.isFinite(firstS) && Number.isFinite(lastS) && lastS > firstS)) {
-    throw new InputValidationError(
-      `Cannot read ${describe(episode.dataKey)}: expected a rising "timestamp", received ` +
-        `${describe(firstS)} and then ${describe(lastS)}. Fix it, or leave this episode out`,
-    );
-  }
-  const file = requireFile(dataset, episode.videoKey);
-  const stepS = (lastS - firstS) / horizon;
+  const warnings = new Set([
+    ...listLocations(joints).map(({ warning }) => warning),
+    cameraWarning,
+    episodeWarning,
+    ...rateWarnings(selection.robot, rowFps, rates),
+  ].filter((warning) => warning !== undefined));
   return {
-    robot,
-    horizon,
-    startRow,
-    valueAt(row, _kind, group, joint): unknown {
-      const { column, start } = joints.get(group)!;
-      // LeRobot stores a feature of one value as a number, not as a list.
-      const cell = rows[row][column];
-      return (Array.isArray(cell) ? cell : [cell])[start + joint];
-    },
-    task: tasks.get(Number(rows[startRow].task_index)) ?? episode.task ?? null,
-    video: { store, file, fps, startS: episode.videoStartS + firstS, stepS, frames: horizon + 1 },
+    ...meta,
+    ...rates,
+    ...{ selection, camera, rowFps, joints, episodes, leftOut, tasks, files, data },
+    recordings: new Cache(EPISODES_CACHED),
+    warnings: [...warnings],
   };
 }
 
-async function readEpisode(
-  dataset: Dataset,
-  { index, dataKey, firstRow, length }: Episode,
+function frameRatesOf({ store, info }: DatasetMeta, camera: string): FrameRates {
+  const feature = info.features[camera];
+  const videoFps = feature.video_info?.["video.fps"] ?? feature.info?.["video.fps"] ?? info.fps;
+  if (!videoFps) throw datasetError(store, `${INFO_KEY} has no "fps". Add the frame rate`);
+  return { videoFps, declaredFps: info.fps ?? videoFps };
+}
+
+/** Lists the files of the wanted episodes, and finds where their rows really are. */
+async function findFiles(
+  meta: DatasetMeta,
+  { wanted, listed }: Readonly<Record<"wanted" | "listed", readonly Episode[]>>,
   signal?: AbortSignal,
-): Promise<readonly DatasetRow[]> {
-  const { store, info, joints, tableCache } = dataset;
-  const file = requireFile(dataset, dataKey);
-  const table = await tableCache.getOrCreate(dataKey, () => openDatasetTable(store, file, signal));
-  const columns = [...joints.values()].map(({ column }) => column).concat(EXTRA_COLUMNS);
-  const rows = await table.readRows(columns, { start: firstRow, end: firstRow + length, signal });
-  // A v3 file holds many episodes, so a wrong offset would pair joints with the wrong video.
-  const wrongRow = info.codebase_version.startsWith("v3") &&
-    rows.find((row) => Number(row.episode_index) !== index);
-  if (!wrongRow) return rows;
-  throw new InputValidationError(
-    `Cannot read ${describe(dataKey)}: expected ${count(length, "row")} of episode ${index} ` +
-      `from row ${firstRow}, received one of episode ${describe(wrongRow.episode_index)}. ` +
-      "Fix the table under meta/episodes",
-  );
+): Promise<Pick<Dataset, "files" | "data"> & { located: readonly Episode[] }> {
+  const { store, info, isV3 } = meta;
+  // Only the folders that are needed are listed, since other cameras can hold most of the files.
+  const keys = wanted.flatMap(({ dataKey, videoKey }) => isV3 ? [videoKey] : [dataKey, videoKey]);
+  const files = await listFolders(store, keys.map(folderOf), { shallow: true, signal });
+  if (!isV3) return { files, data: new DataFiles(meta, files), located: wanted };
+
+  // A v3 episode may be in any data file, and there are few of them.
+  const dataFiles = await listAll(store, folderOf(info.data_path.split("{")[0]), { signal });
+  const data = new DataFiles(meta, byKey(dataFiles));
+  const dataKeys = dataFiles.map(({ key }) => key).filter((key) => key.endsWith(".parquet"));
+  const located = await correctPositions(wanted, { data, dataKeys, listed }, signal);
+  return { files: byKey([...files.values(), ...dataFiles]), data, located };
 }
 
-function requireFile({ files }: Dataset, key: string): StoredFile {
-  const file = files.get(key);
-  if (file?.size) return file;
-  throw new InputValidationError(
-    `Cannot read ${describe(key)}: it is missing or empty. Put it back, or leave this episode out`,
-  );
+async function measureRowFps(
+  dataset: FrameRates & Pick<Dataset, "data" | "episodes">,
+  signal?: AbortSignal,
+): Promise<number> {
+  for (const episode of dataset.episodes.slice(0, RATE_ATTEMPTS)) {
+    const rows = await dataset.data.readRows(episode, ["timestamp"], signal).catch(ignoreBadFile);
+    if (rows && rows.length > 1) return timelineOf(episode, rows, dataset).fps;
+  }
+  return dataset.declaredFps;
 }
 
-function selectEpisodes(
-  store: ReadableStore,
-  episodes: readonly Episode[],
-  indices: readonly number[] | undefined,
-): readonly Episode[] {
-  if (!indices) return episodes;
-  const missing = new Set(indices);
-  const selected = episodes.filter(({ index }) => missing.delete(index));
-  if (missing.size === 0) return selected;
-  const range = `${episodes[0].index} to ${episodes[episodes.length - 1].index}`;
-  throw datasetError(
-    store,
-    `it has no episode ${describeSome([...missing])}. Choose from ${range}`,
-  );
+function rateWarnings(robot: Robot, rowFps: number, { declaredFps }: FrameRates): string[] {
+  const steps = stepsPerSecond(robot);
+  const warnings: string[] = [];
+  if (rowFps !== declaredFps) {
+    warnings.push(
+      `${INFO_KEY} says ${declaredFps} fps, but the timestamps give ${rowFps} rows a second. ` +
+        "The timestamps are followed",
+    );
+  }
+  if (rowFps < steps) {
+    warnings.push(
+      `The dataset has ${rowFps} rows a second, fewer than the ${steps} steps of the model. ` +
+        "The steps between rows are interpolated, so quick moves are lost",
+    );
+  }
+  return warnings;
 }

@@ -1,8 +1,8 @@
 // Reads the list of episodes. In v2 each episode has its own files; in v3 a file holds many.
 import * as z from "zod/mini";
-import { decodeText, parseJson } from "../../../src/base/bytes.ts";
+import { parsePythonJson } from "../../formats/python_json.ts";
 import { listAll, type StoredFile } from "../../store/store.ts";
-import { checkerFor, datasetError, type DatasetMeta, fillPath, index } from "./meta.ts";
+import { checkerFor, datasetError, type DatasetMeta, fillPath, index, readText } from "./meta.ts";
 import { type DatasetRow, openDatasetTable } from "./tables.ts";
 
 /** Where one episode is stored. */
@@ -18,6 +18,8 @@ export interface Episode {
   readonly videoKey: string;
   /** The time in the video file at which the episode starts. */
   readonly videoStartS: number;
+  /** The time at which it ends, if the file holds other episodes and the dataset says so. */
+  readonly videoEndS?: number;
 }
 
 /** The episodes and the tasks of a dataset. */
@@ -43,7 +45,7 @@ const task = z.object({ task_index: index, task: z.catch(z.string(), "") });
 
 /** Reads the lists of episodes and tasks. The episodes come in order. */
 export async function readEpisodeList(request: ListRequest): Promise<EpisodeList> {
-  const read = request.info.codebase_version.startsWith("v2") ? readV2 : readV3;
+  const read = request.isV3 ? readV3 : readV2;
   const [episodes, tasks] = await read(request);
   if (episodes.length === 0) {
     throw datasetError(request.store, "it lists no episodes under meta/. Copy that folder again");
@@ -58,9 +60,9 @@ type Lists = [Episode[], z.infer<typeof task>[]];
 
 async function readV2({ store, info, camera, signal }: ListRequest): Promise<Lists> {
   async function readLines<T>(key: string, schema: z.ZodMiniType<T>): Promise<T[]> {
-    const found = await store.get(key, { signal });
-    const lines = found ? decodeText(found.bytes).split("\n").filter((line) => line.trim()) : [];
-    return lines.map((line) => checkerFor(store, key)(schema, parseJson(line)));
+    const text = await readText(store, key, signal) ?? "";
+    const lines = text.split(/[\r\n]/).filter((line) => line.trim());
+    return lines.map((line) => checkerFor(store, key)(schema, parsePythonJson(line)));
   }
   const listed = await readLines("meta/episodes.jsonl", episode);
   const episodes = listed.map(({ episode_index, length, tasks }) => {
@@ -87,6 +89,7 @@ async function readV3({ store, info, camera, signal }: ListRequest): Promise<Lis
     [`videos/${camera}/chunk_index`]: index,
     [`videos/${camera}/file_index`]: index,
     [`videos/${camera}/from_timestamp`]: z.number(),
+    [`videos/${camera}/to_timestamp`]: z.catch(z.number(), Infinity),
   };
   // pandas stores the text of a task as the table's index, which may be a column with no name.
   const columns = [episode.shape, locationFields, task.shape].flatMap(Object.keys);
@@ -113,6 +116,7 @@ async function readV3({ store, info, camera, signal }: ListRequest): Promise<Lis
       firstRow: location.dataset_from_index,
       videoKey: pathOf(info.video_path ?? "", `videos/${camera}`),
       videoStartS: location[`videos/${camera}/from_timestamp`],
+      videoEndS: location[`videos/${camera}/to_timestamp`],
     };
   }
 

@@ -1,13 +1,16 @@
 // Reads the files under `meta/` that describe a dataset as a whole.
 import * as z from "zod/mini";
-import { parseJson } from "../../../src/base/bytes.ts";
+import { decodeText } from "../../../src/base/bytes.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { describe, printable } from "../../../src/base/text.ts";
+import { describeContent } from "../../../src/media/sniff.ts";
+import { parsePythonJson } from "../../formats/python_json.ts";
 import { isContained, type ReadableStore } from "../../store/store.ts";
 
 /** The file that identifies a folder as a LeRobot dataset. */
 export const INFO_KEY = "meta/info.json";
-const MODALITY_KEY = "meta/modality.json";
+/** The file that says where each group of joints is. */
+export const MODALITY_KEY = "meta/modality.json";
 
 /** A dataset's store, and the files that describe the dataset. */
 export interface DatasetMeta {
@@ -16,7 +19,12 @@ export interface DatasetMeta {
   readonly info: z.infer<typeof infoSchema>;
   /** The content of `meta/modality.json`, which only datasets in NVIDIA's GR00T format have. */
   readonly modality: z.infer<typeof modalitySchema>;
+  /** Whether a file holds many episodes. The paths show it: some writers give no version. */
+  readonly isV3: boolean;
 }
+
+/** Where `meta/modality.json` says that a group of joints is. */
+export type Slice = z.infer<typeof slice>;
 
 /** The schema of a whole number of 0 or more. It accepts a bigint, as parquet's int64 is read. */
 export const index: z.ZodMiniType<number> = z.pipe(
@@ -25,31 +33,38 @@ export const index: z.ZodMiniType<number> = z.pipe(
 );
 
 const rate = z.number().check(z.positive());
+const videoInfo = z.catch(z.nullish(z.object({ "video.fps": z.optional(rate) })), null);
 const originalKey = { original_key: z.nullish(z.string()) };
-const slices = z.optional(
-  z.record(z.string(), z.object({ start: index, end: index, ...originalKey })),
-);
+const slice = z.object({
+  start: index,
+  end: index,
+  absolute: z.nullish(z.boolean()),
+  ...originalKey,
+});
+const slices = z.nullish(z.record(z.string(), slice));
+
+// A feature that is not used must not stop the dataset, so a field that is unusable is dropped.
+const feature = z.object({
+  dtype: z.catch(z.optional(z.string()), undefined),
+  shape: z.catch(z.optional(z.array(z.number())), undefined),
+  names: z.optional(z.unknown()),
+  info: videoInfo,
+  video_info: videoInfo,
+});
 
 const infoSchema = z.object({
-  codebase_version: z.string(),
-  fps: rate,
+  fps: z.nullish(rate),
   chunks_size: z.optional(z.int().check(z.positive())),
   data_path: z.string(),
   video_path: z.nullish(z.string()),
-  features: z.record(
-    z.string(),
-    z.object({
-      dtype: z.optional(z.string()),
-      shape: z.optional(z.array(z.number())),
-      info: z.catch(z.nullish(z.object({ "video.fps": z.optional(rate) })), null),
-    }),
-  ),
+  features: z.record(z.string(), z.catch(feature, {})),
+  discarded_episode_indices: z.nullish(z.array(index)),
 });
 
 const modalitySchema = z.object({
   action: slices,
   state: slices,
-  video: z.optional(z.record(z.string(), z.object(originalKey))),
+  video: z.nullish(z.record(z.string(), z.object(originalKey))),
 });
 
 /** Makes the error for a dataset that cannot be used at all. */
@@ -75,22 +90,39 @@ export function checkerFor(
   };
 }
 
+/** Reads one of a dataset's JSON or JSON Lines files as text, if it is there. */
+export async function readText(
+  store: ReadableStore,
+  key: string,
+  signal?: AbortSignal,
+): Promise<string | undefined> {
+  const found = await store.get(key, { signal });
+  if (!found) return undefined;
+  const text = decodeText(found.bytes);
+  if (/^\s*(\{|$)/.test(text)) return text;
+  throw datasetError(
+    store,
+    `expected UTF-8 JSON in ${key}, received ${describeContent(found.bytes)}`,
+  );
+}
+
 /** Reads `meta/info.json` and, if there is one, `meta/modality.json`. Refuses unknown versions. */
 export async function readMeta(store: ReadableStore, signal?: AbortSignal): Promise<DatasetMeta> {
-  const found = await store.get(INFO_KEY, { signal });
-  if (!found) {
+  const infoText = await readText(store, INFO_KEY, signal);
+  if (infoText === undefined) {
     throw datasetError(store, `it has no ${INFO_KEY}. Name the folder that holds meta/ and data/`);
   }
-  const [check, json] = [checkerFor(store, INFO_KEY), parseJson(found.bytes)];
-  const version = check(z.object({ codebase_version: z.string() }), json).codebase_version;
-  if (!/^v(2\.[01]|3\.0)$/.test(version)) {
+  const [check, json] = [checkerFor(store, INFO_KEY), parsePythonJson(infoText)];
+  const versionSchema = z.object({ codebase_version: z.nullish(z.string()) });
+  const version = check(versionSchema, json).codebase_version;
+  if (version && !/^v?(2\.\d+|3\.0)$/.test(version)) {
     const problem = `expected version v2.0, v2.1 or v3.0, received ${describe(version)}`;
     throw datasetError(store, `${problem}. Convert it with LeRobot`);
   }
   const info = check(infoSchema, json);
-  const modalityFile = await store.get(MODALITY_KEY, { signal });
-  const modalityJson = modalityFile ? parseJson(modalityFile.bytes) : {};
-  return { store, info, modality: checkerFor(store, MODALITY_KEY)(modalitySchema, modalityJson) };
+  const modalityJson = parsePythonJson(await readText(store, MODALITY_KEY, signal) ?? "{}");
+  const modality = checkerFor(store, MODALITY_KEY)(modalitySchema, modalityJson);
+  return { store, info, modality, isV3: !info.data_path.includes("{episode_index") };
 }
 
 /** Fills in a path in Python's format syntax, such as `file-{file_index:03d}.mp4`. */

@@ -1,6 +1,7 @@
 // The figures in this file are from NVIDIA's DreamDojo (github.com/NVIDIA/DreamDojo at 02f119b,
 // `shared_meta/` and `groot_dreams/`), Copyright NVIDIA Corporation, under the Apache License 2.0.
-// They are part of the stored format: changing one changes a row's bytes, so rows are bought again.
+// Each `fps` follows from the timestamps in its statistics.
+// All are part of the stored format: changing one changes a row's bytes, so rows are bought again.
 
 /** The robots whose recordings can be converted. */
 export type Robot = "gr1" | "g1" | "yam" | "agibot";
@@ -23,7 +24,9 @@ export interface RobotSpec {
   readonly pattern: RegExp;
   /** The index of the robot's first column in the model's actions. */
   readonly firstColumn: number;
-  /** The number of recorded rows in one step of the model. */
+  /** The number of rows in a second of the recordings that the model was trained on. */
+  readonly fps: number;
+  /** The number of those rows in one step of the model. */
   readonly stride: number;
   readonly camera: string;
   /** The groups of joints in an action, in the model's order. */
@@ -58,6 +61,7 @@ export const ROBOTS: Readonly<Record<Robot, RobotSpec>> = {
   gr1: {
     pattern: /gr[-_ ]?1(?!\d)/i,
     firstColumn: 0,
+    fps: 20,
     stride: 2,
     camera: "observation.images.ego_view_freq20",
     action: [
@@ -97,6 +101,7 @@ export const ROBOTS: Readonly<Record<Robot, RobotSpec>> = {
   agibot: {
     pattern: /agi[-_ ]?bot/i,
     firstColumn: 147,
+    fps: 30,
     stride: 4,
     camera: "observation.images.top_head",
     action: [
@@ -116,6 +121,7 @@ export const ROBOTS: Readonly<Record<Robot, RobotSpec>> = {
   g1: {
     pattern: /(?<![a-z])(unitree)?g[-_ ]?1(?!\d)/i,
     firstColumn: 58,
+    fps: 20,
     stride: 2,
     camera: "observation.images.ego_view",
     action: [
@@ -167,6 +173,7 @@ export const ROBOTS: Readonly<Record<Robot, RobotSpec>> = {
   yam: {
     pattern: /(?<![a-z])yam(?![a-z])/i,
     firstColumn: 101,
+    fps: 30,
     stride: 4,
     camera: "observation.images.top_camera-images-rgb",
     action: [

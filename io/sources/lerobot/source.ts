@@ -4,8 +4,9 @@ import type { Source } from "../../../src/rows/source.ts";
 import { createSource } from "../../../src/rows/source_stream.ts";
 import { LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
 import { DEFAULT_HORIZON } from "./convert.ts";
-import { type Dataset, openDataset, readWindow } from "./dataset.ts";
+import { type Dataset, openDataset } from "./dataset.ts";
 import { ROBOT_RULE } from "./model_fit.ts";
+import { readWindow } from "./read_window.ts";
 import type { Robot } from "./robots.ts";
 import { readClip, requireFfmpeg } from "./video.ts";
 import { listWindows, RESOLUTION } from "./windows.ts";
@@ -14,9 +15,12 @@ import { listWindows, RESOLUTION } from "./windows.ts";
 export interface LeRobotOptions extends LocationOptions {
   /** The robot that was recorded. */
   readonly robot: Robot;
-  /** The episodes to read, by index. Defaults to all. */
+  /** The episodes to read, by index. Defaults to all but those marked as discarded. */
   readonly episodes?: readonly number[];
-  /** The camera, with or without `observation.images.`. Defaults to the model's training camera. */
+  /**
+   * The camera, with or without `observation.images.`. Defaults to the model's training camera, or
+   * else the only camera that has files.
+   */
   readonly camera?: string;
   /** The number of actions in each row: a multiple of the model's chunk size. Defaults to 48. */
   readonly horizon?: number;
@@ -91,7 +95,8 @@ export function framesFromLeRobot(location: string | URL, options: LeRobotOption
     });
     const { startRow = 0, resolution = RESOLUTION, signal } = clip;
     const dataset = latest ??= await openDataset(store, selection, signal);
-    const episode = dataset.episodes.find(({ index }) => index === clip.episode);
+    const episode = [...dataset.episodes, ...dataset.leftOut]
+      .find(({ index }) => index === clip.episode);
     if (!episode) {
       throw new InputValidationError(
         `Cannot cut a recorded clip: the source has no episode ${clip.episode}`,

@@ -7,6 +7,7 @@ import { runFfmpeg } from "../../../src/media/ffmpeg.ts";
 import { cropToFit } from "../../../src/media/geometry.ts";
 import { inspectMp4 } from "../../../src/media/mp4.ts";
 import { encodePng } from "../../../src/media/png.ts";
+import { describeContent } from "../../../src/media/sniff.ts";
 import { toArray } from "../../../src/base/streams.ts";
 import { Semaphore } from "../../../src/base/sync.ts";
 import { describe } from "../../../src/base/text.ts";
@@ -53,10 +54,7 @@ function runFrom(span: VideoSpan, output: string[], signal?: AbortSignal): Promi
       return await outputOf([...seek, "-f", "mp4", "-i", `file:${path}`, "-an", ...output], signal);
     } catch (error) {
       if (!(error instanceof EngineError)) throw error;
-      throw new InputValidationError(
-        `${error.message}. Check that ${describe(file.key)} is whole, and that this ffmpeg has ` +
-          "its codec",
-      );
+      throw await explainFailure(span, error, signal);
     }
   }
   requireDisk("decode video");
@@ -68,11 +66,25 @@ function runFrom(span: VideoSpan, output: string[], signal?: AbortSignal): Promi
   });
 }
 
+/** Makes the error for a file that ffmpeg could not decode, which may not be a video at all. */
+async function explainFailure(
+  { store, file: { key } }: StoredVideo,
+  failure: EngineError,
+  signal?: AbortSignal,
+): Promise<InputValidationError> {
+  const start = await store.get(key, { range: { start: 0, end: 64 }, signal });
+  const content = describeContent(start?.bytes ?? new Uint8Array());
+  const advice = content === "a video"
+    ? `Check that ${describe(key)} is whole, and that this ffmpeg has its codec`
+    : `Expected an mp4 in ${describe(key)}, received ${content}`;
+  return new InputValidationError(`${failure.message}. ${advice}`);
+}
+
 /** Makes the error for a time past the end, where ffmpeg writes no frame but does not fail. */
 function noFrameError({ file, startS }: VideoSpan): InputValidationError {
   return new InputValidationError(
     `Cannot decode video: ${describe(file.key)} has no frame at ${startS.toFixed(2)} s. ` +
-      "Copy it again, or leave this episode out",
+      `Check that it is whole, and that "timestamp" counts seconds from the episode's start`,
   );
 }
 
@@ -92,6 +104,14 @@ export async function readFrame(
   return await encodePng(cropToFit(frame, resolution[1], resolution[0]));
 }
 
+/** Returns the filter that keeps the frame nearest to each step, after the seek of `runFrom`. */
+function nearestFrames({ fps, stepS }: VideoSpan): string {
+  if (fps * stepS > 0.999) return `select='gte(t,selected_n*${stepS})'`;
+  // A video with fewer frames than steps must repeat some. The `fps` filter gives the last frame
+  // before a step, so the frames are moved one earlier, and it gives the first one after the step.
+  return `setpts=PTS-${0.999 / fps}/TB,fps=${1 / stepS}:round=up:start_time=0`;
+}
+
 /** Reads the frames of a span as an mp4, cropped as {@linkcode readFrame} crops them. */
 export async function readClip(
   span: VideoSpan,
@@ -102,7 +122,7 @@ export async function readClip(
   const { frames, stepS } = span;
   const rate = (1 / stepS).toFixed(3);
   const filters = [
-    `select='gte(t,selected_n*${stepS})'`,
+    nearestFrames(span),
     `setpts=N/${rate}/TB`,
     `crop='min(iw,ih*${width}/${height})':'min(ih,iw*${height}/${width})'`,
     `scale=${width}:${height}:flags=bilinear+accurate_rnd`,

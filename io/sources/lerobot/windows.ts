@@ -6,18 +6,18 @@ import { sha256 } from "../../../src/base/bytes.ts";
 import { warn } from "../../../src/base/log.ts";
 import { encodeNpy } from "../../../src/media/npy.ts";
 import { describe } from "../../../src/base/text.ts";
-import { convertWindow, rowsSpanned, type Window } from "./convert.ts";
-import { checkWindow, type Dataset, readWindow, type Selection } from "./dataset.ts";
+import { convertWindow } from "./convert.ts";
+import type { Dataset, Selection } from "./dataset.ts";
 import type { Episode } from "./episodes.ts";
+import type { GroupLocation } from "./group_location.ts";
+import { listLocations } from "./joints.ts";
 import { ACTION_DIM, checkModelFits } from "./model_fit.ts";
-import { type Robot, ROBOTS } from "./robots.ts";
+import { checkWindow, type EpisodeWindow, readWindow } from "./read_window.ts";
+import { isTrainingRate, rowsSpanned } from "./timing.ts";
 import { readFrame } from "./video.ts";
 
 /** The height and width of a frame if the model is not known or has no resolution. */
 export const RESOLUTION = [480, 640] as const;
-
-/** GR-1's model takes 10 steps a second. A camera of 30 fps at a stride of 4 gives 7.5. */
-const STEPS_PER_SECOND = { least: 7, usual: 10, most: 13 };
 
 /** Lists the windows. Throws if the model is known and does not fit the robot or the horizon. */
 export async function listWindows(
@@ -29,16 +29,22 @@ export async function listWindows(
   if (model) checkModel(model, selection);
   const resolution = model?.arch.resolution.every(Boolean) ? model.arch.resolution : RESOLUTION;
   const recipe = await hashRecipe(dataset, resolution);
-  warnOfRate(dataset.info.fps, robot, onWarning);
+  for (const warning of dataset.warnings) onWarning(warning);
 
-  // Wrong units affect every row, so they are reported only once.
-  let hasWarned = false;
+  // Wrong units and placeholders affect every row, so each is reported only once.
+  const reported = new Set<string>();
+  function warnOnce(topic: string, episode: Episode, message: string): void {
+    if (!reported.has(topic)) onWarning(`Episode ${episode.index}: ${message}`);
+    reported.add(topic);
+  }
+
   let firstConversion: Promise<unknown> | undefined;
-  function convert(episode: Episode, window: Window): Uint8Array {
-    return encodeNpy(convertWindow(window, (message) => {
-      if (!hasWarned) onWarning(`Episode ${episode.index}: ${message}`);
-      hasWarned = true;
-    }));
+  function convert(episode: Episode, window: EpisodeWindow): Uint8Array {
+    for (const column of window.zeroColumns) {
+      const problem = `${describe(column)} is 0 for every joint in every row`;
+      warnOnce(column, episode, `${problem}. If that is a placeholder, its video may mean little`);
+    }
+    return encodeNpy(convertWindow(window, (message) => warnOnce("range", episode, message)));
   }
 
   function listWindow(episode: Episode, startRow: number): ListedRow {
@@ -47,7 +53,7 @@ export async function listWindows(
       rowId,
       version: versionOf(dataset, episode, recipe),
       async actionsShape(signal): Promise<readonly number[]> {
-        checkWindow(dataset, episode, startRow);
+        await checkWindow(dataset, { episode, startRow }, signal);
         // An estimate converts one window, so that any warning comes before the user agrees to pay.
         await (firstConversion ??= readWindow(dataset, { episode, startRow }, signal)
           .then((window) => convert(episode, window)).catch(() => {}));
@@ -69,7 +75,7 @@ export async function listWindows(
 
   return dataset.episodes.flatMap((episode) => {
     // An episode that is too short still has its first window, which fails and says why.
-    const lastStart = Math.max(0, episode.length - rowsSpanned(robot, horizon));
+    const lastStart = Math.max(0, episode.length - rowsSpanned(selection, dataset.rowFps));
     const later = Array.from({ length: Math.floor(lastStart / every) }, (_, i) => (i + 1) * every);
     return [0, ...later].map((startRow) => listWindow(episode, startRow));
   });
@@ -77,12 +83,21 @@ export async function listWindows(
 
 /**
  * Hashes the recipe: the settings, besides an episode's files, that decide the bytes of a row. The
- * hash is part of the versions that users have stored, so its input must not change.
+ * hash is part of the versions that users have stored, so it must change only when those bytes do.
  */
 async function hashRecipe(dataset: Dataset, resolution: readonly number[]): Promise<string> {
-  const { selection: { robot, horizon }, camera, videoFps, joints } = dataset;
-  const recipe = [robot, horizon, camera, videoFps, [...joints.values()]];
+  const { selection: { robot, horizon }, camera, videoFps, rowFps, declaredFps, joints } = dataset;
+  const recipe = [robot, horizon, camera, videoFps, listLocations(joints).map(locationInRecipe)];
+  if (!isTrainingRate(robot, rowFps)) recipe.push(`resampled from ${declaredFps}`);
   return (await sha256(JSON.stringify([recipe, resolution]))).slice(0, 12);
+}
+
+/** Writes joints that lie side by side as their start alone, which is what stored versions have. */
+function locationInRecipe({ column, indices }: GroupLocation): object {
+  const [start] = indices;
+  return indices.every((index, joint) => index === start + joint)
+    ? { column, start }
+    : { column, indices };
 }
 
 /** Returns the version of an episode's windows, or `undefined` if one of its files is missing. */
@@ -103,15 +118,4 @@ function checkModel(model: ModelSpec, { robot, horizon }: Selection): void {
     expected: `a multiple of ${chunkSize}, the chunk size of ${describe(model.slug)}`,
     accepts: () => horizon % (chunkSize || 1) === 0,
   });
-}
-
-function warnOfRate(fps: number, robot: Robot, onWarning: (message: string) => void): void {
-  const { least, usual, most } = STEPS_PER_SECOND;
-  const steps = fps / ROBOTS[robot].stride;
-  if (steps >= least && steps <= most) return;
-  onWarning(
-    `The dataset's frame rate of ${fps} fps gives ${steps} steps a second, and the model was ` +
-      `trained on about ${usual}. Its moves will look too ${steps > usual ? "slow" : "fast"} ` +
-      "to the model: resample the dataset",
-  );
 }

@@ -66,6 +66,28 @@ test("a row's version changes with its files and with what shapes its bytes", as
   assert.equal(new Set([usual, ...others]).size, 6);
 });
 
+test("a stored version stays valid, unless its row was converted wrongly", async () => {
+  await using shelf = await openShelf();
+  // Each hash is the end of a version that the first release stored.
+  for (
+    const [robot, fps, widths, stored, isValid] of [
+      ["gr1", 20, [44, 44], "e79b566dbb12", true],
+      ["g1", 20, [43, 43], "fcf69d0c548f", true],
+      ["yam", 30, [46, 46], "32584be7f738", true],
+      ["gr1", 30, [44, 44], "5c0f75aee95a", false],
+      ["agibot", 30, [22, 20], "5c1bc90926cb", false],
+    ]
+  ) {
+    const joints = (length) => ({
+      action: rowsOf(widths[0])(length).action,
+      state: rowsOf(widths[1])(length).state,
+    });
+    const source = await shelf.open(datasetFiles({ fps, joints }), { robot, camera: CAMERA });
+    const [{ version }] = await source.list();
+    assert.equal(version.endsWith(`+${stored}`), isValid, `${robot} at ${fps} fps`);
+  }
+});
+
 test("framesFromLeRobot refuses a dataset that cannot be used, before any charge", async () => {
   await using shelf = await openShelf();
   const { client, ledger } = gr1Rig();
@@ -121,13 +143,13 @@ test("framesFromLeRobot knows its robot's model by any spelling, and refuses the
   await rejection(narrow, InputValidationError, /takes 384 columns/);
 });
 
-test("an estimate warns once of the frame rate, and once of values in other units", async () => {
+test("an estimate warns once of a low frame rate, and once of values in other units", async () => {
   await using shelf = await openShelf();
-  const source = await shelf.open(datasetFiles({ fps: 50, joints: rowsOf(44, 90) }));
+  const source = await shelf.open(datasetFiles({ fps: 5, joints: rowsOf(44, 90) }));
   const warnings = [];
   await gr1Rig().client.estimateCost(source, { onWarning: (message) => warnings.push(message) });
   assert.equal(warnings.length, 2);
-  assert.match(warnings[0], /50 fps gives 25 steps a second/);
+  assert.match(warnings[0], /5 rows a second, fewer than the 10 steps/);
   assert.match(warnings[1], /^Episode \d: The model was trained on .* which is 90/);
 });
 

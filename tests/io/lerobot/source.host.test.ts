@@ -9,7 +9,7 @@ import { tempFolder } from "../../support/host.ts";
 import { openHub } from "../../support/hub.ts";
 import { CAMERA, datasetFiles, GR1, gr1Joints, gr1Rig } from "../../support/lerobot.ts";
 import { frameNumber, greyVideo } from "../../support/lerobot_video.ts";
-import { collector, ids, rejection, text } from "../../support/rig.ts";
+import { collector, rejection, text } from "../../support/rig.ts";
 import { s3Config, serve } from "../../support/servers.ts";
 
 const filmed = (options) => datasetFiles({ video: greyVideo, ...options });
@@ -122,15 +122,6 @@ test("each kind of bad episode fails alone, unpaid, and a rerun buys only what w
   folder.write(good);
   const again = await run();
   assert.deepEqual([again.ok, again.reused, again.failed, ledger.debits], [5, 1, 1, 6]);
-});
-
-test("a v3 episode with another episode's rows fails rather than being paired wrongly", async () => {
-  const editEpisode = (row) => row.episode_index === 1n && (row.dataset_from_index -= 1n);
-  using folder = tempFolder(filmed({ version: "v3.0", editEpisode }));
-  const source = framesFromLeRobot(folder.path("in"), GR1);
-  const { failures } = await gr1Rig().client.predictMany(source, collector());
-  assert.deepEqual(ids(failures), ["episode_000001_row_000000"]);
-  assert.match(failures[0].error.message, /received one of episode 0/);
 });
 
 test("without ffmpeg a dataset can be priced, and a run is refused before any charge", async () => {
