@@ -66,7 +66,7 @@ function runFrom(span: VideoSpan, output: string[], signal?: AbortSignal): Promi
   });
 }
 
-/** Makes the error for a file that ffmpeg could not decode, which may not be a video at all. */
+/** Makes the error for a file that ffmpeg could not decode. It may be a Git LFS pointer. */
 async function explainFailure(
   { store, file: { key } }: StoredVideo,
   failure: EngineError,
@@ -74,10 +74,12 @@ async function explainFailure(
 ): Promise<InputValidationError> {
   const start = await store.get(key, { range: { start: 0, end: 64 }, signal });
   const content = describeContent(start?.bytes ?? new Uint8Array());
-  const advice = content === "a video"
-    ? `Check that ${describe(key)} is whole, and that this ffmpeg has its codec`
-    : `Expected an mp4 in ${describe(key)}, received ${content}`;
-  return new InputValidationError(`${failure.message}. ${advice}`);
+  const message = content.includes("Git LFS")
+    ? `Cannot decode video: ${describe(key)} is ${content}`
+    : `${failure.message}. Check that ${
+      describe(key)
+    } is whole, and that this ffmpeg has its codec`;
+  return new InputValidationError(message);
 }
 
 /** Makes the error for a time past the end, where ffmpeg writes no frame but does not fail. */

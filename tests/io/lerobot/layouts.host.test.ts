@@ -135,7 +135,7 @@ test("a Git LFS pointer is named as one, wherever it stands", async () => {
       const { message } = await client.predictMany(folder.source(), collector())
         .then(({ failures }) => failures[0].error, (error) => error);
       assert.match(message, /Git LFS pointer .*git lfs pull/, key);
-      assert.doesNotMatch(message, /codec/);
+      assert.doesNotMatch(message, /codec|ffmpeg/);
     }
   }
   assert.equal(ledger.debits, 0);
