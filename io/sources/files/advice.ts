@@ -4,13 +4,14 @@ import { describe } from "../../../src/base/text.ts";
 import { adviseOnImage } from "../../../src/media/sniff.ts";
 import { folderOf, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { listStore } from "../tables/dataset.ts";
-import { findTables, hasTableName, USUAL_FORMATS } from "../tables/table_names.ts";
+import { ARROW_FORMATS, findTables, hasTableName, USUAL_FORMATS } from "../tables/table_names.ts";
 import { nameOf, stemOf } from "./globs.ts";
 import { DEFAULT_FRAME_GLOB } from "./options.ts";
 import { isIgnored, isImage } from "./pairing.ts";
 
 // The location may be a home folder or a whole disk, so only its first files are looked at.
 const MAX_FILES_SEEN = 20_000;
+const ACTIONS = /\.np[yz]$/i;
 
 /** Says how the files of a store could be read, if they are in a layout that is known. */
 export async function adviseOnStore(
@@ -23,8 +24,9 @@ export async function adviseOnStore(
       "(--frame-field and --actions-field)";
   }
   const keys = files.map(({ key }) => key);
-  const hasTables = keys.some((key) => hasTableName(key, [...USUAL_FORMATS, ".arrow"])) ||
-    !keys.some(isImage) && findTables(keys).length > 0;
+  const hasActions = keys.some((key) => ACTIONS.test(key));
+  const hasTables = keys.some((key) => hasTableName(key, [...USUAL_FORMATS, ...ARROW_FORMATS])) ||
+    (!hasActions && findTables(keys).length > 0);
   const advice = [
     keys.some(isImage) ? adviseOnGlobs(keys) : adviseOnFormat(keys),
     hasTables && await adviseOnTables(store, files, signal),
@@ -59,13 +61,14 @@ function adviseOnFormat(keys: readonly string[]): string | undefined {
 /** Suggests globs for the layout that the first actions file seems to be in. */
 function adviseOnGlobs(keys: readonly string[]): string | undefined {
   const images = keys.filter(isImage);
-  const actions = keys.find((key) => /\.np[yz]$/i.test(key));
-  const beside = images.find((key) => !actions || stemOf(key) === stemOf(actions));
+  const actions = keys.find((key) => ACTIONS.test(key));
+  if (!actions) return undefined;
+  const beside = images.find((key) => stemOf(key) === stemOf(actions));
   if (beside?.includes("/")) {
     return `To read subfolders, where ${describe(beside)} is, ` +
       `set frameGlob (--frame-glob) to ${describe(`**/${DEFAULT_FRAME_GLOB}`)}`;
   }
-  if (beside || !actions) return undefined;
+  if (beside) return undefined;
   const namesake = images.find((key) => stemOf(nameOf(key)) === stemOf(nameOf(actions)));
   if (namesake) {
     return suggestGlobs(namesake, actions, (key) => key.replace(/[^/]*(?=\.\w+$)/, "*"));

@@ -7,8 +7,6 @@ import type { ListOptions } from "../../../src/rows/source.ts";
 import type { InputTable } from "../../formats/input_table.ts";
 import { folderOf, type ReadableStore, type StoredFile, toPrefix } from "../../store/store.ts";
 import { keyWithin } from "../tables/file_finder.ts";
-import { openTables } from "../tables/open_tables.ts";
-import { isMetadataFile } from "../tables/table_names.ts";
 import type { Pair } from "./pairing.ts";
 
 type Cells = Record<string, unknown>;
@@ -26,6 +24,9 @@ interface PairIndex {
   readonly byId: ReadonlyMap<string, Pair>;
 }
 
+// `metadata.json` is not among these, because it seldom holds a table.
+const METADATA_FILE = /(^|\/)metadata\.(parquet|(jsonl|ndjson|csv|tsv)(\.gz|\.zst)?|xlsx?|ods)$/i;
+const SPREADSHEET = /\.(xlsx?|ods)$/i;
 const ID_COLUMN = /(^|[_ ])id$/i;
 const ACTIONS_COLUMN = /^actions?(_(file_name|file|path))?$/i;
 const MAX_WARNINGS = 5;
@@ -40,7 +41,10 @@ export async function addColumns(
   pairs: readonly Pair[],
   { store, files }: { readonly store: ReadableStore; readonly files: readonly StoredFile[] },
   { signal, onWarning }: ListOptions,
-): Promise<Pair[]> {
+): Promise<readonly Pair[]> {
+  const tables = findMetadataFiles(files, pairs);
+  if (tables.length === 0) return pairs;
+  const { openTables } = await import("../tables/open_tables.ts");
   const index = {
     byFrame: new Map(pairs.map((pair) => [pair.frame.key.normalize("NFC"), pair])),
     byId: new Map(pairs.map((pair) => [pair.rowId.normalize("NFC"), pair])),
@@ -48,9 +52,9 @@ export async function addColumns(
   const keys = new Set(files.map(({ key }) => key.normalize("NFC")));
   const changed = new Map<Pair, Pair>();
   const warnings: string[] = [];
-  for (const file of findMetadataFiles(files, pairs)) {
+  for (const file of tables) {
     try {
-      checkSize(file);
+      checkReadable(file);
       const [table] = await openTables(store, [file], { signal });
       const rows = await readByPair(table, index, { signal, onWarning: (w) => warnings.push(w) });
       for (const [pair, cells] of rows) {
@@ -78,11 +82,14 @@ function findMetadataFiles(files: readonly StoredFile[], pairs: readonly Pair[])
       folders.add(path);
     }
   }
-  return files.filter(({ key }) => isMetadataFile(key) && folders.has(folderOf(key)))
+  return files.filter(({ key }) => METADATA_FILE.test(key) && folders.has(folderOf(key)))
     .sort((a, b) => folderOf(a.key).length - folderOf(b.key).length);
 }
 
-function checkSize({ size }: StoredFile): void {
+function checkReadable({ key, size }: StoredFile): void {
+  if (SPREADSHEET.test(key)) {
+    throw new InputValidationError('Cannot read a spreadsheet: save it as "CSV UTF-8"');
+  }
   if (!isWorkers() || size <= MAX_BYTES_ON_WORKERS) return;
   throw new InputValidationError(
     `Cannot hold its ${formatBytes(size)} in a Worker, where the limit is ` +

@@ -5,9 +5,9 @@ import { createSource } from "../../../src/rows/source_stream.ts";
 import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { framesFromDataset } from "../tables/dataset_source.ts";
 import { DATASET_RULES, type DatasetOptions, type SourceLocation } from "../tables/options.ts";
-import { isMetadataFile } from "../tables/table_names.ts";
 import { type FileOrigin, FileRow } from "./file_row.ts";
 import { matchesSubfolders } from "./globs.ts";
+import { addColumns } from "./metadata_files.ts";
 import {
   compileIdPattern,
   DEFAULT_ACTIONS_GLOB,
@@ -75,8 +75,7 @@ async function listFileRows(
     const advice = await adviseOnStore(store, signal);
     if (pairs.length === 0) throw noEpisodesError({ store, files, advice }, options);
     if (advice) onWarning?.(`No frame has actions to go with it. ${advice}`);
-  } else if (files.some(({ key }) => isMetadataFile(key))) {
-    const { addColumns } = await import("./metadata_files.ts");
+  } else {
     pairs = await addColumns(pairs, { store, files }, listOptions);
   }
   if (unpaired.length > 0) {
@@ -118,7 +117,7 @@ function noEpisodesError(
       `${count(keys.length, "file")}: ${describeSome(keys)}`,
       "Check that frameGlob (--frame-glob) matches them",
     ]
-    : ["no files", "Check that the path exists and is right"];
+    : [advice ? "no files at its top" : "no files", "Check that the path exists and is right"];
   const pattern = idPattern ? ` and ${describe(String(idPattern))}` : "";
   return new InputValidationError(
     `Cannot find episodes in ${describe(store.uri)}: expected frames that match ` +

@@ -6,15 +6,17 @@ import {
   listAll,
   type ReadableStore,
   type StoredFile,
+  toPrefix,
 } from "../../store/store.ts";
 
 /** Resolves to the file that has a key, if there is one. */
 export type FileFinder = (key: string) => Promise<StoredFile | undefined>;
 
-/** Returns the key of a path in a folder, or `undefined` if the path leads out of the folder. */
+/** Returns the key of a path in a folder, or `undefined` if the path leads out of the store. */
 export function keyWithin(folder: string, path: string): string | undefined {
   const relative = path.replaceAll("\\", "/").replace(/^(\.\/)+/, "");
-  return isContained(relative) ? [folder, relative].filter(Boolean).join("/") : undefined;
+  if (folder && relative.startsWith("../")) return keyWithin(folderOf(folder), relative.slice(3));
+  return isContained(relative) ? toPrefix(folder) + relative : undefined;
 }
 
 /** Finds files in a listing. A file whose key is exactly the same is preferred. */

@@ -32,16 +32,27 @@ export function missingFieldsError({ file, columns }: InputTable): InputValidati
 }
 
 /** Finds a field's column. In a folder dataset, the field `x` may be stored as `x_file_name`. */
-function columnFor(table: InputTable, option: keyof FieldOptions, field: string): string {
-  const { file, columns, brokenRows } = table;
+function findColumn({ columns }: InputTable, field: string): string | undefined {
   const names = [field, `${field}_file_name`, ...field === "image" ? ["file_name"] : []];
-  const column = names.find((name) => columns.includes(name));
-  if (column !== undefined) return column;
+  return names.find((name) => columns.includes(name));
+}
+
+function missingColumnError(
+  table: InputTable,
+  [option, field]: readonly [keyof FieldOptions, string],
+  tables: readonly InputTable[],
+): InputValidationError {
+  const { file, columns, brokenRows } = table;
   const [firstError] = brokenRows.values();
-  if (columns.length === 0 && firstError) throw firstError;
-  throw new InputValidationError(
-    `Cannot find the column ${describe(field)} in ${describe(file.key)}. ` +
-      `Set "${option}" to one of ${describeSome(columns, COLUMNS_SHOWN)} (${FLAGS[option]})`,
+  if (columns.length === 0 && firstError) return firstError;
+  const other = tables.find((each) => findColumn(each, field) !== undefined);
+  const advice = other
+    ? `Move that table out of the dataset, or add ${describe(other.file.key)} to the location`
+    : columns.length > 0
+    ? `Set "${option}" to one of ${describeSome(columns, COLUMNS_SHOWN)} (${FLAGS[option]})`
+    : "It has no columns: check the location";
+  return new InputValidationError(
+    `Cannot find the column ${describe(field)} in ${describe(file.key)}. ${advice}`,
   );
 }
 
@@ -57,9 +68,14 @@ export async function listTableRows(
   const heavy = new Set(tables.flatMap(({ heavyColumns }) => heavyColumns));
 
   const listings = await mapPooled(tables, TABLES_AT_ONCE, (table) => {
-    const frameColumn = columnFor(table, "frameField", fields.frameField);
-    const actionsColumn = columnFor(table, "actionsField", fields.actionsField);
-    const idColumn = fields.idField && columnFor(table, "idField", fields.idField);
+    function columnFor(option: keyof FieldOptions, field: string): string {
+      const column = findColumn(table, field);
+      if (column === undefined) throw missingColumnError(table, [option, field], tables);
+      return column;
+    }
+    const frameColumn = columnFor("frameField", fields.frameField);
+    const actionsColumn = columnFor("actionsField", fields.actionsField);
+    const idColumn = fields.idField && columnFor("idField", fields.idField);
     const metadataColumns = table.columns
       .filter((name) => !heavy.has(name) && name !== frameColumn && name !== actionsColumn);
     const columns = { frameColumn, actionsColumn, idColumn, metadataColumns };

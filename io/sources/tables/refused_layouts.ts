@@ -10,7 +10,7 @@ import {
   type StoredFile,
   toPrefix,
 } from "../../store/store.ts";
-import { hasTableName, USUAL_FORMATS } from "./table_names.ts";
+import { ARROW_FORMATS, hasTableName, USUAL_FORMATS } from "./table_names.ts";
 
 const SNAPSHOT = /^snapshots\/[\da-f]{40}(?=\/)/;
 const DELTA_COMMIT = /^_delta_log\/\d+\.json$/;
@@ -29,7 +29,7 @@ export async function refuseOtherLayouts(
 ): Promise<void> {
   const files = allFiles.filter(({ key }) => key.startsWith(toPrefix(folder)));
   const keys = files.map(({ key }) => key);
-  const problem = checkSaveToDisk(store.uri, keys, split) ?? checkHubCache(keys) ??
+  const problem = checkArrowFiles(store.uri, keys, split) ?? checkHubCache(keys) ??
     await checkDeltaTable({ store, files }, signal);
   if (problem) throw new InputValidationError(`Cannot read ${describe(store.uri)}: ${problem}`);
 }
@@ -38,14 +38,23 @@ function toPython(text: string): string {
   return printable(JSON.stringify(text));
 }
 
-function checkSaveToDisk(uri: string, keys: readonly string[], split: string): string | undefined {
+function checkArrowFiles(uri: string, keys: readonly string[], split: string): string | undefined {
+  const arrowFile = keys.find((key) => hasTableName(key, ARROW_FORMATS));
+  if (!arrowFile || keys.some((key) => hasTableName(key, USUAL_FORMATS))) return undefined;
   const folders = keys.filter((key) => SAVED_SHARD.test(key)).map(folderOf);
-  const hasTables = keys.some((key) => hasTableName(key, USUAL_FORMATS));
-  if (folders.length === 0 || hasTables) return undefined;
-  const folder = folders.includes(split) ? split : folders[0];
-  const path = toPython(folder ? `${uri}/${folder}` : uri);
-  return "it holds the Arrow files of save_to_disk, which are not read. Convert them with this " +
-    `Python: import datasets; datasets.load_from_disk(${path}).to_parquet("episodes.parquet")`;
+  const folder = folders.find((each) => each.split("/").includes(split)) ?? folders[0];
+  const extension = arrowFile.slice(arrowFile.lastIndexOf("."));
+  const [kind, load] = folder === undefined
+    ? [
+      "Arrow files",
+      `load_dataset("arrow", data_files=${toPython(`${uri}/**/*${extension}`)})["train"]`,
+    ]
+    : [
+      "the Arrow files of save_to_disk",
+      `load_from_disk(${toPython(folder ? `${uri}/${folder}` : uri)})`,
+    ];
+  return `it holds ${kind}, which are not read. Convert them with this Python: ` +
+    `import datasets; datasets.${load}.to_parquet("episodes.parquet")`;
 }
 
 function checkHubCache(keys: readonly string[]): string | undefined {

@@ -51,6 +51,7 @@ const KEYWORD_GLOBS = [
   [`**/WORD${SEP}*`, `**/*${SEP}WORD${SEP}*`],
 ];
 const SHARDED = /^data\/(\w+(?:\.\w+)*)-\d{5}-of-\d{5}[^/]*\.[^/]*$/;
+const FIRST_SHARD = /-00000-of-\d{5}[^/]*$/;
 const DIGITS = "[0-9]".repeat(5);
 const HIDDEN = /(^|\/)(\.|__[^/]*\/)/;
 const NAMES_SHOWN = 30;
@@ -80,6 +81,15 @@ export function findSplit(
     onWarning?.(
       `Left out ${count(leftOut.length, "table")} of another kind or of no split: ` +
         `${describeSome(leftOut)}. To read one, add its name to the location`,
+    );
+  }
+  const firstShards = kept.filter((key) => FIRST_SHARD.test(key));
+  if (!data_files && firstShards.length > 1) {
+    onWarning?.(
+      `Reading ${firstShards.length} sets of shards as one: ${
+        describeSome(firstShards)
+      }. If they ` +
+        "are configs or versions, add the dataset's README.md, or one folder to the location",
     );
   }
   return kept.map((key) => prefix + key);

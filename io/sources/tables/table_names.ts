@@ -16,6 +16,9 @@ export const OTHER_FORMATS = [
   ".json",
 ] as const;
 
+/** The extensions of Arrow's own files, which are not read. */
+export const ARROW_FORMATS = [".arrow", ".feather", ".ipc"] as const;
+
 /** Every extension of a table. */
 export const ALL_FORMATS: readonly string[] = [...USUAL_FORMATS, ...OTHER_FORMATS];
 

@@ -231,6 +231,44 @@ testOnEveryStore(
   },
 );
 
+test("other Arrow files are refused with the line of Python that converts them", async () => {
+  await using site = await openSite();
+  await write(site, { "part-0.feather": "x" });
+  const line = /load_dataset\("arrow", data_files=".*in\/\*\*\/\*\.feather"\)/;
+  await rejection(site.source("in", FIELDS).list(), InputValidationError, line);
+});
+
+test("a table that is not made of episodes is named, with the way to leave it out", async () => {
+  await using site = await openSite();
+  const stats = parquet({ note: [types.text, ["x"]] });
+  await write(site, { "episodes.parquet": tableOf(0), "stats.parquet": stats });
+  const advice = /in "stats.parquet". Move .* add "episodes.parquet" to the location/;
+  await rejection(site.source("in", FIELDS).list(), InputValidationError, advice);
+});
+
+test("configs that were copied without their card are reported", async () => {
+  await using site = await openSite();
+  const name = "train-00000-of-00001.parquet";
+  await write(site, { [`left/${name}`]: tableOf(0), [`right/${name}`]: tableOf(1) });
+  const { warnings } = await list(site.source("in", BY_ID));
+  assert.match(warnings.join(), /2 sets of shards as one: "left.*README\.md/);
+});
+
+testOnEveryStore("a cell finds a file in another Unicode form or a parent folder", async (site) => {
+  const rows = ["../\u00e9.png", "../../outside.png"].map((frame) =>
+    JSON.stringify({ id: "ep_0000", frame, actions: "o\u0308.npy" })
+  );
+  await write(site, {
+    "data/a.jsonl": rows.join("\n"),
+    "e\u0301.png": png(0),
+    "\u00f6.npy": npy(0),
+  });
+  await site.write({ "outside.png": png(0) });
+  const [found, outside] = await collect(site.source("in", BY_ID));
+  assert.deepEqual(inputsOf([found]), inputsOf([row(0)]));
+  assert.match(outside.error.message, /not a file of the dataset/);
+});
+
 test("a folder that keeps old versions of its rows is refused", async () => {
   await using site = await openSite();
   const [a, b] = ["a", "b"].map((digit) => `snapshots/${digit.repeat(40)}/train.parquet`);

@@ -20,6 +20,7 @@ async function read(source) {
 testOnEveryStore("a metadata file adds its columns to the same rows", async (site) => {
   const tables = [
     ["csv", CSV],
+    ["TSV", text("file_name\ttask\na.png\tpick\nb.png\tplace\n")],
     ["csv", text("id,task\na,pick\nb,place\n")],
     ["csv", text("task,goal,rgb\npick,b.png,./a.png\nplace,b.png,b.png\n")],
     ["jsonl", text('{"file_name":"a.png","task":"pick"}\n{"file_name":"b.png","task":"place"}')],
@@ -69,6 +70,7 @@ test("a metadata file that is broken or does not fit stops no row, and is report
   const onlyA = ["pick", undefined];
   const cases = [
     ["parquet", "not a table", none, /"metadata.parquet"/],
+    ["xlsx", "PK", none, /"metadata.xlsx".*CSV UTF-8/],
     ["csv", "camera,task\nleft,pick\n", none, /"metadata.csv".*"file_name"/],
     ["csv", "file_name,task\na.png,pick\nz.png,drop\n", onlyA, /1 row .*"z.png"/],
     ["csv", "file_name,task\na.png,pick\nb.png,x\nb.png,y\n", onlyA, /more than once.*"b.png"/],

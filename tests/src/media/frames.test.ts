@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { zipSync } from "fflate/browser";
 import encodeJpeg from "jpeg-js/lib/encoder.js";
-import { decodeImage, encodePng, InputValidationError } from "../../../mod.ts";
+import { createSource, decodeImage, encodePng, InputValidationError } from "../../../mod.ts";
 import { join, npyFile } from "../../support/files.ts";
 import { collector, npy, pixels, rejection, rig, row, text } from "../../support/rig.ts";
 import { onWorkers } from "../../support/servers.ts";
@@ -25,6 +25,19 @@ test("normalised: a frame after ImageNet normalisation is refused unpaid", async
   const { failures } = await client.predictMany(site.source("in"), collector());
   assert.match(failures[0].error.message, /received -2\.1\d* to 2\.5\d*\. Undo any normalisation/);
   assert.equal(ledger.debits, 0);
+});
+
+test("a normalised frame that version 0.1.0 paid for is not taken as saved", async () => {
+  await using site = await openSite();
+  const frame = npyFile({ shape }, mapPixels(imageNet).data);
+  await site.write({ "in/a.npz": zipSync({ "start_frame.npy": frame, "actions.npy": npy() }) });
+  const { client, ledger } = rig();
+  // That version gave the row the version of its file.
+  const { version } = await site.store.get("in/a.npz");
+  const listed = { rowId: "a", version, read: () => Promise.resolve(row(0, { rowId: "a" })) };
+  await client.predictMany(createSource(() => Promise.resolve([listed])), site.sink("out"));
+  const { failed, reused } = await client.predictMany(site.source("in"), site.sink("out"));
+  assert.deepEqual([failed, reused, ledger.debits], [1, 0, 1]);
 });
 
 test("other ways to normalise a frame are refused too", async () => {
