@@ -1,6 +1,12 @@
 // Splits CSV into records with csv-parse. Import this file lazily, to keep the library out of the
 // start-up of programs that read no CSV.
-import { CsvError, type Options, parse } from "csv-parse/browser/esm/sync";
+import * as withOwnBuffer from "csv-parse/browser/esm/sync";
+import * as withHostBuffer from "csv-parse/sync";
+import type { Options } from "csv-parse/sync";
+
+// The library needs `Buffer`, which Workers lack. Its build for browsers brings its own, but that
+// one assigns to `__proto__`, which Deno does not allow.
+const { CsvError, parse } = "Buffer" in globalThis ? withHostBuffer : withOwnBuffer;
 
 /** How the fields of a CSV file are written. */
 export interface Dialect {
