@@ -52,15 +52,15 @@ export async function addColumns(
   const keys = new Set(files.map(({ key }) => key.normalize("NFC")));
   const changed = new Map<Pair, Pair>();
   const warnings: string[] = [];
+  const collect = (warning: string): void => void warnings.push(warning);
   for (const file of tables) {
     try {
       checkReadable(file);
       const [table] = await openTables(store, [file], { signal });
-      const rows = await readByPair(table, index, { signal, onWarning: (w) => warnings.push(w) });
-      for (const [pair, cells] of rows) {
-        const { columns, problem = checkActions(pair, cells, { file, keys }) } =
-          changed.get(pair) ?? pair;
-        changed.set(pair, { ...pair, problem, columns: { ...columns, ...cells } });
+      for (const [pair, cells] of await readByPair(table, index, { signal, onWarning: collect })) {
+        const earlier = changed.get(pair) ?? pair;
+        const problem = earlier.problem ?? checkActions(pair, cells, { file, keys });
+        changed.set(pair, { ...pair, problem, columns: { ...earlier.columns, ...cells } });
       }
     } catch (error) {
       signal?.throwIfAborted();
@@ -113,7 +113,8 @@ async function readByPair(
   const carried = columns.filter((name) =>
     !heavyColumns.includes(name) && (name !== key.name || ID_COLUMN.test(name))
   );
-  const [unmatched, repeated] = [[] as unknown[], new Set<Pair>()];
+  const unmatched: unknown[] = [];
+  const repeated = new Set<Pair>();
   for (const [row, cells] of (await readCells(table, carried, signal)).entries()) {
     if (blankRows.has(row) || brokenRows.has(row)) continue;
     const pair = key.pairs[row];

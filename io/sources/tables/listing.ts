@@ -44,15 +44,16 @@ function missingColumnError(
 ): InputValidationError {
   const { file, columns, brokenRows } = table;
   const [firstError] = brokenRows.values();
-  if (columns.length === 0 && firstError) return firstError;
-  const other = tables.find((each) => findColumn(each, field) !== undefined);
-  const advice = other
-    ? `Move that table out of the dataset, or add ${describe(other.file.key)} to the location`
-    : columns.length > 0
-    ? `Set "${option}" to one of ${describeSome(columns, COLUMNS_SHOWN)} (${FLAGS[option]})`
-    : "It has no columns: check the location";
-  return new InputValidationError(
-    `Cannot find the column ${describe(field)} in ${describe(file.key)}. ${advice}`,
+  const refuse = (advice: string): InputValidationError =>
+    new InputValidationError(
+      `Cannot find the column ${describe(field)} in ${describe(file.key)}. ${advice}`,
+    );
+  if (columns.length === 0) return firstError ?? refuse("It has no columns: check the location");
+  const other = tables.find((each) => findColumn(each, field) !== undefined)?.file.key;
+  return refuse(
+    other
+      ? `Move that table out of the dataset, or add ${describe(other)} to the location`
+      : `Set "${option}" to one of ${describeSome(columns, COLUMNS_SHOWN)} (${FLAGS[option]})`,
   );
 }
 

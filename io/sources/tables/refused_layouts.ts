@@ -41,20 +41,18 @@ function toPython(text: string): string {
 function checkArrowFiles(uri: string, keys: readonly string[], split: string): string | undefined {
   const arrowFile = keys.find((key) => hasTableName(key, ARROW_FORMATS));
   if (!arrowFile || keys.some((key) => hasTableName(key, USUAL_FORMATS))) return undefined;
-  const folders = keys.filter((key) => SAVED_SHARD.test(key)).map(folderOf);
-  const folder = folders.find((each) => each.split("/").includes(split)) ?? folders[0];
-  const extension = arrowFile.slice(arrowFile.lastIndexOf("."));
-  const [kind, load] = folder === undefined
-    ? [
-      "Arrow files",
-      `load_dataset("arrow", data_files=${toPython(`${uri}/**/*${extension}`)})["train"]`,
-    ]
-    : [
-      "the Arrow files of save_to_disk",
-      `load_from_disk(${toPython(folder ? `${uri}/${folder}` : uri)})`,
-    ];
-  return `it holds ${kind}, which are not read. Convert them with this Python: ` +
+  const refuse = (kind: string, load: string): string =>
+    `it holds ${kind}, which are not read. Convert them with this Python: ` +
     `import datasets; datasets.${load}.to_parquet("episodes.parquet")`;
+
+  const folders = keys.filter((key) => SAVED_SHARD.test(key)).map(folderOf);
+  if (folders.length === 0) {
+    const glob = toPython(`${uri}/**/*${arrowFile.slice(arrowFile.lastIndexOf("."))}`);
+    return refuse("Arrow files", `load_dataset("arrow", data_files=${glob})["train"]`);
+  }
+  const folder = folders.find((each) => each.split("/").includes(split)) ?? folders[0];
+  const path = toPython(folder ? `${uri}/${folder}` : uri);
+  return refuse("the Arrow files of save_to_disk", `load_from_disk(${path})`);
 }
 
 function checkHubCache(keys: readonly string[]): string | undefined {

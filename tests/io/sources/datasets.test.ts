@@ -90,6 +90,25 @@ testOnEveryStore("downloaded: a copy gives the Hub's ids and requests", async (s
   }
 });
 
+testOnEveryStore("CSV and JSON Lines give the Hub's ids and requests too", async (site) => {
+  await using hub = await openHub();
+  const files = { "a.png": png(0), "a.npy": npy(0), "b.png": png(1), "b.npy": npy(1) };
+  const line = (id, name) => `{"id": ${id}, "file_name": "${name}.png", "actions": "${name}.npy"}`;
+  const tables = {
+    csv: "id;file_name;actions\n1.1;a.png;a.npy\n;;\n1.10;b.png;b.npy\n",
+    jsonl: `${line("1.1", "a")}\n${line("1.10", "b")}\n`,
+  };
+  const fields = { frameField: "image", actionsField: "actions", idField: "id" };
+  for (const [format, table] of Object.entries(tables)) {
+    const dataset = { ...files, [`metadata.${format}`]: table };
+    await hub.write(`lab/${format}`, dataset);
+    await write(site, dataset, format);
+    const fromHub = await requestsOf(framesFromHf(`lab/${format}`, { ...hub.options, ...fields }));
+    assert.deepEqual([fromHub.ids, fromHub.requests.length], [["1.1", "1.10"], 2]);
+    assert.deepEqual(await requestsOf(site.source(format, fields)), fromHub);
+  }
+});
+
 testOnEveryStore(
   "a location may be one table, or a folder that is named like one",
   async (site) => {
