@@ -1,9 +1,9 @@
-// Turns the records of a CSV file into rows. Import this file lazily, as it loads a library.
+// Turns the records of a CSV file into rows.
 import { encodeText, parseJson } from "../../src/base/bytes.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
 import { count, describe } from "../../src/base/text.ts";
 import { findLayout } from "./csv_header.ts";
-import { type CsvRecord, isBlank, splitRecords } from "./csv_records.ts";
+import { type CsvRecord, isBlank, RecordSplitter } from "./csv_records.ts";
 import { checkOnlyColumn } from "./input_table.ts";
 import { type NumberParser, numberParserFor } from "./text_numbers.ts";
 import type { Cells, TextRows } from "./text_rows.ts";
@@ -17,11 +17,16 @@ interface CsvColumn {
 }
 
 /** Decodes CSV. Its header is the row that has the most of the `expected` columns. */
-export function decodeCsv(key: string, text: string, expected: readonly string[]): TextRows {
+export async function decodeCsv(
+  key: string,
+  text: string,
+  expected: readonly string[],
+): Promise<TextRows> {
+  const splitter = await RecordSplitter.load();
   const bytes = encodeText(text);
-  const { headerLine, ...dialect } = findLayout(bytes, expected);
+  const { headerLine, ...dialect } = findLayout(bytes, expected, splitter);
   const { separator } = dialect;
-  const [header, ...records] = splitRecords(bytes, dialect)
+  const [header, ...records] = splitter.split(bytes, dialect)
     .filter((record) => record.line >= headerLine && takesNumber(record, separator));
   const filled = records.filter((record) => !isBlank(record));
   const width = widthOf(header?.fields ?? [], filled);

@@ -1,6 +1,6 @@
 // Finds the header and the dialect of a CSV file, from its first lines.
 import { decodeText } from "../../src/base/bytes.ts";
-import { type CsvRecord, type Dialect, isBlank, splitRecords } from "./csv_records.ts";
+import { type CsvRecord, type Dialect, isBlank, type RecordSplitter } from "./csv_records.ts";
 
 /** Where a CSV file's table starts, and how it is written. */
 export interface CsvLayout extends Dialect {
@@ -18,11 +18,15 @@ const SAMPLE_RECORDS = 100;
  * Tries each separator on the first lines. The header is the record that has the most of the
  * `expected` columns. If none has any, it is the first record with several values.
  */
-export function findLayout(bytes: Uint8Array, expected: readonly string[]): CsvLayout {
+export function findLayout(
+  bytes: Uint8Array,
+  expected: readonly string[],
+  splitter: RecordSplitter,
+): CsvLayout {
   const sample = bytes.subarray(0, SAMPLE_BYTES);
   const declared = SEPARATOR_LINE.exec(decodeText(sample.subarray(0, 1024)))?.[1];
   const candidates = (declared ? [declared] : SEPARATORS).flatMap((separator) =>
-    splitRecords(sample, { separator, isSpaced: true }, SAMPLE_RECORDS)
+    splitter.split(sample, { separator, isSpaced: true }, SAMPLE_RECORDS)
       .filter((record) => !isBlank(record) && !(declared && record.line === 1))
       .map(({ fields, line }) => ({ separator, line, ...rate(fields, expected) }))
   );
@@ -30,7 +34,7 @@ export function findLayout(bytes: Uint8Array, expected: readonly string[]): CsvL
     b.matches - a.matches || Number(b.width > 1) - Number(a.width > 1) || a.line - b.line ||
     b.width - a.width
   );
-  const firstRecords = splitRecords(sample, { separator, isSpaced: false }, SAMPLE_RECORDS)
+  const firstRecords = splitter.split(sample, { separator, isSpaced: false }, SAMPLE_RECORDS)
     .filter((record) => record.line >= line && !isBlank(record)).slice(0, 2);
   return { separator, headerLine: line, isSpaced: firstRecords.some(hasSpaceAfterEachSeparator) };
 }

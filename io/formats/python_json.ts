@@ -2,41 +2,38 @@
 import { parseJson } from "../../src/base/bytes.ts";
 import { toNumber } from "./text_numbers.ts";
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"?|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|NaN|-?Infinity/gi;
+// The patterns below match strings too, so that no text inside a string is taken for a number.
+const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"?/.source;
 // `JSON.parse` rounds long integers, and refuses the words that Python writes for other numbers.
-const SPECIAL_NUMBER = /^(-?\d{16,}|NaN|-?Infinity)$/;
-const HAS_SPECIAL_NUMBER = /[:,[]\s*(-?\d{16,}|NaN|-?Infinity)\s*[,}\]]/;
-const FINITE_NUMBER = /^-?\d/;
+const SPECIAL_NUMBER = /([:,[]\s*)(-?\d{16,}|NaN|-?Infinity)(?=\s*[,}\]])/;
+const STRING_OR_SPECIAL_NUMBER = new RegExp(`${STRING}|${SPECIAL_NUMBER.source}`, "g");
+const STRING_OR_FIELD_NUMBER = new RegExp(`${STRING}|(:\\s*)(-?\\d[\\d.eE+-]*)`, "g");
 
 /** Parses JSON in which numbers may be NaN, infinite or very long. Returns `undefined` if invalid. */
 export function parsePythonJson(json: string): unknown {
-  return HAS_SPECIAL_NUMBER.test(json)
-    ? parseWithNumbers(json, SPECIAL_NUMBER, toNumber)
-    : parseJson(json);
-}
-
-/** Parses JSON, and leaves each number as the text that was written. */
-export function parseAsWritten(json: string): unknown {
-  const convert = (token: string): unknown => FINITE_NUMBER.test(token) ? token : Number(token);
-  return parseWithNumbers(json, /^[^"]/, convert);
-}
-
-/** Parses JSON, and gives the text of the numbers that match a pattern to `convert`. */
-function parseWithNumbers(
-  json: string,
-  pattern: RegExp,
-  convert: (token: string) => unknown,
-): unknown {
+  if (!SPECIAL_NUMBER.test(json)) return parseJson(json);
   // The numbers pass through `JSON.parse` as strings with a random prefix.
   const prefix = crypto.randomUUID();
-  const quote = (token: string): string => pattern.test(token) ? `"${prefix}${token}"` : token;
   const unquote = (_key: string, value: unknown): unknown =>
     typeof value === "string" && value.startsWith(prefix)
-      ? convert(value.slice(prefix.length))
+      ? toNumber(value.slice(prefix.length))
       : value;
   try {
-    return JSON.parse(json.replace(STRING_OR_NUMBER, quote), unquote);
+    return JSON.parse(quoteNumbers(json, STRING_OR_SPECIAL_NUMBER, prefix), unquote);
   } catch {
     return undefined;
   }
+}
+
+/** Parses JSON, and leaves each number that is the value of a field as the text that was written. */
+export function parseAsWritten(json: string): unknown {
+  return parsePythonJson(quoteNumbers(json, STRING_OR_FIELD_NUMBER, ""));
+}
+
+/** Makes strings of the numbers that a pattern captures, after the punctuation before them. */
+function quoteNumbers(json: string, pattern: RegExp, prefix: string): string {
+  return json.replace(
+    pattern,
+    (match, before, number) => number ? `${before}"${prefix}${number}"` : match,
+  );
 }

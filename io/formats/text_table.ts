@@ -2,6 +2,7 @@
 import type { FileInfo } from "./byte_source.ts";
 import { cellOf, toCell, toPlainJson } from "./cell.ts";
 import { COMPRESSED, decompressText } from "./compressed_text.ts";
+import { decodeCsv } from "./csv.ts";
 import { pathIn } from "./input_cell.ts";
 import type { InputTable } from "./input_table.ts";
 import { decodeJsonLines } from "./json_lines.ts";
@@ -29,10 +30,10 @@ export async function decodeTextTable(
 ): Promise<InputTable> {
   const { key } = file;
   const { text, warnings } = decodeTableText(key, await decompressText(key, bytes));
-  const isCsv = CSV.test(key.replace(COMPRESSED, ""));
-  if (!isCsv) return toTable(file, decodeJsonLines(key, text), warnings);
-  const { decodeCsv } = await import("./csv.ts");
-  return toTable(file, decodeCsv(key, text, [...expectedColumns, "file_name"]), warnings);
+  const decoded = CSV.test(key.replace(COMPRESSED, ""))
+    ? await decodeCsv(key, text, [...expectedColumns, "file_name"])
+    : decodeJsonLines(key, text);
+  return toTable(file, decoded, warnings);
 }
 
 function toTable(file: FileInfo, decoded: TextRows, warnings: readonly string[]): InputTable {

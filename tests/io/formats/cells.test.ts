@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { int32, Table, tableToIPC } from "@uwdata/flechette";
 import { encodePng } from "../../../mod.ts";
 import { toBase64 } from "../../../src/base/bytes.ts";
 import {
@@ -13,24 +12,11 @@ import {
   types,
 } from "../../support/hub_parquet.ts";
 import { npy, pixels, png, row, text } from "../../support/rig.ts";
-import { bytesOf, openTables } from "../../support/tables.ts";
+import { asTensors, bytesOf, openTables } from "../../support/tables.ts";
 
 const FIRST = row(0, { rowId: "row_00000000" });
 const LISTS = listsOf(FIRST);
 const quote = (field) => `"${field.replaceAll('"', '""')}"`;
-
-/** The options that mark some columns as Arrow's tensors. */
-function asTensors(layouts) {
-  const fields = Object.entries(layouts).map(([name, layout]) => {
-    const metadata = new Map([
-      ["ARROW:extension:name", "arrow.fixed_shape_tensor"],
-      ["ARROW:extension:metadata", JSON.stringify(layout)],
-    ]);
-    return { name, type: int32(), nullable: true, metadata };
-  });
-  const schema = tableToIPC(new Table({ fields }, []), { format: "stream" });
-  return { kvMetadata: [{ key: "ARROW:schema", value: toBase64(schema) }] };
-}
 
 test("a fixed_shape_tensor holds actions or a frame, with its axes in any order", async () => {
   await using tables = await openTables();

@@ -4,17 +4,11 @@ import { concat } from "../../../src/base/bytes.ts";
 import { episodeColumns, inputsOf, parquet, sourceOf, types } from "../../support/hub_parquet.ts";
 import { collect, ids, rig, rows, text } from "../../support/rig.ts";
 import { openSite } from "../../support/stores.ts";
+import { brotli, lz4Block } from "../../support/tables.ts";
 
 const typed = (element) => (name) => [{ name, repetition_type: "OPTIONAL", ...element }];
 const logical = (type, logical_type) => typed({ type, logical_type });
 const decimal = (type, more) => typed({ type, converted_type: "DECIMAL", scale: 2, ...more });
-
-/** An LZ4 block of literals only. The interop tests have blocks from a real encoder. */
-function lz4Block(bytes) {
-  if (bytes.length < 15) return Uint8Array.of(bytes.length << 4, ...bytes);
-  const rest = bytes.length - 15;
-  return Uint8Array.of(0xf0, ...new Array(Math.floor(rest / 255)).fill(255), rest % 255, ...bytes);
-}
 
 function hadoopFrame(bytes) {
   const [block, sizes] = [lz4Block(bytes), new DataView(new ArrayBuffer(8))];
@@ -23,17 +17,13 @@ function hadoopFrame(bytes) {
   return concat([new Uint8Array(sizes.buffer), block]);
 }
 
-/** A Brotli stream of one stored block. */
-function brotli(bytes) {
-  const header = (bytes.length - 1) << 4 | 1 << 20;
-  return Uint8Array.of(header, header >> 8, header >> 16, ...bytes, 3);
-}
-
 test("LZ4, with or without Hadoop's frames, and Brotli are read", async () => {
-  const encoders = [["LZ4_RAW", lz4Block], ["LZ4", hadoopFrame], ["LZ4", lz4Block], [
-    "BROTLI",
-    brotli,
-  ]];
+  const encoders = [
+    ["LZ4_RAW", lz4Block],
+    ["LZ4", hadoopFrame],
+    ["LZ4", lz4Block],
+    ["BROTLI", brotli],
+  ];
   for (const [codec, encode] of encoders) {
     const file = parquet(episodeColumns(rows(3)), { codec, compressors: { [codec]: encode } });
     assert.deepEqual(inputsOf(await collect(sourceOf(file, { idField: "id" }))), inputsOf(rows(3)));
