@@ -65,9 +65,13 @@ function takesNumber(record: CsvRecord, separator: string): boolean {
 
 /**
  * Returns how many fields a row should have. That is as many as the header has, unless the header
- * or most of the rows end in extra separators.
+ * or the rows end in extra separators.
  */
 function widthOf(header: readonly string[], records: readonly CsvRecord[]): number {
+  // If any row fits the header, another row's extra separator may be inside one of its values.
+  if (header.at(-1) && records.some(({ fields }) => fields.length === header.length)) {
+    return header.length;
+  }
   const counts = new Map([[header.length, 0]]);
   for (const { fields } of records) counts.set(fields.length, (counts.get(fields.length) ?? 0) + 1);
   const [[usual]] = [...counts].sort(([, a], [, b]) => b - a);

@@ -6,15 +6,22 @@ import { parseAsWritten, parsePythonJson } from "./python_json.ts";
 import { LINE_END } from "./text_encoding.ts";
 import type { Cells, TextRows } from "./text_rows.ts";
 
+interface JsonFile {
+  readonly key: string;
+  readonly text: string;
+}
+
 /** What a line or an item of the array holds, and where that is. */
 interface Item {
   readonly value: unknown;
   readonly place: string;
 }
 
+const ARRAY_OF_OBJECTS = /^\s*\[\s*[{\]]/;
+
 /** Decodes a file. Throws if no part of it is a row. */
 export function decodeJsonLines(key: string, text: string): TextRows {
-  const items = splitItems(text, parsePythonJson);
+  const items = splitItems({ key, text }, parsePythonJson);
   const rows = items.map(toCells);
   const brokenRows = new Map<number, InputValidationError>();
   items.forEach((item, index) => {
@@ -34,16 +41,22 @@ export function decodeJsonLines(key: string, text: string): TextRows {
     written(column) {
       const cells = rows.map((row) => cellOf(row, column));
       if (!cells.some((cell) => typeof cell === "number")) return cells;
-      return splitItems(text, parseAsWritten).map((item, index) =>
+      return splitItems({ key, text }, parseAsWritten).map((item, index) =>
         brokenRows.has(index) ? null : cellOf(toCells(item), column)
       );
     },
   };
 }
 
-function splitItems(text: string, parse: (json: string) => unknown): Item[] {
-  const array = /^\s*\[/.test(text) ? parse(text) : undefined;
-  if (Array.isArray(array)) return array.map((value, i) => ({ value, place: `item ${i + 1}` }));
+function splitItems({ key, text }: JsonFile, parse: (json: string) => unknown): Item[] {
+  if (ARRAY_OF_OBJECTS.test(text)) {
+    const array = parse(text);
+    if (Array.isArray(array)) return array.map((value, i) => ({ value, place: `item ${i + 1}` }));
+    throw new InputValidationError(
+      `Cannot read ${describe(key)}: it starts as a JSON array, but is cut short or is not valid ` +
+        "JSON. Write it again",
+    );
+  }
   // Trimming also removes the byte-order marks of files that were joined into one.
   return text.split(LINE_END).map((line) => line.trim()).flatMap((line, i) =>
     line ? [{ value: parse(line), place: `line ${i + 1}` }] : []

@@ -100,6 +100,16 @@ test("a row with too many or too few fields fails alone, with its line number", 
   assert.match(emptyLast, /line 8 /);
 });
 
+test("rows that end in a separator are not taken as whole if another row does not", async () => {
+  await using tables = await openTables();
+  const shifted = "a.png,a.npy,lift, then drop,";
+  const csv = ["frame,actions,task,note", shifted, shifted, "b.png,b.npy,push,"].join("\n");
+  const [first, second, last] = column(await tables.read("t.csv", csv), "task");
+  assert.match(first, /line 2 .*received 5/);
+  assert.match(second, /line 3 .*received 5/);
+  assert.equal(last, "push");
+});
+
 test("a broken row takes no other row's id, and has no version to be skipped by", async () => {
   await using tables = await openTables();
   const csv = "n,frame,actions,id\n1,5,a.png,a.npy,x\n2,b.png,b.npy,a.npy";

@@ -55,6 +55,12 @@ test("one JSON array of objects is a table too", async () => {
   assert.match(table.brokenRows.get(2).message, /item 3 of "t.json"/);
 });
 
+test("an array that is cut short is refused whole, and not read as lines", async () => {
+  await using tables = await openTables();
+  const reading = tables.read("t.json", `[\n${line("n", 1)},\n${line("n", 2)}`);
+  await rejection(reading, InputValidationError, /"t.json": it starts as a JSON array.*cut short/);
+});
+
 test("JSON that has no rows is refused with the call that writes them", async () => {
   await using tables = await openTables();
   const byColumn = '{"frame":{"0":"a.png"},"actions":{"0":"a.npy"}}';
