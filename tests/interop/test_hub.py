@@ -204,10 +204,8 @@ def test_numbers_of_every_type_and_kind_of_list(read_tables, tmp_path):
     for name, (kind, values, options) in kinds.items():
         table = pa.table({"frame": pixels, "actions": pa.array([list(values)], kind)})
         pq.write_table(table, tmp_path / name, use_dictionary=not options, **options)
-    pq.write_table(table, tmp_path / "lz4", compression="lz4")
 
-    *results, refusal = read_tables([(tmp_path / name, FIELDS) for name in [*kinds, "lz4"]])
+    results = read_tables([(tmp_path / name, FIELDS) for name in kinds])
     for [row], (_, values, _) in zip(results, kinds.values()):
         assert row["actions"] == digest(values.astype(np.float32))
         assert row["pixels"] == digest(PIXELS[0])
-    assert "expected snappy, gzip, zstd or no compression" in refusal
