@@ -32,7 +32,10 @@ async function open(location, end) {
 }
 
 const client = new Client({ baseUrl: job.baseUrl });
-const rollouts = client.predictMany({ concurrency: 8 });
+// The Hub and a plain stream cannot hold a budget.
+const canHoldBudget = job.to !== "slow" && !job.to.startsWith("hf://");
+const budgetUsd = canHoldBudget ? 100_000 : undefined;
+const rollouts = client.predictMany({ concurrency: 8, budgetUsd });
 const [source, sink] = [await open(job.from, "source"), await open(job.to, "sink")];
 await source.pipeThrough(rollouts).pipeTo(sink);
 const { ok, reused, failures } = await rollouts.result;

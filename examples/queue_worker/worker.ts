@@ -23,7 +23,7 @@ function job(env: Env): QueueJob {
     sink: rolloutsToR2(env.BUCKET, { prefix: "rollouts" }),
     queue: env.ROWS,
     deadLetters: env.DEAD_ROWS,
-    maxCostUsd: 250,
+    budgetUsd: 250,
   });
 }
 

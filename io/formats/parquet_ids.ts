@@ -16,7 +16,8 @@ const NANOS = { MILLIS: 1_000_000n, MICROS: 1000n, NANOS: 1n } as const;
 const MAX_FLOAT_DIGITS = 9;
 
 const EXACT_DATES = {
-  dateFromDays: (days: number): string | null => toIso(days * 86_400_000)?.split("T")[0] ?? null,
+  // Users have stored ids in which a date is its midnight, so that form must stay.
+  dateFromDays: (days: number): string | null => toIso(days * 86_400_000),
   timestampFromMilliseconds: (millis: bigint) => formatTimestamp(millis * NANOS.MILLIS),
   timestampFromMicroseconds: (micros: bigint) => formatTimestamp(micros * NANOS.MICROS),
   timestampFromNanoseconds: formatTimestamp,
@@ -77,7 +78,9 @@ function formatBytes(bytes: Uint8Array): string {
   return Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 
-/** Returns the shortest number that is stored as this float32, such as 1.1 for 1.100000023841858. */
+/**
+ * Returns the shortest number that is stored as this float32, such as 1.1 for 1.100000023841858.
+ */
 function shortestFloat(value: number): number {
   if (Number.isInteger(value)) return value;
   for (let digits = 1; digits <= MAX_FLOAT_DIGITS; digits++) {

@@ -61,6 +61,8 @@ function findUnlisted({ rows, lost, videos }: Contents): Set<string> {
 export class Inventory implements SavedRows {
   /** The cells that were measured from the videos of the vendor's rows, by row id. */
   readonly measuredCells = new Map<string, Row>();
+  /** The new stamps of rows whose files have changed while their content has not, by row id. */
+  readonly newStamps = new Map<string, Pick<SavedRow, "digest" | "stamp">>();
   /** Adds a row for a video that the table lacks. By default nothing is written. */
   onAdopt: (row: VideoRow) => Promise<void> = () => Promise.resolve();
 
@@ -102,7 +104,7 @@ export class Inventory implements SavedRows {
 
   /** Whether this run has found something that the stored table or list of failures lacks. */
   get hasUnsavedFindings(): boolean {
-    return this.measuredCells.size + this.#recheckedIds.size > 0;
+    return this.measuredCells.size + this.newStamps.size + this.#recheckedIds.size > 0;
   }
 
   hasFailed(rowId: string): boolean {
@@ -118,7 +120,9 @@ export class Inventory implements SavedRows {
     const saved = this.#saved.get(rowId) ?? await this.#checkListedVideo(rowId) ??
       await this.#findUnlistedVideo(rowId);
     if (saved && this.#failedIds.has(rowId)) this.#recheckedIds.add(rowId);
-    return saved;
+    if (!saved) return undefined;
+    const { digest } = saved;
+    return { ...saved, restamp: (stamp) => void this.newStamps.set(rowId, { digest, stamp }) };
   }
 
   /** Notes a row that has been saved. */

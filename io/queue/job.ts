@@ -21,7 +21,7 @@ export interface QueueJobOptions extends
   > {
   /** The client that buys the rollouts. */
   readonly client: Client;
-  /** A source from `framesFromR2` or `framesFromS3`. */
+  /** A source of paired files, from `framesFromR2` or `framesFromS3`. */
   readonly source: Source;
   /** A sink from `rolloutsToR2` or `rolloutsToS3`. */
   readonly sink: Sink;
@@ -75,7 +75,7 @@ function checkJobOptions(options: QueueJobOptions): void {
   checkOptions("set up the job", options, {
     client: is.required({ expected: "a Client", accepts: (client) => client instanceof Client }),
     source: is.required({
-      expected: "from framesFromR2 or framesFromS3",
+      expected: "the paired files of framesFromR2 or framesFromS3",
       accepts: (source) => "origin" in Object(source),
     }),
     sink: is.required({

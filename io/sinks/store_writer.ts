@@ -140,6 +140,12 @@ export class StoreWriter implements SinkWriter {
       rows.set(rowId, { ...withoutClashes(row, clashes), ...cells } as VideoRow);
       hasChanged = true;
     }
+    for (const [rowId, { digest, stamp = null }] of this.#inventory.newStamps) {
+      const row = rows.get(rowId);
+      if (!row || row.input_digest !== digest || row.input_stamp === stamp) continue;
+      rows.set(rowId, { ...row, input_stamp: stamp });
+      hasChanged = true;
+    }
     return hasChanged;
   }
 }

@@ -56,16 +56,16 @@ export async function checkRow(
   const hashes = await Promise.all([sha256(order.frame), sha256(order.actions)]);
   const digest = await sha256([...hashes, paramsOf(order)].join("\n"));
   const decision = decideOverwrite(saved, { digest, emulated: engine.emulated, overwrite });
-  if (decision === "keep") return undefined;
+  const stamp = stampOf(listed, engine, options);
+  if (decision === "keep") return void (stamp && saved?.restamp?.(stamp));
   if (decision === "conflict") {
     const advice = engine.emulated && !saved?.emulated
       ? "The emulator never replaces a real video: use another destination"
       : "Use another destination, or set overwrite (--overwrite) to buy it again";
     throw new ConflictError(`Its saved video was made from other inputs or settings. ${advice}`);
   }
-  const [rowId, stamp] = [listed.rowId, stampOf(listed, engine, options)];
   return {
-    rowId,
+    rowId: listed.rowId,
     metadata,
     order,
     billedFrames: billedFrames(actionCount),

@@ -32,6 +32,8 @@ export interface SavedRow {
   readonly stamp?: string;
   /** The record's `emulated`. */
   readonly emulated?: boolean;
+  /** Replaces the stamp, after a run has read the row and found the same digest. */
+  restamp?(stamp: string): void;
   /** Present if the video is not in the table. It adds the video, with the row's metadata. */
   adopt?(metadata: Readonly<Record<string, unknown>>): Promise<void>;
 }

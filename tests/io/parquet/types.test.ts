@@ -43,7 +43,7 @@ test("a parquet id is kept exactly as written, whatever its type", async () => {
       [1234567890123456789012n, -110n],
       ["12345678901234567890.12", "-1.10"],
     ],
-    [typed({ type: "INT32", converted_type: "DATE" }), [day], ["2026-01-02"]],
+    [typed({ type: "INT32", converted_type: "DATE" }), [day], ["2026-01-02T00:00:00.000Z"]],
     [timestamp, [micros, micros + 1n], ["2026-01-02T03:04:05.678Z", "2026-01-02T03:04:05.678001Z"]],
     [timestamp, [-1n], ["1969-12-31T23:59:59.999999Z"]],
     [

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { ConflictError, InputValidationError, StorageError } from "../../../mod.ts";
+import { ConflictError, createSource, InputValidationError, StorageError } from "../../../mod.ts";
 import {
   collect,
   ids,
@@ -398,3 +398,20 @@ test("a stream whose rows keep failing gets further on each run", async () => {
   assert.equal((await rejection(run())).result.ok, 0);
   assert.deepEqual(counts(await run()), [3, 0, 27]);
 });
+
+testOnEveryStore(
+  "a row whose version changes while its content does not is read once",
+  async (site) => {
+    const { client, ledger } = rig({ idempotency: false });
+    const reads = [];
+    for (const version of ["1", "2", "2"]) {
+      const listed = rows(2).map((row) => ({
+        rowId: row.rowId,
+        version,
+        read: () => (reads.push(version), Promise.resolve(row)),
+      }));
+      await client.predictMany(createSource(() => Promise.resolve(listed)), site.sink("out"));
+    }
+    assert.deepEqual([reads, ledger.debits], [["1", "1", "2", "2"], 2]);
+  },
+);
