@@ -1,6 +1,6 @@
 // Turns SOURCE and DEST, with their flags, into a source and a sink.
 import type { Command } from "commander";
-import type { Sink, Source } from "../mod.ts";
+import { stat } from "node:fs/promises";
 import {
   type DatasetOptions,
   framesFromDir,
@@ -15,10 +15,11 @@ import {
   type HubOptions,
   rolloutsToHf,
 } from "../io/hf.ts";
-import { hubUri, parseHubLocation } from "../io/store/hub_location.ts";
-import { framesFromTables } from "../io/sources/tables/parquet_source.ts";
 import { framesFromS3, rolloutsToS3 } from "../io/s3.ts";
+import { framesFromTables } from "../io/sources/tables/parquet_source.ts";
+import { hubUri, parseHubLocation } from "../io/store/hub_location.ts";
 import { backendOf } from "../io/store/locate.ts";
+import type { Sink, Source } from "../mod.ts";
 import { is } from "../src/base/arguments.ts";
 import { InputValidationError } from "../src/base/errors.ts";
 import { describe, redact } from "../src/base/text.ts";
@@ -36,7 +37,8 @@ export type SourceFlags =
 export type SinkFlags = LayoutOptions & Omit<HfSinkOptions, keyof HubOptions>;
 
 const PAIRING_FLAGS = ["frameGlob", "actionsGlob", "idPattern"] as const;
-const DATASET_FLAGS = ["frameField", "actionsField", "idField", "split", "config"] as const;
+const FIELD_FLAGS = ["frameField", "actionsField", "idField"] as const;
+const DATASET_FLAGS = [...FIELD_FLAGS, "split", "config"] as const;
 const SOURCE_FLAGS = [...PAIRING_FLAGS, ...DATASET_FLAGS, "revision"] as const;
 const LAYOUT_FLAGS = ["videosSubdir", "metadataFilename"] as const;
 const HUB_FLAGS = ["private", "shardRows", "license", "prettyName", "spoolDir"] as const;
@@ -115,8 +117,13 @@ function openPairs(location: string, flags: SourceFlags): Source {
 async function openTables(location: string, flags: SourceFlags): Promise<Source | undefined> {
   const isHub = backendOf(location) === "hf";
   const hasFlag = DATASET_FLAGS.some((flag) => flags[flag] !== undefined);
-  if (!isHub && !hasFlag && !/\.parquet$/i.test(location)) return undefined;
-  const allowed = isHub ? [...DATASET_FLAGS, "revision" as const] : DATASET_FLAGS;
+  const isParquet = /\.parquet$/i.test(location);
+  if (!isHub && !hasFlag && !isParquet) return undefined;
+  // Spark names a whole folder of tables `x.parquet`.
+  const isOneFile = isParquet &&
+    !await stat(location).then((found) => found.isDirectory(), () => false);
+  const elsewhere = isOneFile ? FIELD_FLAGS : DATASET_FLAGS;
+  const allowed = isHub ? [...DATASET_FLAGS, "revision" as const] : elsewhere;
   const options = pickFlags(location, flags, { allowed, all: SOURCE_FLAGS });
   const { frameField, actionsField } = options;
   if (!frameField || !actionsField) throw await missingFieldsError(location, options);

@@ -1,7 +1,8 @@
+import { probeEngine } from "../../src/api/probe.ts";
 import { startTimer } from "../../src/base/abort.ts";
 import {
   ConflictError,
-  type DreamError,
+  DreamError,
   EngineError,
   InputValidationError,
   isAccountError,
@@ -26,7 +27,7 @@ import { type MessageLike, READS_AT_ONCE } from "./bindings.ts";
 import { deadLetter, type Job } from "./job.ts";
 import { openJobSpending, readLimitMils } from "./job_money.ts";
 import { type ConsumeResult, MessageBatch } from "./message_batch.ts";
-import { readPostponement, writePostponement } from "./postponement.ts";
+import { type Postponement, readPostponement, writePostponement } from "./postponement.ts";
 import type { RowMessage } from "./row_message.ts";
 
 // A consumer has 15 minutes, of which a row in flight may need five.
@@ -48,30 +49,49 @@ export class Consumer {
 
   /** Buys and saves the rows that are not saved yet, and acknowledges or retries every message. */
   async consume(): Promise<ConsumeResult> {
-    const { queue, onWarning = warn } = this.#job;
+    const { queue } = this.#job;
     const batch = this.#batch;
     await mapPooled(batch.pending, READS_AT_ONCE, async (body) => {
       if (await this.#isSaved(body)) batch.finish(body.rowId, "saved");
     });
-    const rowIds = batch.pending.map(({ rowId }) => rowId);
-    try {
-      if (rowIds.length > 0) await this.#buyPending();
-    } catch (error) {
-      onWarning(`${messageOf(error)}. Postponing ${count(batch.pending.length, "row")}`);
-      await this.#notePostponement(messageOf(error), rowIds.filter(this.#isPaidFor));
-    }
+    if (batch.pending.length > 0) await this.#buyOrLeaveNote();
     await batch.postponePending(queue);
     return batch.result;
   }
 
   readonly #isPaidFor = (rowId: string): boolean => (this.#receipts?.of(rowId).length ?? 0) > 0;
 
+  async #buyOrLeaveNote(): Promise<void> {
+    const { destination, onWarning = warn } = this.#job;
+    const rowIds = this.#batch.pending.map(({ rowId }) => rowId);
+    const note = await readPostponement(destination);
+    try {
+      await this.#buyPending(note);
+      if (note?.needsProbe) await writePostponement(destination, { ...note, needsProbe: false });
+    } catch (error) {
+      const [at, reason] = [Date.now(), messageOf(error)];
+      onWarning(`${reason}. Postponing ${count(this.#batch.pending.length, "row")}`);
+      const hasLostReplies = error instanceof DreamError && Boolean(error.result?.unconfirmedUsd);
+      await writePostponement(destination, {
+        at,
+        until: at + this.#batch.postponeSeconds * 1000,
+        reason,
+        paidRowIds: rowIds.filter(this.#isPaidFor),
+        needsProbe: hasLostReplies || (note?.needsProbe ?? false),
+      });
+    }
+  }
+
   /** Runs `predictMany` with a sink that gives each row's messages their outcome. */
-  async #buyPending(): Promise<void> {
+  async #buyPending(note: Postponement | undefined): Promise<void> {
     const { client, destination, settings, concurrency, onWarning } = this.#job;
-    const { emulated } = await describeEngine(Client.transportOf(client), settings);
+    const transport = Client.transportOf(client);
+    const { emulated } = await describeEngine(transport, settings);
     const receipts = this.#receipts = await StoredReceipts.read(destination, { emulated });
-    const rows = (await this.#chooseRows()).map((body) => this.#rowOf(body));
+    // Each attempt that gets no reply uses up the cap, and a probe costs nothing.
+    const outage = note?.needsProbe && await probeEngine(transport);
+    if (outage) throw outage;
+    const rows = this.#chooseRows(note).map((body) => this.#rowOf(body));
     const writer: SinkWriter = {
       saved: NOTHING_SAVED,
       concurrency: 2,
@@ -97,16 +117,9 @@ export class Consumer {
   }
 
   /** While the paid videos of an earlier batch cannot be saved, no other row is bought. */
-  async #chooseRows(): Promise<RowMessage[]> {
-    const note = await readPostponement(this.#job.destination);
+  #chooseRows(note: Postponement | undefined): RowMessage[] {
     const isHeld = note && Date.now() < note.until && note.paidRowIds.some(this.#isPaidFor);
     return this.#batch.pending.filter(({ rowId }) => !isHeld || this.#isPaidFor(rowId));
-  }
-
-  #notePostponement(reason: string, paidRowIds: string[]): Promise<void> {
-    const at = Date.now();
-    const until = at + this.#batch.postponeSeconds * 1000;
-    return writePostponement(this.#job.destination, { at, until, reason, paidRowIds });
   }
 
   /** A video is written after its journal entry, so the row is saved if its video exists. */

@@ -12,6 +12,8 @@ const postponementSchema = z.object({
   reason: z.string(),
   /** The rows of the batch that are paid for and not saved. */
   paidRowIds: z.array(z.string()),
+  /** Whether the engine has lost replies, and no batch has ended well since. */
+  needsProbe: z.boolean(),
 });
 
 /** The note of the last batch that a consumer could not finish. */

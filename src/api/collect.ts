@@ -80,7 +80,7 @@ function isUrlRefused(error: unknown): boolean {
 }
 
 /** Options for {@linkcode downloadVideo}. */
-export type DownloadOptions = CallOptions & Pick<ApiRequest, "waitSignal">;
+export type DownloadOptions = CallOptions & Pick<ApiRequest, "waitSignal" | "waitsOutOutages">;
 
 /**
  * Downloads a whole video. It retries if the video is cut short, and asks for a new URL if the old

@@ -39,7 +39,7 @@ export interface Order extends SamplingOptions {
 /** Options for sending an order. */
 export type OrderOptions =
   & CallOptions
-  & Pick<ApiRequest, "idempotencyKey" | "meter" | "waitSignal" | "atMostOnce">;
+  & Pick<ApiRequest, "idempotencyKey" | "meter" | "waitSignal" | "waitsOutOutages" | "atMostOnce">;
 
 const ACTION = "make the rollout";
 

@@ -20,6 +20,7 @@ import { checkRow } from "./check_row.ts";
 import { type Engine, requireEngine } from "./engine.ts";
 import { EngineGate } from "./engine_gate.ts";
 import { EngineQueue, type Position } from "./engine_queue.ts";
+import { LostVideos } from "./lost_videos.ts";
 import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
 import { Purchase } from "./purchase.ts";
 import type { RunContext } from "./run_context.ts";
@@ -43,6 +44,7 @@ export class Driver {
   readonly #queue: EngineQueue;
   readonly #gate: EngineGate;
   readonly #breaker: Breaker;
+  readonly #lostVideos = new LostVideos();
   /** With `ordered`, rows hold this one after another while they are delivered. */
   readonly #deliveryTurn = new Semaphore(1);
   #engine!: Engine;
@@ -189,7 +191,12 @@ export class Driver {
     if (this.#rowsStarted++ >= (options.limit ?? Infinity)) return control.stop("limit");
 
     await this.#saver.waitUntilReady();
-    const context = { ...this.#run, gate: this.#gate, saver: this.#saver };
+    const context = {
+      ...this.#run,
+      gate: this.#gate,
+      saver: this.#saver,
+      lostVideos: this.#lostVideos,
+    };
     const record = await new Purchase(rowToBuy, context).make(position);
     this.#breaker.succeed();
     return record;

@@ -7,8 +7,8 @@ import { retry } from "../http/retry.ts";
 import type { OutageWait } from "./outages.ts";
 import type { RunContext } from "./run_context.ts";
 
-// Each pause between two trials is about this many times as long as the one before.
-const TRIAL_PAUSE_GROWTH = 4;
+// The pauses between trials grow as if the outage had lasted at least this many first pauses.
+const LEAST_PAUSES = 4;
 
 /**
  * Holds back paid attempts while the engine is away, because each one that gets no reply may be
@@ -21,8 +21,9 @@ export class EngineGate {
   /** After this many lost replies in a row, every attempt is a trial. */
   readonly #trialsFrom: number;
   readonly #mostLost: number;
-  readonly #settlements = new Condition();
+  readonly #changes = new Condition();
   readonly #closing = new AbortController();
+  readonly #waiters = new Set<{ readonly attempts: number }>();
   #unsettled = 0;
   /** The errors of the attempts that have lost their replies since the engine last answered one. */
   #losses: DreamError[] = [];
@@ -39,12 +40,12 @@ export class EngineGate {
     this.#mostLost = 3 * slots;
   }
 
-  /** Waits until an attempt may be sent. Resolves to the function that records its outcome. */
-  async admit(signal?: AbortSignal): Promise<Settle> {
-    while (this.#needsTrial && this.#unsettled > 0) {
-      await abortable(this.#settlements.changed(), signal);
-    }
-    this.#unsettled++;
+  /**
+   * Waits until a row's next attempt may be sent, given how many it has made. Resolves to the
+   * function that records its outcome.
+   */
+  async admit(attempts: number, signal?: AbortSignal): Promise<Settle> {
+    await this.#takeRoom(attempts, signal);
     const settle: Settle = (outcome, error) => this.#settle(outcome, error);
     try {
       if (this.#needsTrial) await this.#waitForTrial(signal);
@@ -76,6 +77,26 @@ export class EngineGate {
 
   get #needsTrial(): boolean {
     return this.#losses.length >= this.#trialsFrom;
+  }
+
+  /** Every attempt that is under way may be lost too, so those count against the losses. */
+  get #hasRoom(): boolean {
+    return this.#unsettled === 0 || this.#losses.length + this.#unsettled < this.#trialsFrom;
+  }
+
+  /** The row with the fewest attempts goes first, since it is the least likely to be at fault. */
+  async #takeRoom(attempts: number, signal: AbortSignal | undefined): Promise<void> {
+    const waiter = { attempts };
+    this.#waiters.add(waiter);
+    try {
+      while (!this.#hasRoom || [...this.#waiters].some((other) => other.attempts < attempts)) {
+        await abortable(this.#changes.changed(), signal);
+      }
+      this.#unsettled++;
+    } finally {
+      this.#waiters.delete(waiter);
+      this.#changes.notify();
+    }
   }
 
   #waitAfter(error: unknown): OutageWait {
@@ -114,7 +135,7 @@ export class EngineGate {
 
   #settle(outcome: Outcome, error?: DreamError): void {
     this.#unsettled--;
-    this.#settlements.notify();
+    this.#changes.notify();
     if (outcome === "unknown" && error) this.#noteLoss(error);
     else if (outcome === "accepted" || error?.isTransient === false) this.#noteAnswer();
   }
@@ -123,9 +144,15 @@ export class EngineGate {
     const wasTrial = this.#needsTrial && this.#unsettled === 0;
     this.#losses.push(error);
     if (!wasTrial) return;
-    const laterTrials = this.#mostLost - this.#losses.length - 1;
-    const leftMs = this.#waitAfter(error).leftMs();
-    this.#nextTrialAt = Date.now() + leftMs / TRIAL_PAUSE_GROWTH ** laterTrials;
+    // The trials that are left are spread so that each multiplies the time waited by one factor.
+    const wait = this.#waitAfter(error);
+    const waitedMs = Math.max(
+      Date.now() - wait.since,
+      LEAST_PAUSES * this.#run.outages.firstPauseMs,
+    );
+    const trialsLeft = Math.max(1, this.#mostLost - this.#losses.length);
+    const factor = (1 + Math.max(0, wait.leftMs()) / waitedMs) ** (1 / trialsLeft);
+    this.#nextTrialAt = Date.now() + waitedMs * (factor - 1);
   }
 
   #noteAnswer(): void {

@@ -14,6 +14,8 @@ export type Service = Outage["service"];
 
 /** One wait for a service. The run's progress shows it until `end()` is called. */
 export interface OutageWait {
+  /** When the wait began, in Unix milliseconds. */
+  readonly since: number;
   /** How much longer the wait may last. */
   leftMs(): number;
   /** Returns the pause before the next try, or `undefined` if the time is up. */
@@ -32,13 +34,14 @@ const MAX_OWN_FAULTS = 3;
 export class Outages {
   /** Whether a wait has run out of time. The run then halts, and waits for nothing else. */
   hasGivenUp = false;
+  /** The pause after the first failure of a wait. */
+  readonly firstPauseMs: number;
   readonly #control: RunControl;
   readonly #tally: Tally;
   readonly #waitMs: number;
-  readonly #firstPauseMs: number;
   readonly #latestEnd = isWorkers() ? Date.now() + WORKER_WAITS_END_MS : Infinity;
   readonly #successes = new Map<Service, number>();
-  readonly #warnedAt = new Map<Service, number>();
+  readonly #warnedAt = new Map<string, number>();
 
   constructor(
     { control, tally }: { readonly control: RunControl; readonly tally: Tally },
@@ -47,7 +50,7 @@ export class Outages {
     this.#control = control;
     this.#tally = tally;
     this.#waitMs = settings.outageWaitMs ?? DEFAULT_WAIT_MS;
-    this.#firstPauseMs = Math.max(PAUSE_MS.least, settings.firstPauseMs);
+    this.firstPauseMs = Math.max(PAUSE_MS.least, settings.firstPauseMs);
   }
 
   /**
@@ -101,10 +104,10 @@ export class Outages {
       const waitedMs = Date.now() - outage.since;
       outage.cause = messageOf(error);
       if (leftMs() <= 0) return void this.giveUp(service);
-      const pauseMs = Math.min(Math.max(waitedMs / 2, this.#firstPauseMs), PAUSE_MS.most);
+      const pauseMs = Math.min(Math.max(waitedMs / 2, this.firstPauseMs), PAUSE_MS.most);
       return { delayMs: Math.min(pauseMs, leftMs()), signal: this.#control.longWaitSignal };
     };
-    return { leftMs, nextPause, end: this.#tally.showOutage(outage) };
+    return { since: outage.since, leftMs, nextPause, end: this.#tally.showOutage(outage) };
   }
 
   /** Ends the waiting for every service. */
@@ -114,10 +117,12 @@ export class Outages {
   }
 
   #warnOfWait({ service, since, cause }: Outage, leftMs: number): void {
-    if (since - (this.#warnedAt.get(service) ?? -Infinity) < WARN_EVERY_MS) return;
-    this.#warnedAt.set(service, since);
+    const isEnding = this.#control.longWaitSignal.aborted;
+    const topic = `${service} ${isEnding}`;
+    if (since - (this.#warnedAt.get(topic) ?? -Infinity) < WARN_EVERY_MS) return;
+    this.#warnedAt.set(topic, since);
     this.#tally.warn(
-      this.#control.longWaitSignal.aborted
+      isEnding
         ? `Not waiting for the ${service}, because the run is ending. ${cause}`
         : `Waiting up to ${formatDuration(leftMs)} for the ${service}. ${cause}`,
     );

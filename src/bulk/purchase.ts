@@ -1,4 +1,9 @@
-import { downloadVideo, findRollout, VideoGoneError } from "../api/collect.ts";
+import {
+  type DownloadOptions,
+  downloadVideo,
+  findRollout,
+  VideoGoneError,
+} from "../api/collect.ts";
 import type { Envelope } from "../api/envelope.ts";
 import { placeOrder } from "../api/order.ts";
 import { sha256 } from "../base/bytes.ts";
@@ -14,6 +19,7 @@ import type { Receipt } from "../rows/spending.ts";
 import type { RowToBuy } from "./check_row.ts";
 import type { EngineGate } from "./engine_gate.ts";
 import type { Position } from "./engine_queue.ts";
+import type { LostVideos } from "./lost_videos.ts";
 import type { RunContext } from "./run_context.ts";
 import type { Saver } from "./saver.ts";
 
@@ -25,6 +31,7 @@ const MAX_GENERATION = 16;
 export interface PurchaseContext extends RunContext {
   readonly gate: EngineGate;
   readonly saver: Saver;
+  readonly lostVideos: LostVideos;
 }
 
 /** Buys one row under the run's cap, notes its receipt, and downloads its video. */
@@ -35,6 +42,8 @@ export class Purchase {
   #priceMils = 0;
   #mayBePaid = false;
   #hasWarned = false;
+  /** Ends this row's turn among the rows whose videos are gone, if it has taken one. */
+  #endTurn: (() => void) | undefined;
 
   constructor(row: RowToBuy, run: PurchaseContext) {
     this.#row = row;
@@ -52,6 +61,8 @@ export class Purchase {
         saver.drop(this.#row.rowId, toUsd(this.#priceMils));
       }
       throw error;
+    } finally {
+      this.#endTurn?.();
     }
   }
 
@@ -73,27 +84,36 @@ export class Purchase {
       try {
         return toRecord(this.#row, envelope, await this.#download(envelope));
       } catch (error) {
-        if (!(error instanceof VideoGoneError && mayBuyAgain(envelope, generation))) throw error;
+        if (!(error instanceof VideoGoneError) || error.isTransient) throw error;
+        if (!mayBuyAgain(envelope, generation)) {
+          this.#run.lostVideos.isHostAway = true;
+          throw error;
+        }
         this.#warnOfLoss(envelope.id);
         await this.#noteReceipt(envelope, { generation, isLost: true });
       }
     }
   }
 
+  get #requestOptions(): DownloadOptions {
+    const { signal, waitSignal } = this.#run.control;
+    return { signal, waitSignal, waitsOutOutages: true };
+  }
+
   /** Fetches the rollout of a receipt, or resolves to `undefined` if the server has none. */
   async #find({ rolloutId, requestId, costUsd }: Receipt): Promise<Envelope | undefined> {
-    const { transport, outages, control: { signal, waitSignal } } = this.#run;
+    const { transport, outages, control: { signal } } = this.#run;
     const find = (): Promise<Envelope | undefined> =>
-      findRollout(transport, rolloutId, { signal, waitSignal });
+      findRollout(transport, rolloutId, this.#requestOptions);
     const envelope = await outages.waitOut("engine", find, signal);
     if (!envelope) this.#warnOfLoss(rolloutId);
     return envelope && { ...envelope, requestId, costUsd };
   }
 
   async #order(idempotencyKey: string): Promise<Envelope> {
-    const { transport, budget, tally, control: { signal, waitSignal, buyingSignal } } = this.#run;
+    const { transport, budget, tally, control: { buyingSignal } } = this.#run;
     buyingSignal.throwIfAborted();
-    const options = { idempotencyKey, meter: this.#createMeter(), signal, waitSignal };
+    const options = { ...this.#requestOptions, idempotencyKey, meter: this.#createMeter() };
     const envelope = await tally.track(placeOrder(transport, this.#row.order, options));
     const costUsd = envelope.costUsd ?? toUsd(this.#priceMils);
     budget.correct(this.#priceMils, costUsd, this.#row.billedFrames);
@@ -113,7 +133,7 @@ export class Purchase {
 
   async #reserve(signal: AbortSignal): Promise<Settle> {
     const { budget, gate } = this.#run;
-    const leaveGate = await gate.admit(signal);
+    const leaveGate = await gate.admit(this.#attempts, signal);
     this.#priceMils = budget.price(this.#row.billedFrames);
     const settle = await budget.reserve(this.#priceMils, signal).catch((error) => {
       leaveGate("refused");
@@ -139,11 +159,31 @@ export class Purchase {
     await this.#run.saver.noteReceipt(receipt);
   }
 
-  #download(envelope: Envelope): Promise<Uint8Array> {
-    const { transport, outages, control: { signal, waitSignal } } = this.#run;
-    const download = (): Promise<Uint8Array> =>
-      downloadVideo(transport, envelope, { signal, waitSignal });
-    return outages.waitOut("video host", download, signal);
+  /** Downloads a video. If it is gone, this rejects only once the row has its turn to be bought. */
+  async #download(envelope: Envelope): Promise<Uint8Array> {
+    const { lostVideos, outages, control: { signal } } = this.#run;
+    try {
+      return await outages.waitOut("video host", () => this.#downloadOnce(envelope), signal);
+    } catch (error) {
+      if (!(error instanceof VideoGoneError) || error.isTransient || this.#endTurn) throw error;
+      const mustWait = lostVideos.isTurnTaken;
+      this.#endTurn = await lostVideos.takeTurn();
+      if (!mustWait) throw error;
+      // Meanwhile the host may have come back, or have turned out to be away.
+      return await this.#download(envelope);
+    }
+  }
+
+  async #downloadOnce(envelope: Envelope): Promise<Uint8Array> {
+    const { transport, lostVideos } = this.#run;
+    try {
+      const video = await downloadVideo(transport, envelope, this.#requestOptions);
+      lostVideos.isHostAway = false;
+      return video;
+    } catch (error) {
+      if (error instanceof VideoGoneError) error.isTransient = lostVideos.isHostAway;
+      throw error;
+    }
   }
 
   #warnOfLoss(rolloutId: string): void {

@@ -22,6 +22,8 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const BUSY = [429, 503];
 // A 409 is retried for at least as long as an engine may need from a cold start.
 const COLD_RUN_MS = 120_000;
+// A 5xx that asks for a longer wait than this shows an outage, and not a busy moment.
+const LONG_OUTAGE_MS = 15_000;
 
 /** Sends one request to the engine or its video host, through redirects and retries. */
 export class Call {
@@ -172,10 +174,12 @@ export class Call {
   /** The retry policy for the engine. If the engine is busy, it also pauses the whole client. */
   readonly #policy: RetryPolicy = (failure, attempt) => {
     if (!(failure instanceof ExchangeError)) return undefined;
-    const { action, method, waitSignal } = this.#request;
+    const { action, method, waitSignal, waitsOutOutages, isProbe } = this.#request;
     const settings = this.#transport.config.retry;
     const isStillRunning = this.#isStillRunning(failure);
     const askedMs = failure.reply && retryAfterMs(failure.reply.headers);
+    const isLongOutage = failure.status >= 500 && (askedMs ?? 0) > LONG_OUTAGE_MS;
+    if (isLongOutage && (waitsOutOutages || isProbe)) return this.#waitOutOutage(failure);
     if ((askedMs ?? 0) > settings.maxRetryAfterMs) return undefined;
     const delayMs = Math.max(askedMs ?? backoffMs(settings, attempt), isStillRunning ? 10 : 0);
     const isOverloaded = failure.status === 503 && method && askedMs !== undefined;
@@ -218,8 +222,8 @@ export class Call {
     const { reply, status } = failure;
     const askedMs = (reply && retryAfterMs(reply.headers)) ?? 0;
     const isAway = isServerAway(failure) || (this.#isSignedUrl && status >= 500);
-    const isTransient = isAway && askedMs <= this.#transport.config.retry.maxRetryAfterMs;
-    return Object.assign(this.#toError(failure), { isTransient });
+    const asksTooMuch = status === 429 && askedMs > this.#transport.config.retry.maxRetryAfterMs;
+    return Object.assign(this.#toError(failure), { isTransient: isAway && !asksTooMuch });
   }
 
   #toError({ reply, message, status: statusCode }: ExchangeError): DreamError {

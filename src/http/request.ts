@@ -44,6 +44,10 @@ export interface ApiRequest extends CallOptions {
   /** Checks that a 2xx reply is complete. One that is cut short is treated as a lost reply. */
   readonly isWhole?: (reply: Reply) => boolean;
   readonly meter?: Meter;
+  /**
+   * The caller waits for a server that is away, so a 5xx that asks for a long wait fails at once.
+   */
+  readonly waitsOutOutages?: boolean;
   /** The request only tests whether the server answers, so it is sent once. */
   readonly isProbe?: boolean;
   /** Prevents a retry if an earlier attempt may have taken effect. */

@@ -8,7 +8,11 @@ import { TINY } from "../support/rig.ts";
 /** Runs the command against an emulator. `change` may replace each of its replies. */
 async function doctor(options, args = ["--yes", "--json"], change = (reply) => reply) {
   const emulator = new Emulator({ model: TINY, ...options });
-  const answer = async (request) => change(await emulator.fetch(request), request);
+  async function answer(request) {
+    const { url, method, headers } = request;
+    const body = method === "POST" ? await request.arrayBuffer() : undefined;
+    return change(await emulator.fetch(url, { method, headers, body }), request);
+  }
   await using server = await serveLocally(answer, {});
   const env = { DREAM_BASE_URL: server.url, DREAM_API_KEY: "dre_secret" };
   const { code, stdout, stderr } = await dream(["doctor", "--max-attempts", "1", ...args], { env });

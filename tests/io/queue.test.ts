@@ -226,3 +226,14 @@ test("while the video host is down, consumers buy no more, and later fetch by re
   while (setup.queue.waiting.length > 0) await setup.consume();
   assert.deepEqual([(await setup.job().enqueue()).saved, setup.ledger.debits], [12, 12]);
 });
+
+test("after lost replies, consumers probe the engine, so an outage does not use up the cap", async () => {
+  await using setup = await setUpJob(rows(12), { faults: [{ preempt: true, times: Infinity }] });
+  const options = { budgetUsd: usd(24) };
+  await setup.job(options).enqueue();
+  for (let batch = 0; batch < 5; batch++) await setup.consume(options);
+  assert.ok(setup.ledger.debits <= 12);
+  setup.emulator.clearFaults();
+  await setup.consume(options);
+  assert.equal((await setup.job(options).enqueue()).saved, 12);
+});

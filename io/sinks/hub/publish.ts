@@ -91,24 +91,19 @@ export async function publish(
   let { items } = batch;
   let failedAttempts = 0;
 
-  async function commit(): Promise<void> {
-    await dataset.refresh();
-    await commitBatch(destination, { ...batch, items });
-  }
-
   async function policy(error: unknown, attempt: number): Promise<Wait | undefined> {
     if (attempt >= MAX_RACES || error === waitSignal?.reason) return undefined;
-    const head = await dataset.refresh().then((isNew) => isNew ? "new" : "same", () => "unknown");
-    if (head === "same" && error instanceof LargeCommitError && items.length > 1) {
-      items = items.slice(0, Math.ceil(items.length / 2));
-    } else if (head !== "new") {
-      // A new commit would show that this attempt only lost a race, or that it succeeded after all.
-      if (!mayRetry(error) || ++failedAttempts >= HUB_RETRY.maxAttempts) return undefined;
+    // A new commit shows that this attempt only lost a race, or that it succeeded after all.
+    if (!await dataset.refresh()) {
+      if (error instanceof LargeCommitError && items.length > 1) {
+        items = items.slice(0, Math.ceil(items.length / 2));
+      } else if (!mayRetry(error) || ++failedAttempts >= HUB_RETRY.maxAttempts) return undefined;
     }
     return { delayMs: backoffMs(HUB_RETRY, failedAttempts + 1) };
   }
 
-  await retry(commit, policy);
+  await dataset.refresh();
+  await retry(() => commitBatch(destination, { ...batch, items }), policy);
   return items;
 }
 

@@ -67,7 +67,10 @@ for (const [name, fault] of Object.entries(ENGINE_FAULTS)) {
       assert.equal(seen.waits[0].service, "engine");
       assert.ok(seen.waits[0].since >= startedAt);
       assert.equal(seen.warnings.length, 1);
-      assert.match(seen.warnings[0], /^Waiting up to 30m00s for the engine\. Cannot /);
+      assert.match(
+        seen.warnings[0],
+        /^Waiting up to (30m00s|1[12]m\d\ds) for the engine\. Cannot /,
+      );
     }
   });
 }
@@ -97,6 +100,18 @@ testInBothForms("a row that loses its replies on a healthy engine fails alone", 
     const result = await run(rig({}, { fetch }).client, source, collector(), { concurrency });
     assert.deepEqual([result.ok, ids(result.failures)], [10, ["ep_0002", "ep_0011"]]);
   }
+});
+
+testInBothForms("a stretch of rows that lose their replies does not halt the run", async (run) => {
+  const { emulator } = rig({ latencyMs: 5 });
+  const fetch = (url, init) =>
+    /666/.test(init.body?.get("params"))
+      ? new Response("modal-http: out of memory", { status: 500 })
+      : emulator.fetch(url, init);
+  const source = rows(20).map((each, i) => ({ ...each, seed: i >= 4 && i < 8 ? 666 : 0 }));
+  const options = { outageWaitMs: 2000, onWarning() {} };
+  const result = await run(rig({}, { fetch }).client, source, collector(), options);
+  assert.deepEqual([result.ok, result.failed], [16, 4]);
 });
 
 testInBothForms(
@@ -154,6 +169,61 @@ testInBothForms("while the video host is down, the buying pauses", async (run) =
     assert.doesNotMatch(JSON.stringify(seen), /signature/);
   }
 });
+
+testInBothForms(
+  "while the video host answers 404 for all, only one row is bought again",
+  async (run) => {
+    const { client, ledger, end } = failingFrom(0, { status: 404 }, ["download"]);
+    const [options, seen] = watching();
+    const running = run(client, rows(20), collector(), options);
+    await until(() => seen.waits.length > 0);
+    await delay(150);
+    end();
+    const { ok, failed } = await running;
+    assert.deepEqual([ok, failed, ledger.debits, seen.waits[0].service], [19, 1, 21, "video host"]);
+  },
+);
+
+testInBothForms(
+  "a 503 that asks for a long wait is an outage, which a stop can end",
+  async (run) => {
+    for (const route of ["predict", "download"]) {
+      const fault = { status: 503, retryAfter: 900 };
+      const patient = failingFrom(2, fault, [route]);
+      const [options, seen] = watching();
+      const running = run(patient.client, rows(12), collector(), options);
+      await until(() => seen.waits.length > 0);
+      patient.end();
+      assert.deepEqual([(await running).ok, patient.ledger.debits], [12, 12]);
+
+      const { client } = failingFrom(2, { ...fault, retryAfter: 120 }, [route]);
+      const stop = new AbortController();
+      const onProgress = ({ outage }) => outage && stop.abort();
+      const stopped = await run(client, rows(12), collector(), {
+        onProgress,
+        onWarning() {},
+        stopSignal: stop.signal,
+      });
+      assert.equal(stopped.stoppedBy, "stopSignal");
+    }
+  },
+);
+
+testInBothForms(
+  "a short spell of lost rollouts, with probes answered, fails no row",
+  async (run) => {
+    const { emulator, ledger } = rig();
+    let losses = 0;
+    async function fetch(url, init) {
+      const isLost = init.body?.has("actions") && ledger.debits >= 8 && losses++ < 7;
+      if (!isLost) return await emulator.fetch(url, init);
+      await delay(100);
+      return new Response("", { status: 502 });
+    }
+    const result = await run(rig({}, { fetch }).client, rows(20), collector(), { onWarning() {} });
+    assert.deepEqual([result.ok, result.unconfirmedUsd], [20, usd(7)]);
+  },
+);
 
 testInBothForms("one video that cannot be had, while others can, fails alone", async (run) => {
   let badPath;
