@@ -44,7 +44,10 @@ export function checkActionsShape(shape: readonly number[], rules: ActionRules):
 }
 
 function shapeAdvice(axes: readonly number[], actionDim: number): string {
-  if (axes.length === 3) return "Use predictBatch for several sequences, or save each on its own";
+  if (axes.length === 3) {
+    return `If they are chunks of one episode, join them with reshape(-1, ${axes[2]}). ` +
+      "Use predictBatch for several sequences, or save each on its own";
+  }
   if (axes.length !== 2) return "Reshape them to one row per step";
   if (axes[0] === actionDim) return "Transpose them";
   return "Raw joint values must be converted to the model's columns first; padding is not enough";

@@ -15,6 +15,8 @@ export interface ImageInfo {
   readonly height: number;
   /** The EXIF orientation, from 1 to 8. 1 is upright. */
   readonly orientation: number;
+  /** Whether it is a PNG with 16 bits for each value. */
+  readonly is16Bit?: boolean;
   /** Set if the file stores colour in a way that common decoders get wrong. */
   readonly quirk?: "16-bit grey" | "untransformed RGB";
 }
@@ -96,8 +98,9 @@ function inspectPng(bytes: Uint8Array): ImageInfo {
   }
   if (!header || !hasPixels) throw brokenImage("png", "damaged");
   const size = { width: header.getUint32(0), height: header.getUint32(4) };
-  const is16BitGrey = header.getUint8(8) === 16 && header.getUint8(9) === 0;
-  return { format: "png", ...size, orientation, quirk: is16BitGrey ? "16-bit grey" : undefined };
+  const is16Bit = header.getUint8(8) === 16;
+  const quirk = is16Bit && header.getUint8(9) === 0 ? "16-bit grey" : undefined;
+  return { format: "png", ...size, orientation, is16Bit, quirk };
 }
 
 const END_OF_IMAGE = 0xd9;

@@ -33,7 +33,10 @@ export function sizeOf(shape: readonly number[]): number {
   return shape.reduce((size, length) => size * length, 1);
 }
 
-/** Reads a header of any version. The bytes may end right after the header. */
+/**
+ * Reads a header of any version. The bytes may end right after the header. It throws if they go on
+ * to a second array, which the header does not describe.
+ */
 export function readNpyHeader(bytes: Uint8Array): NpyHeader {
   if (!hasSignature(bytes, NPY_SIGNATURE)) {
     throw npyError(
@@ -56,7 +59,14 @@ export function readNpyHeader(bytes: Uint8Array): NpyHeader {
   }
   const offset = (version === 1 ? 10 : 12) + length;
   if (offset > bytes.length) throw npyError(cutShort);
-  return { ...parseFields(decodeText(bytes.subarray(offset - length, offset))), offset };
+  const fields = parseFields(decodeText(bytes.subarray(offset - length, offset)));
+  if (hasSignature(bytes, NPY_SIGNATURE, offset + sizeOf(fields.shape) * fields.itemBytes)) {
+    throw npyError(
+      "the file holds several arrays, from several calls of numpy.save. Join them with " +
+        "numpy.concatenate, or numpy.stack if each is one step, and save the result once",
+    );
+  }
+  return { ...fields, offset };
 }
 
 // The header is a Python dict. It is matched as text, and never evaluated.

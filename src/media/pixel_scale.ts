@@ -8,6 +8,10 @@ const MAX_NEGATIVE_SHARE = 1 / 3;
 // Dividing by a standard deviation gives values below this, which would be sent as a black picture.
 const MAX_STANDARDISED = 8;
 
+/** The cure for pixels that have more than 8 bits. */
+export const SCALE_TO_8_BITS = "Scale them to 8 bits: divide 10-bit values by 4, 12-bit values " +
+  "by 16 and 16-bit values by 256";
+
 /** Returns the factor that brings values to the range from 0 to 255. */
 export function findScale(values: ArrayLike<number>): 1 | 255 {
   let [min, max, negativeSum, positiveSum] = [Infinity, -Infinity, 0, 0];
@@ -29,9 +33,10 @@ export function findScale(values: ArrayLike<number>): 1 | 255 {
   if (isInRange && !isCentred && !(isTooSmall && hasFractions(values, scale))) return scale;
 
   const [from, to] = [min, max].map((value) => Number(value.toPrecision(5)));
+  const hasMoreBits = min >= 0 && max > 255;
   throw frameError(
     `expected pixel values from 0 to 1 or from 0 to 255, received ${from} to ${to}. ` +
-      "Undo any normalisation first",
+      (hasMoreBits ? SCALE_TO_8_BITS : "Undo any normalisation first"),
   );
 }
 

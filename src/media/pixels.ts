@@ -2,6 +2,7 @@ import { checkPixelCount, frameError } from "./image_info.ts";
 import { checkShape, type NdArray } from "./npy.ts";
 import { formatShape } from "./npy_header.ts";
 import { findScale } from "./pixel_scale.ts";
+import { describeContent } from "./sniff.ts";
 
 /** A picture with three bytes for each pixel, row by row from the top left. */
 export interface RgbFrame {
@@ -39,6 +40,7 @@ export function toRgb(pixels: Pixels): RgbFrame {
     ? array.shape.slice(1)
     : array.shape;
   const [a, b, c = 1] = shape;
+  if ((b ?? 1) === 1 && c === 1) checkNotFile(array.data);
   const isPlanar = !CHANNEL_COUNTS.includes(c) || (a === 3 && c !== 3 && shape.length === 3);
   const [height, width, channels] = isPlanar ? [b, c, a] : [a, b, c];
   if (shape.length < 2 || shape.length > 3 || !CHANNEL_COUNTS.includes(channels)) {
@@ -59,6 +61,16 @@ export function toRgb(pixels: Pixels): RgbFrame {
     data[to++] = values[from + 2 * step];
   }
   return { width, height, data };
+}
+
+/** Throws if a single column of numbers is the bytes of an image file. */
+function checkNotFile(values: ArrayLike<number>): void {
+  const content = describeContent(Uint8Array.from({ length: 8 }, (_, i) => Number(values[i])));
+  if (!/PNG|JPEG/.test(content)) return;
+  throw frameError(
+    `expected pixels, received the bytes of ${content} as a list of numbers, as cv2.imencode ` +
+      "gives them. Store the result of its .tobytes() instead",
+  );
 }
 
 function withShape({ width, height, data }: ImageDataLike): NdArray {

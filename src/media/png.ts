@@ -78,8 +78,15 @@ function listPasses({ width, height }: ImageInfo, grids: Grid[], pixelBits: numb
   }).filter(({ rowBytes }) => rowBytes > 0);
 }
 
-/** Decodes a whole PNG of any colour type and depth. It drops alpha, and ignores EXIF rotation. */
-export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<RgbFrame> {
+/**
+ * Decodes a whole PNG of any colour type and depth. It drops alpha, and ignores EXIF rotation. Of a
+ * 16-bit value it keeps the high byte, as Pillow does, unless `keep` says otherwise.
+ */
+export async function decodePng(
+  bytes: Uint8Array,
+  info: ImageInfo,
+  { keep = "high" }: { readonly keep?: "high" | "low" } = {},
+): Promise<RgbFrame> {
   const { width, height } = info;
   const chunks = [...pngChunks(bytes)];
   const join = (wanted: string): Uint8Array =>
@@ -96,7 +103,7 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
   const lines = await inflate(join("IDAT"), "deflate", size);
 
   const data = new Uint8Array(width * height * 3);
-  // Only the high byte of a 16-bit value is kept, as in Pillow.
+  const skippedBits = depth === 16 && keep === "low" ? 8 : 0;
   const keptBits = Math.min(depth, 8);
   const maxValue = 2 ** keptBits - 1;
   let at = 0;
@@ -108,7 +115,7 @@ export async function decodePng(bytes: Uint8Array, info: ImageInfo): Promise<Rgb
       unfilter(lines[at], row, above, Math.ceil(channels * depth / 8));
       for (let x = left, first = 0; x < width; x += xStep, first += channels) {
         for (let channel = 0; channel < 3; channel++) {
-          const bit = (first + (channels >= 3 ? channel : 0)) * depth;
+          const bit = (first + (channels >= 3 ? channel : 0)) * depth + skippedBits;
           const value = row[bit >>> 3] >> (8 - keptBits - (bit & 7)) & maxValue;
           data[(y * width + x) * 3 + channel] = palette
             ? palette[value * 3 + channel]
