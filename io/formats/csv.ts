@@ -32,8 +32,10 @@ export async function decodeCsv(
   const width = widthOf(header?.fields ?? [], filled);
   const names = header?.fields.slice(0, width).map((name) => name.trim()) ?? [];
   for (const name of expected) checkOnlyColumn(key, names, name);
+  const isHeader = ({ fields }: CsvRecord): boolean =>
+    names.every((name, place) => fields[place]?.trim() === name);
   const whole = new Set(
-    filled.filter(({ fields }) => [width, names.length].includes(fields.length)),
+    filled.filter((each) => [width, names.length].includes(each.fields.length) && !isHeader(each)),
   );
   const columns = columnsOf(names, [...whole], separator);
 
@@ -41,6 +43,7 @@ export async function decodeCsv(
   const brokenRows = new Map<number, InputValidationError>();
   records.forEach((record, index) => {
     if (isBlank(record)) blankRows.add(index);
+    else if (isHeader(record)) brokenRows.set(index, repeatedHeaderError(key, record));
     else if (!whole.has(record)) brokenRows.set(index, widthError(key, record, names.length));
   });
   return {
@@ -50,7 +53,7 @@ export async function decodeCsv(
     brokenRows,
     written(column) {
       const place = columns.find(({ name }) => name === column)?.place ?? -1;
-      return records.map(({ fields }) => fields[place] || null);
+      return records.map((record) => isHeader(record) ? null : record.fields[place] || null);
     },
   };
 }
@@ -105,6 +108,13 @@ function cellsOf({ fields }: CsvRecord, columns: readonly CsvColumn[]): Cells {
     return field.startsWith("[[") ? parseJson(field) ?? field : field;
   }
   return Object.fromEntries(columns.map((column) => [column.name, toValue(column)]));
+}
+
+function repeatedHeaderError(key: string, { line }: CsvRecord): InputValidationError {
+  return new InputValidationError(
+    `Cannot read line ${line} of ${describe(key)}: it repeats the header. Remove it, and pass ` +
+      "header=False when pandas appends to a file",
+  );
 }
 
 function widthError(key: string, { fields, line }: CsvRecord, width: number): InputValidationError {

@@ -17,6 +17,10 @@ const NESTED_LISTS = /^\[\s*\[[\s\d[-]/;
 const JSON_TEXT = /^(\[\s*\[([^a-df-z]*$|np\.)|\[.*\]$|\{.*\}$)/s;
 const PRINTED_ARRAY = /^\[.*(array\(|np\.|\.\.\.|[\d.]\s+-?\d)|^(tensor|array)\(/s;
 const PRINTED_OBJECT = /^(b['"].*['"]|\{'.*\}|<.*>)$/s;
+const PRINTED_TUPLES = /^(\[\s*\(|\(\s*[[(])\s*-?\d.*[\])]$/s;
+// DuckDB and PostgreSQL write bytes to CSV like this.
+const ESCAPED_BYTES = /^\\x[\da-f]{2}/i;
+const NOT_PATHS = [JSON_TEXT, PRINTED_OBJECT, PRINTED_TUPLES, ESCAPED_BYTES, /^(tensor|array)\(\[/];
 const CUT_SHORT = "A spreadsheet cuts a cell at 32,767 characters: name a file in it instead";
 
 /**
@@ -71,9 +75,7 @@ function decoderFor(text: string): ((text: string) => Uint8Array | Tensor | stri
   if (DATA_URL.test(text) || BASE64_FILE.test(text.replace(PRINTED_BASE64, "$1"))) {
     return decodeBase64;
   }
-  if (JSON_TEXT.test(text) || PRINTED_OBJECT.test(text) || /^(tensor|array)\(\[/.test(text)) {
-    return decodeJson;
-  }
+  if (NOT_PATHS.some((pattern) => pattern.test(text))) return decodeJson;
   return text.length > MAX_PATH_LENGTH ? decodeBase64 : undefined;
 }
 
@@ -90,6 +92,17 @@ function decodeBase64(text: string): Uint8Array {
 function decodeJson(text: string): Uint8Array | Tensor | string {
   const value = parsePythonJson(text);
   if (value !== undefined) return decodeInputCell(value);
+  if (ESCAPED_BYTES.test(text)) {
+    throw new Error(
+      "it holds bytes written as escapes, such as \\x89. Save the table as parquet, or store a " +
+        "path or base64 in the cell",
+    );
+  }
+  if (PRINTED_TUPLES.test(text)) {
+    throw new Error(
+      "it holds Python tuples, which are not JSON. Store json.dumps(rows) in the cell",
+    );
+  }
   if (PRINTED_OBJECT.test(text)) {
     throw new Error(
       "it holds what Python prints for an object, and not the object. Save the table as " +

@@ -21,6 +21,8 @@ export interface InputTable {
   readonly columns: readonly string[];
   /** The heavy columns: those that hold media or are too large to copy into metadata. */
   readonly heavyColumns: readonly string[];
+  /** Advice on each column that is stored otherwise than the tool that wrote it shows it. */
+  readonly columnNotes?: ReadonlyMap<string, string>;
   /** What the user should be told about how the file was read. */
   readonly warnings: readonly string[];
   /** Throws if these columns cannot be read. It reads at most the headers of some pages. */

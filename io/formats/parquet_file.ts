@@ -13,6 +13,7 @@ import { checkChunkSize, ChunkReader, type GroupRows } from "./parquet_chunk.ts"
 import { createDecoder, type FileDecoding, loadDecompressors } from "./parquet_decoder.ts";
 import { declaredShape, isHeavy, parseFeatures } from "./parquet_features.ts";
 import { idReaderFor } from "./parquet_ids.ts";
+import { readColumnNotes } from "./parquet_notes.ts";
 import type { Decoder } from "./parquet_page.ts";
 import { readTensorLayouts } from "./parquet_tensors.ts";
 import { shapeOfLayout, type TensorLayout } from "./tensor.ts";
@@ -119,6 +120,10 @@ export class ParquetFile implements InputTable {
   get heavyColumns(): string[] {
     const [metadata, features] = [this.#metadata, this.#features];
     return this.columns.filter((name) => isHeavy(metadata, this.#node(name), features[name]));
+  }
+
+  get columnNotes(): Map<string, string> {
+    return readColumnNotes(this.#metadata);
   }
 
   check(columns: readonly string[], signal?: AbortSignal): Promise<void> {

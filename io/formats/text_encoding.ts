@@ -1,7 +1,7 @@
 // Tells the encoding of a text table from its bytes.
 import { hasSignature } from "../../src/base/bytes.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
-import { describe } from "../../src/base/text.ts";
+import { describe, describeSome } from "../../src/base/text.ts";
 import { describeContent } from "../../src/media/sniff.ts";
 import { decodeWestern } from "./western_text.ts";
 
@@ -16,7 +16,7 @@ export interface TableText {
 }
 
 const SAVE_AS_UTF8 = 'as UTF-8: in Excel, choose "CSV UTF-8"';
-const WORD_THAT_IS_NOT_ASCII = /[^\s,;"]{0,20}[^ -~\t\r\n][^\s,;"]{0,20}/;
+const WORDS_SHOWN = 10;
 
 /** Decodes a table. Throws if it is not text, or if its encoding cannot be told. */
 export function decodeTableText(key: string, bytes: Uint8Array): TableText {
@@ -39,10 +39,21 @@ export function decodeTableText(key: string, bytes: Uint8Array): TableText {
         `told from the text. Save it ${SAVE_AS_UTF8}`,
     );
   }
-  const [example] = WORD_THAT_IS_NOT_ASCII.exec(western.text) ?? [];
+  const words = describeSome(exampleWords(western.text), WORDS_SHOWN);
   const warning = `Read ${describe(key)} as ${western.encoding}, since line ${line} is not ` +
-    `Unicode. If ${describe(example)} is misspelled, save the file ${SAVE_AS_UTF8}`;
+    `Unicode. If any of ${words} is misspelled, save the file ${SAVE_AS_UTF8}`;
   return { text: western.text, warnings: [warning] };
+}
+
+/** Returns the first word with each character that is not ASCII, since any one may be wrong. */
+function exampleWords(text: string): string[] {
+  const words = [...new Set(text.match(/[^ -~\t\r\n]/g))].map((character) => {
+    const at = text.indexOf(character);
+    const [before] = /[^\s,;"]*$/.exec(text.slice(Math.max(0, at - 20), at))!;
+    const [after] = /^[^\s,;"]*/.exec(text.slice(at + 1, at + 21))!;
+    return before + character + after;
+  });
+  return [...new Set(words)];
 }
 
 /** Returns the encoding that the first bytes show, if they show one. */

@@ -1,12 +1,12 @@
 // Looks at a location in which no frame found its actions, and says how it could be read.
 import { InputValidationError } from "../../../src/base/errors.ts";
-import { describe } from "../../../src/base/text.ts";
 import { adviseOnImage } from "../../../src/media/sniff.ts";
-import { folderOf, type ReadableStore, type StoredFile } from "../../store/store.ts";
+import type { ReadableStore, StoredFile } from "../../store/store.ts";
 import { listStore } from "../tables/dataset.ts";
 import { ARROW_FORMATS, findTables, hasTableName, USUAL_FORMATS } from "../tables/table_names.ts";
-import { nameOf, stemOf } from "./globs.ts";
-import { DEFAULT_FRAME_GLOB } from "./options.ts";
+import { adviseOnUnreadFormat } from "../tables/unread_formats.ts";
+import { adviseOnGlobs } from "./glob_advice.ts";
+import { stemOf } from "./globs.ts";
 import { isIgnored, isImage } from "./pairing.ts";
 
 // The location may be a home folder or a whole disk, so only its first files are looked at.
@@ -16,9 +16,9 @@ const ACTIONS = /\.np[yz]$/i;
 /** Says how the files of a store could be read, if they are in a layout that is known. */
 export async function adviseOnStore(
   store: ReadableStore,
+  files: readonly StoredFile[],
   signal?: AbortSignal,
 ): Promise<string | undefined> {
-  const files = await sampleFiles(store, signal);
   if (files.length === 0 && hasTableName(store.uri)) {
     return "If it is a table, name its columns with frameField and actionsField " +
       "(--frame-field and --actions-field)";
@@ -29,13 +29,15 @@ export async function adviseOnStore(
     (!hasActions && findTables(keys).length > 0);
   const advice = [
     keys.some(isImage) ? adviseOnGlobs(keys) : adviseOnFormat(keys),
-    hasTables && await adviseOnTables(store, files, signal),
+    hasTables
+      ? await adviseOnTables(store, files, signal)
+      : !hasActions && adviseOnUnreadFormat([store.uri, ...keys]),
   ];
   return advice.filter(Boolean).join(". ") || undefined;
 }
 
 /** Lists the first files of a store, subfolders included. */
-async function sampleFiles(
+export async function sampleFiles(
   store: ReadableStore,
   signal?: AbortSignal,
 ): Promise<StoredFile[]> {
@@ -56,30 +58,6 @@ async function sampleFiles(
 function adviseOnFormat(keys: readonly string[]): string | undefined {
   const extensions = new Set(keys.map((key) => key.slice(stemOf(key).length)));
   return [...extensions].map(adviseOnImage).find(Boolean);
-}
-
-/** Suggests globs for the layout that the first actions file seems to be in. */
-function adviseOnGlobs(keys: readonly string[]): string | undefined {
-  const images = keys.filter(isImage);
-  const actions = keys.find((key) => ACTIONS.test(key));
-  if (!actions) return undefined;
-  const beside = images.find((key) => stemOf(key) === stemOf(actions));
-  if (beside?.includes("/")) {
-    return `To read subfolders, where ${describe(beside)} is, ` +
-      `set frameGlob (--frame-glob) to ${describe(`**/${DEFAULT_FRAME_GLOB}`)}`;
-  }
-  if (beside) return undefined;
-  const namesake = images.find((key) => stemOf(nameOf(key)) === stemOf(nameOf(actions)));
-  if (namesake) {
-    return suggestGlobs(namesake, actions, (key) => key.replace(/[^/]*(?=\.\w+$)/, "*"));
-  }
-  const neighbour = images.find((key) => key.includes("/") && folderOf(key) === folderOf(actions));
-  if (neighbour) return suggestGlobs(neighbour, actions, (key) => key.replace(/[^/]*\//g, "*/"));
-}
-
-function suggestGlobs(frame: string, actions: string, toGlob: (key: string) => string): string {
-  return `To pair ${describe(frame)} with ${describe(actions)}, set frameGlob (--frame-glob) to ` +
-    `${describe(toGlob(frame))} and actionsGlob (--actions-glob) to ${describe(toGlob(actions))}`;
 }
 
 /** Reads the files as a dataset with no fields. That always fails, and says what is needed. */

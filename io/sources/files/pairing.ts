@@ -130,13 +130,17 @@ function indexByName(
 /** Makes a pair from all the frames that have one id. */
 function toPair(matches: readonly Match[], names: FileNames): Pair {
   const [{ rowId, frame, actions }] = matches;
-  const ambiguous = (files: readonly StoredFile[], glob: string): Pair => {
+  const ambiguous = (files: readonly StoredFile[], glob: string, more: string = ""): Pair => {
     const keys = describeSome(files.map(({ key }) => key).sort());
-    const advice = `Keep one of them, or choose one with ${glob}`;
+    const advice = `Keep one of them, or choose one with ${glob}${more}`;
     return { rowId, frame, problem: `the files ${keys} all have its id. ${advice}` };
   };
   if (matches.length > 1) {
-    return ambiguous(matches.map((each) => each.frame), "frameGlob (--frame-glob)");
+    const frames = matches.map((each) => each.frame);
+    const archive = frames.find(({ key }) => ARCHIVE.test(key));
+    const more = archive && ". If the .npz holds only actions, replace it: write them with " +
+        `numpy.save as ${describe(`${stemOf(archive.key)}.npy`)}`;
+    return ambiguous(frames, "frameGlob (--frame-glob)", more);
   }
   if (actions.length > 1) return ambiguous(actions, "actionsGlob (--actions-glob)");
   if (ARCHIVE.test(frame.key)) return { rowId, frame };

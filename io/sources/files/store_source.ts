@@ -71,9 +71,10 @@ async function listFileRows(
   const { files, unpaired } = listing;
   let { pairs } = listing;
   if (pairs.every(({ problem }) => problem)) {
-    const { adviseOnStore } = await import("./advice.ts");
-    const advice = await adviseOnStore(store, signal);
-    if (pairs.length === 0) throw noEpisodesError({ store, files, advice }, options);
+    const { adviseOnStore, sampleFiles } = await import("./advice.ts");
+    const sample = await sampleFiles(store, signal);
+    const advice = await adviseOnStore(store, sample, signal);
+    if (pairs.length === 0) throw noEpisodesError({ store, files, sample, advice }, options);
     if (advice) onWarning?.(`No frame has actions to go with it. ${advice}`);
   } else {
     pairs = await addColumns(pairs, { store, files }, listOptions);
@@ -105,19 +106,19 @@ async function listPairs(
 }
 
 function noEpisodesError(
-  { store, files, advice }: Pick<PairedListing, "files"> & {
+  { store, files, sample, advice }: Pick<PairedListing, "files"> & {
     readonly store: ReadableStore;
+    /** The first files of the store, subfolders included. */
+    readonly sample: readonly StoredFile[];
     readonly advice?: string;
   },
   { frameGlob = DEFAULT_FRAME_GLOB, idPattern }: PairingOptions,
 ): InputValidationError {
-  const keys = files.map(({ key }) => key).sort();
+  const keys = (files.length > 0 ? files : sample).map(({ key }) => key).sort();
+  const amount = files.length > 0 ? count(files.length, "file") : "files only in subfolders";
   const [found, usualAdvice] = keys.length > 0
-    ? [
-      `${count(keys.length, "file")}: ${describeSome(keys)}`,
-      "Check that frameGlob (--frame-glob) matches them",
-    ]
-    : [advice ? "no files at its top" : "no files", "Check that the path exists and is right"];
+    ? [`${amount}: ${describeSome(keys)}`, "Check that frameGlob (--frame-glob) matches them"]
+    : ["no files", "Check that the path exists and is right"];
   const pattern = idPattern ? ` and ${describe(String(idPattern))}` : "";
   return new InputValidationError(
     `Cannot find episodes in ${describe(store.uri)}: expected frames that match ` +

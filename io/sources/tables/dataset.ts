@@ -190,10 +190,23 @@ function cellFileFinder(
     if (path.startsWith("hf://")) return await findAddress(path);
     const folders = isMetadataFile(table.key) ? [folderOf(table.key)] : ["", folderOf(table.key)];
     for (const form of new Set([path, path.trim()])) {
-      for (const key of folders.map((folder) => keyWithin(folder, form))) {
-        const file = key && await find(key);
-        if (file) return file;
-      }
+      const keys = new Set(folders.flatMap((folder) => keyWithin(folder, form) ?? []));
+      const [file, other] = (await Promise.all([...keys].map(find))).flatMap((each) => each ?? []);
+      if (other && other.key !== file.key) throw twoFilesError(table, file, other);
+      if (file) return file;
     }
   };
+}
+
+function twoFilesError(
+  table: StoredFile,
+  fromRoot: StoredFile,
+  fromTable: StoredFile,
+): InputValidationError {
+  const upToRoot = "../".repeat(table.key.split("/").length - 1);
+  return new InputValidationError(
+    `its path in ${describe(table.key)} could mean ${describe(fromRoot.key)} or ` +
+      `${describe(fromTable.key)}. Write ${describe(upToRoot + fromRoot.key)} for the first, or ` +
+      `${describe(fromTable.key)} for the second`,
+  );
 }

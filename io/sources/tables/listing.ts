@@ -5,7 +5,7 @@ import { count, describe, describeSome } from "../../../src/base/text.ts";
 import type { ListedRow, ListOptions } from "../../../src/rows/source.ts";
 import type { InputTable } from "../../formats/input_table.ts";
 import type { FieldOptions } from "./options.ts";
-import { type TableOrigin, TableRow } from "./table_row.ts";
+import { columnError, type TableOrigin, TableRow } from "./table_row.ts";
 
 /** Some tables, and the files that their cells may name. */
 export interface TableDataset extends Pick<TableOrigin, "store" | "findFile"> {
@@ -49,6 +49,14 @@ function missingColumnError(
       `Cannot find the column ${describe(field)} in ${describe(file.key)}. ${advice}`,
     );
   if (columns.length === 0) return firstError ?? refuse("It has no columns: check the location");
+  const note = table.columnNotes?.get(field);
+  if (note) return refuse(note);
+  if (columns.some((name) => field.startsWith(`${name}.`))) {
+    return refuse(
+      "A nested field is not read. Flatten the table first, with pandas.json_normalize or the " +
+        "flatten() of pyarrow or datasets",
+    );
+  }
   const other = tables.find((each) => findColumn(each, field) !== undefined)?.file.key;
   return refuse(
     other
@@ -84,6 +92,10 @@ export async function listTableRows(
   });
 
   for (const warning of tables.flatMap(({ warnings }) => warnings)) onWarning?.(warning);
+  const idNote = tables.map((table) => table.columnNotes?.get(fields.idField ?? "")).find(Boolean);
+  if (idNote) {
+    onWarning?.(`The ids are the stored values of ${describe(fields.idField)}. ${idNote}`);
+  }
   heavy.delete(fields.frameField);
   heavy.delete(fields.actionsField);
   if (heavy.size > 0) {
@@ -124,11 +136,18 @@ async function listTable(origin: TableOrigin, signal?: AbortSignal): Promise<Tab
   for (let index = 0; index < table.rowCount; index++) {
     if (table.blankRows.has(index)) continue;
     let fileVersions = "";
-    for (const path of paths.map((column) => column[index])) {
+    let pathError: InputValidationError | undefined;
+    for (const [place, column] of inputs.entries()) {
+      const path = paths[place][index];
       if (typeof path !== "string") continue;
-      fileVersions += `+${(await findFile(path, table.file))?.version ?? ""}`;
+      try {
+        fileVersions += `+${(await findFile(path, table.file))?.version ?? ""}`;
+      } catch (error) {
+        if (!(error instanceof InputValidationError)) throw error;
+        pathError ??= columnError(column, error.message);
+      }
     }
-    rows.push(new TableRow(origin, { index, idCell: ids[index], fileVersions }));
+    rows.push(new TableRow(origin, { index, idCell: ids[index], fileVersions, pathError }));
   }
   return rows;
 }

@@ -38,6 +38,7 @@ export function withPartitionColumns(table: InputTable): InputTable {
     Promise.resolve(new Array(rowCount).fill(added.get(column)));
   return {
     ...{ file, rowCount, blankRows, brokenRows, heavyColumns, warnings },
+    columnNotes: table.columnNotes,
     columns: [...columns, ...added.keys()],
     check: (names, signal) => table.check(stored(names), signal),
     scanIds: (column, signal) => added.has(column) ? repeat(column) : table.scanIds(column, signal),

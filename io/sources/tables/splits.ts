@@ -14,6 +14,7 @@ import {
   OTHER_FORMATS,
   USUAL_FORMATS,
 } from "./table_names.ts";
+import { adviseOnUnreadFormat } from "./unread_formats.ts";
 
 /** The names of a dataset's files, and the data of its card. */
 export interface DatasetIndex {
@@ -51,6 +52,10 @@ const KEYWORD_GLOBS = [
   [`**/WORD${SEP}*`, `**/*${SEP}WORD${SEP}*`],
 ];
 const SHARDED = /^data\/(\w+(?:\.\w+)*)-\d{5}-of-\d{5}[^/]*\.[^/]*$/;
+// A folder or a file whose name is only a keyword and numbers, such as `test-01.parquet`.
+const PLAIN_SPLIT_NAME = new RegExp(
+  `(^|/)(${Object.values(KEYWORDS).flat().join("|")})(${SEP}|-of-)*(/|(\\.\\w+)+$)`,
+);
 const FIRST_SHARD = /-00000-of-\d{5}[^/]*$/;
 const DIGITS = "[0-9]".repeat(5);
 const HIDDEN = /(^|\/)(\.|__[^/]*\/)/;
@@ -81,6 +86,16 @@ export function findSplit(
     onWarning?.(
       `Left out ${count(leftOut.length, "table")} of another kind or of no split: ` +
         `${describeSome(leftOut)}. To read one, add its name to the location`,
+    );
+  }
+  // A word such as "test" in `pick_test_tube.parquet` may not have been meant as a split.
+  const doubtful = inOtherSplits
+    .filter((key) => !kept.includes(key) && !SHARDED.test(key) && !PLAIN_SPLIT_NAME.test(key));
+  if (!data_files && options.split === undefined && doubtful.length > 0) {
+    onWarning?.(
+      `Left out ${count(doubtful.length, "table")} that a word in the name puts in another split ` +
+        `than "train": ${describeSome(doubtful)}. To read every table, take words such as ` +
+        '"train" and "test" out of all names. To read one split, set "split" (--split)',
     );
   }
   const firstShards = kept.filter((key) => FIRST_SHARD.test(key));
@@ -129,7 +144,8 @@ function noRowsError(
   return new InputValidationError(
     `Cannot find rows in ${describe(uri)}: expected ${USUAL_FORMATS.join(", ")} files for the ` +
       `split ${describe(split)}, found ${count(files.length, "file")}${names}. ` +
-      "Check the location and the card, or add a metadata.jsonl that names each row's files",
+      (adviseOnUnreadFormat(files) ??
+        "Check the location and the card, or add a metadata.jsonl that names each row's files"),
   );
 }
 

@@ -21,7 +21,10 @@ export interface TableOrigin {
   readonly actionsColumn: string;
   readonly idColumn?: string;
   readonly metadataColumns: readonly string[];
-  /** Finds the file of the dataset for a path in a cell of a table. */
+  /**
+   * Finds the file of the dataset for a path in a cell of a table. Rejects with an
+   * `InputValidationError` if the path could mean two files.
+   */
   findFile(path: string, table: StoredFile): Promise<StoredFile | undefined>;
 }
 
@@ -33,6 +36,8 @@ export interface ScannedRow {
   readonly idCell: unknown;
   /** The versions of the files that the row's cells name, each after a `+`. */
   readonly fileVersions: string;
+  /** Set if one of those cells could mean two files. */
+  readonly pathError?: InputValidationError;
 }
 
 const MAX_FILE_BYTES = Math.max(LIMITS.frameBytes, LIMITS.npyBytes);
@@ -90,8 +95,8 @@ export class TableRow implements ListedRow {
   /** Returns the error for a row that is already known to be unreadable when it is listed. */
   #findFault(): InputValidationError | undefined {
     const { table, idColumn } = this.#origin;
-    const { index, idCell } = this.#scanned;
-    const broken = table.brokenRows.get(index);
+    const { index, idCell, pathError } = this.#scanned;
+    const broken = table.brokenRows.get(index) ?? pathError;
     if (broken || idColumn === undefined || toRowId(idCell) !== undefined) return broken;
     return new InputValidationError(
       `Cannot read it: expected text or a number as its id in the column ${describe(idColumn)}, ` +
@@ -163,6 +168,7 @@ function inColumn<T>(column: string, convert: () => T): T {
   }
 }
 
-function columnError(column: string, problem: string): InputValidationError {
+/** Makes the error for a cell that cannot be used. */
+export function columnError(column: string, problem: string): InputValidationError {
   return new InputValidationError(`Cannot use the column ${describe(column)}: ${problem}`);
 }
