@@ -182,11 +182,22 @@ export class DirStore implements Store {
       return await this.#withLock(() => {
         const stats = this.#stat(key);
         if (stats && !stats.isFile()) throw new Error("a folder is in its place");
-        return (stats ? versionOf(stats) : null) === ifVersion && move();
+        if ((stats ? versionOf(stats) : null) !== ifVersion) return false;
+        if (stats) this.#makeNewer(tempPath, stats);
+        return move();
       });
     } finally {
       if (hasTempFile) this.#unlink(tempPath);
     }
+  }
+
+  /**
+   * Gives a file a later time than the one that it replaces. Disks reuse inodes and their clocks
+   * are coarse, so quick writes could otherwise repeat a version.
+   */
+  #makeNewer(path: string, { mtimeMs }: Stats): void {
+    const earliest = new Date(mtimeMs + 2);
+    if (this.#fs.statSync(path).mtime < earliest) this.#fs.utimesSync(path, earliest, earliest);
   }
 
   /**

@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { framesFromDir, rolloutsToDir } from "../../io/dir.ts";
+import { DirStore } from "../../io/store/dir_store.ts";
 import { InputValidationError, StorageError } from "../../mod.ts";
 import { episodeFiles, ROOT, startDream, tempFolder } from "../support/host.ts";
 import { collect, ids, png, rejection, rig, row, rows, TINY, until } from "../support/rig.ts";
@@ -13,6 +14,17 @@ test("a source and a sink do no I/O until they are used", () => {
   assert.ok(framesFromDir(folder.path("in")) instanceof ReadableStream);
   assert.ok(rolloutsToDir(pathToFileURL(folder.path("out"))) instanceof WritableStream);
   assert.deepEqual(fs.readdirSync(folder.root), []);
+});
+
+test("conditional writes in quick succession never repeat a version", async () => {
+  using folder = tempFolder();
+  const store = new DirStore(folder.root);
+  const versions = [];
+  for (let i = 0; i < 200; i++) {
+    assert.ok(await store.put("count", Uint8Array.of(i), { ifVersion: versions.at(-1) ?? null }));
+    versions.push((await store.get("count")).version);
+  }
+  assert.equal(new Set(versions).size, 200);
 });
 
 test("a full disk is named, and stops the buying", async () => {
