@@ -18,6 +18,9 @@ const receiptSchema = z.object({
   isLost: z.optional(z.boolean()),
 });
 
+// Files are deleted in groups, so that saving a row does not wait for a deletion.
+const FLUSH_EVERY_MS = 10_000;
+
 /** A receipt with the key of its file. */
 interface StoredReceipt extends Receipt {
   readonly key: string;
@@ -31,6 +34,8 @@ export class StoredReceipts implements Receipts {
   readonly #store: Store;
   readonly #folder: string;
   readonly #byRow = new Map<string, StoredReceipt[]>();
+  readonly #removedKeys: string[] = [];
+  #flushedAt = Date.now();
 
   /** Reads the receipts. A file that is damaged is ignored. */
   static async read(
@@ -68,22 +73,32 @@ export class StoredReceipts implements Receipts {
     this.#remember({ ...receipt, key });
   }
 
-  /** Removes the receipt for a video that is saved, if there is one. It never rejects. */
+  /**
+   * Removes the receipt for a video that is saved, if there is one. Its file goes a little later.
+   */
   async remove(rowId: string, digest: string | undefined): Promise<void> {
     const receipt = this.of(rowId).find((each) => each.digest === digest);
     if (!receipt) return;
     const others = this.of(rowId).filter((each) => each !== receipt);
     if (others.length > 0) this.#byRow.set(rowId, others);
     else this.#byRow.delete(rowId);
-    // A receipt that stays does no harm, and the next run removes it.
-    await this.#store.delete([receipt.key]).catch(() => {});
+    this.#removedKeys.push(receipt.key);
+    if (Date.now() - this.#flushedAt >= FLUSH_EVERY_MS) await this.flush();
   }
 
-  /** Removes the receipts of saved videos, which a run that was killed at that moment leaves. */
+  /** Removes the receipts of saved videos, which a killed run leaves. */
   async removeSaved(saved: SavedRows): Promise<void> {
     await mapPooled([...this.#byRow.keys()], READS_AT_ONCE, async (rowId) => {
       await this.remove(rowId, (await saved.get(rowId))?.digest);
     });
+    await this.flush();
+  }
+
+  /** Deletes the files of the removed receipts. It never rejects. */
+  async flush(): Promise<void> {
+    this.#flushedAt = Date.now();
+    // A file that stays does no harm, and the next run deletes it.
+    await this.#store.delete(this.#removedKeys.splice(0)).catch(() => {});
   }
 
   #remember(receipt: StoredReceipt): void {

@@ -147,7 +147,10 @@ async function readChargesMils(destination: Destination, emulated: boolean): Pro
   const receipts = await StoredReceipts.read(destination, { emulated });
   const columns = ["estimated_charge_usd", "emulated"];
   const { rows, lost } = await readContents(destination, { columns });
-  const receiptsMils = receipts.all.reduce((sum, { costUsd }) => sum + priceInMils(costUsd), 0);
+  const unsaved = receipts.all.filter(({ rowId, digest }) =>
+    rows.get(rowId)?.input_digest !== digest
+  );
+  const receiptsMils = unsaved.reduce((sum, { costUsd }) => sum + priceInMils(costUsd), 0);
   return receiptsMils + chargesMilsOf([...rows.values(), ...lost], emulated);
 }
 

@@ -99,7 +99,7 @@ export class Consumer {
       spending: await openJobSpending(this.#job, emulated),
       save: (record) => this.#save(record),
       fail: (failure) => this.#fail(failure),
-      close: () => Promise.resolve(),
+      close: () => receipts.flush(),
     };
     const sink = createSink({
       uri: this.#job.sink.uri,

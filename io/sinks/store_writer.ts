@@ -78,6 +78,7 @@ export class StoreWriter implements SinkWriter {
 
   async close(): Promise<void> {
     await Promise.allSettled([...this.#saving.values(), this.#checkpoint]);
+    await this.receipts.flush();
     // If another run holds the lease, that run adds what earlier runs left to the table.
     const needsTableUpdate = !this.leaseLost?.aborted &&
       (this.#options.needsTableUpdate || this.#inventory.hasUnsavedFindings);

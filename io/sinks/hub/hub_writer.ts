@@ -81,6 +81,7 @@ export class HubWriter implements SinkWriter {
   async close(): Promise<void> {
     const { spool, onWarning } = this.#destination;
     await this.#saveLock.run(() => Promise.resolve());
+    await this.receipts.flush();
     await this.#runningCommit?.catch(() => {});
     try {
       do await this.#joinCommit(); while (this.#spooled.size > 0);
