@@ -33,8 +33,6 @@ export async function onControlledClock(seed, body) {
     now: START,
     toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date"],
   });
-  const digest = (_, bytes) =>
-    Promise.resolve(new Uint8Array(createHash("sha256").update(bytes).digest()).buffer);
   const restorers = [
     replace(Math, "random", random),
     replace(
@@ -42,7 +40,6 @@ export async function onControlledClock(seed, body) {
       "getRandomValues",
       (bytes) => (bytes.set(bytes.map(() => random() * 256)), bytes),
     ),
-    replace(crypto.subtle, "digest", digest),
     // As on a real host, every timer takes at least a millisecond.
     replace(globalThis, "setTimeout", (wake, ms) => clock.setTimeout(wake, Math.max(1, ms))),
     () => clock.uninstall(),
