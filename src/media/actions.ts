@@ -48,6 +48,9 @@ function shapeAdvice(axes: readonly number[], actionDim: number): string {
     return `If they are chunks of one episode, join them with reshape(-1, ${axes[2]}). ` +
       "Use predictBatch for several sequences, or save each on its own";
   }
+  if (axes.length === 1 && axes[0] === actionDim) {
+    return "That is one step: gather all the steps of an episode in one array, or in one table cell";
+  }
   if (axes.length !== 2) return "Reshape them to one row per step";
   if (axes[0] === actionDim) return "Transpose them";
   return "Raw joint values must be converted to the model's columns first; padding is not enough";

@@ -1,12 +1,13 @@
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
+import { adviseOnImage } from "../../../src/media/sniff.ts";
 import type { ListOptions, Source } from "../../../src/rows/source.ts";
 import { createSource } from "../../../src/rows/source_stream.ts";
 import { listAll, type ReadableStore, type StoredFile } from "../../store/store.ts";
 import { framesFromDataset } from "../tables/dataset_source.ts";
 import { DATASET_RULES, type DatasetOptions, type SourceLocation } from "../tables/options.ts";
 import { type FileOrigin, FileRow } from "./file_row.ts";
-import { matchesSubfolders } from "./globs.ts";
+import { matchesSubfolders, stemOf } from "./globs.ts";
 import { addColumns } from "./metadata_files.ts";
 import {
   compileIdPattern,
@@ -79,11 +80,21 @@ async function listFileRows(
   } else {
     pairs = await addColumns(pairs, { store, files }, listOptions);
   }
-  if (unpaired.length > 0) {
-    const keys = describeSome(unpaired.map(({ key }) => key).sort());
-    onWarning?.(`Left out ${count(unpaired.length, "actions file")} with no frame: ${keys}`);
-  }
+  if (unpaired.length > 0) onWarning?.(describeUnpaired(listing));
   return pairs.map((pair) => new FileRow(origin, pair));
+}
+
+function describeUnpaired({ files, unpaired }: PairedListing): string {
+  const keys = unpaired.map(({ key }) => key).sort();
+  const warning = `Left out ${count(keys.length, "actions file")} with no frame: ${
+    describeSome(keys)
+  }`;
+  const stems = new Set(keys.map(stemOf));
+  for (const { key } of files) {
+    const advice = stems.has(stemOf(key)) && adviseOnImage(key.slice(stemOf(key).length));
+    if (advice) return `${warning}. ${describe(key)} is not a PNG or JPEG. ${advice}`;
+  }
+  return warning;
 }
 
 /** Lists as much of a store as the options reach, and pairs the files. */

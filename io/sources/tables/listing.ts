@@ -60,7 +60,8 @@ function missingColumnError(
   const other = tables.find((each) => findColumn(each, field) !== undefined)?.file.key;
   return refuse(
     other
-      ? `Move that table out of the dataset, or add ${describe(other)} to the location`
+      ? `Move that table out of the dataset, or add ${describe(other)} to the location. ` +
+        "If it holds actions, save them with numpy.save: a cell can name only a .npy file"
       : `Set "${option}" to one of ${describeSome(columns, COLUMNS_SHOWN)} (${FLAGS[option]})`,
   );
 }

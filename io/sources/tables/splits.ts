@@ -1,6 +1,5 @@
 // Finds the files of a split, by the rules of Python's `datasets`.
 import { toRegex } from "glob-to-regex.js";
-import * as z from "zod/mini";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { count, describe, describeSome } from "../../../src/base/text.ts";
 import { toPrefix } from "../../store/store.ts";
@@ -15,6 +14,7 @@ import {
   USUAL_FORMATS,
 } from "./table_names.ts";
 import { adviseOnUnreadFormat } from "./unread_formats.ts";
+import * as z from "zod/mini";
 
 /** The names of a dataset's files, and the data of its card. */
 export interface DatasetIndex {
@@ -141,11 +141,16 @@ function noRowsError(
   }
   const files = keys.filter((key) => !HIDDEN.test(key));
   const names = files.length > 0 ? `: ${describeSome(files)}` : "";
+  const text = files.find((key) => /\.txt$/i.test(key));
+  const textAdvice = text
+    ? `. If a text file is the table, add ${describe(text)} to the location`
+    : "";
   return new InputValidationError(
     `Cannot find rows in ${describe(uri)}: expected ${USUAL_FORMATS.join(", ")} files for the ` +
       `split ${describe(split)}, found ${count(files.length, "file")}${names}. ` +
       (adviseOnUnreadFormat(files) ??
-        "Check the location and the card, or add a metadata.jsonl that names each row's files"),
+        "Check the location and the card, or add a metadata.jsonl that names each row's files") +
+      textAdvice,
   );
 }
 

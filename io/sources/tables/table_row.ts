@@ -1,15 +1,15 @@
-import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { LIMITS } from "../../../src/base/limits.ts";
+import { describe, messageOf, redact } from "../../../src/base/text.ts";
 import { encodeNpy } from "../../../src/media/npy.ts";
 import { readNpyHeader } from "../../../src/media/npy_header.ts";
 import { encodePng } from "../../../src/media/png.ts";
 import { describeContent } from "../../../src/media/sniff.ts";
-import { describe, messageOf, redact } from "../../../src/base/text.ts";
-import { type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
+import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
 import { decodeInputCell } from "../../formats/input_cell.ts";
 import type { InputTable } from "../../formats/input_table.ts";
 import { Tensor } from "../../formats/tensor.ts";
+import { type ReadableStore, readListed, type StoredFile } from "../../store/store.ts";
 
 /** What the rows of one table share. */
 export interface TableOrigin {
@@ -40,6 +40,7 @@ export interface ScannedRow {
   readonly pathError?: InputValidationError;
 }
 
+const ABSOLUTE_PATH = /^([a-z]:)?[/\\]/i;
 const MAX_FILE_BYTES = Math.max(LIMITS.frameBytes, LIMITS.npyBytes);
 
 /**
@@ -131,11 +132,11 @@ export class TableRow implements ListedRow {
     if (typeof value !== "string") return value;
     const file = await findFile(value, table.file);
     if (file) return await readListed(store, file, { maxBytes: MAX_FILE_BYTES, signal });
-    throw columnError(
-      column,
-      `${describe(redact(value))} is not a file of the dataset, and no other files are read. ` +
-        "Add the file and give its relative path, or store its bytes",
-    );
+    const advice = ABSOLUTE_PATH.test(value)
+      ? "It is an absolute path: write it relative to the table or to the dataset"
+      : "Add the file and give its relative path, or store its bytes";
+    const problem = `${describe(redact(value))} is not a file of the dataset`;
+    throw columnError(column, `${problem}, and no other files are read. ${advice}`);
   }
 }
 
@@ -146,7 +147,9 @@ function toRowId(cell: unknown): string | undefined {
   return isScalar && cell !== "" && !Number.isNaN(cell) ? String(cell) : undefined;
 }
 
-/** Throws for a picture that `datasets` can store in a column, but that the engine does not take. */
+/**
+ * Throws for a picture that `datasets` can store in a column, but that the engine does not take.
+ */
 function checkImageFormat(column: string, bytes: Uint8Array, isBase64: boolean): void {
   const content = describeContent(bytes);
   if (!/^an? (?!PNG|JPEG)\w+ image$/.test(content)) return;

@@ -1,7 +1,7 @@
 // Where the files allow several readings, none is chosen in silence.
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { InputValidationError } from "../../../mod.ts";
+import { encodeNpy, InputValidationError } from "../../../mod.ts";
 import { episodeColumns, FIELDS, inputsOf, parquet } from "../../support/hub_parquet.ts";
 import { collect, npy, png, rejection, rig, row, text } from "../../support/rig.ts";
 import { openSite, testOnEveryStore } from "../../support/stores.ts";
@@ -115,4 +115,28 @@ test("a .npz beside a frame is not taken for its actions, and the cure is named"
   await site.write({ "in/e0.png": png(), "in/e0.npz": npy() });
   const [{ error }] = await collect(site.source("in"));
   assert.match(error.message, /only actions.*numpy.save.*"e0.npy"/);
+});
+
+test("inputs that are nearly right are told what they lack", async () => {
+  await using site = await openSite();
+  await site.write({
+    "formats/a.png": png(),
+    "formats/a.npy": npy(),
+    "formats/b.webp": text("RIFF"),
+    "formats/b.npy": npy(),
+    "txt/list.txt": csvOf("a", "f.png"),
+    "nested/manifest.csv": csvOf("a", "f.png"),
+    "nested/act/a.csv": text("x,y\n1,2\n"),
+    "absolute/t.csv": csvOf("a", "/data/absolute/f.png"),
+    "absolute/a.npy": npy(),
+  });
+  assert.match(await messagesOf(site.source("formats")), /"b.webp" is not a PNG or JPEG.*PIL/);
+  assert.match(await messagesOf(site.source("txt", BY_ID)), /add "list.txt" to the location/);
+  assert.match(await messagesOf(site.source("nested", BY_ID)), /If it holds actions.*\.npy/);
+  const [{ error }] = await collect(site.source("absolute", BY_ID));
+  assert.match(error.message, /is an absolute path/);
+
+  const step = row(0, { actionsBytes: encodeNpy({ data: new Float32Array(4), shape: [4] }) });
+  const { failures } = await rig().client.predictMany([step], site.sink("out"));
+  assert.match(failures[0].error.message, /all the steps of an episode/);
 });
