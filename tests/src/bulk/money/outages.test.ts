@@ -98,7 +98,7 @@ testInBothForms("a row that loses its replies on a healthy engine fails alone", 
         : emulator.fetch(url, init);
     const source = rows(12).map((each, i) => ({ ...each, seed: [2, 11].includes(i) ? 666 : 0 }));
     const result = await run(rig({}, { fetch }).client, source, collector(), { concurrency });
-    assert.deepEqual([result.ok, ids(result.failures)], [10, ["ep_0002", "ep_0011"]]);
+    assert.deepEqual([result.ok, ids(result.failures).sort()], [10, ["ep_0002", "ep_0011"]]);
   }
 });
 
