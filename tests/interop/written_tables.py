@@ -195,7 +195,10 @@ TYPED_IDS = {
     "decimal256": (pa.array(DECIMALS, pa.decimal256(50, 2)), None),
     "uuid": (pa.array([each.bytes for each in UUIDS], pa.uuid()), list(map(str, UUIDS))),
     "bytes": (pa.array([each.encode() for each in IDS]), IDS),
-    "date": (pa.array([date(2026, 1, day) for day in (1, 2, 3)]), None),
+    "date": (
+        pa.array([date(2026, 1, day) for day in (1, 2, 3)]),
+        [f"2026-01-0{day}T00:00:00.000Z" for day in (1, 2, 3)],
+    ),
     "time": (pa.array([time(1, 2, second) for second in (1, 2, 3)]), None),
     "nanoseconds": (
         pa.array([1, 2, 10**6], pa.timestamp("ns")),
