@@ -128,12 +128,7 @@ async function reserveRows(run: CronRun, candidates: readonly PlannedRow[]): Pro
     const frames = typeof outcome === "number" ? outcome : 0;
     const mils = priceInMils(frames * engine.pricePerFrameUsd);
     if (mils > 0 && mils > leftMils) {
-      const caps = (["maxCostUsd", "budgetUsd"] as const).filter((name) => job[name] !== undefined);
-      state.capMessage =
-        `The job has reserved ${
-          formatUsd(toUsd(state.reservedMils))
-        }, and another row would pass its cap. ` +
-        `${count(state.waiting, "row")} left to do: raise ${caps.join(" or ")} to go on`;
+      state.capMessage = describeCap(run);
       onWarning(state.capMessage);
       break;
     }
@@ -149,6 +144,13 @@ async function reserveRows(run: CronRun, candidates: readonly PlannedRow[]): Pro
     }
   }
   return outcomes.every((outcome) => typeof outcome === "number");
+}
+
+function describeCap({ job, state }: CronRun): string {
+  const reserved = formatUsd(toUsd(state.reservedMils));
+  const caps = (["maxCostUsd", "budgetUsd"] as const).filter((name) => job[name] !== undefined);
+  return `The job has reserved ${reserved}, and another row would pass its cap. ` +
+    `${count(state.waiting, "row")} left to do: raise ${caps.join(" or ")} to go on`;
 }
 
 /** Sends a message for each reserved row that has none yet, or whose message seems to be lost. */

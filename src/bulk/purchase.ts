@@ -6,20 +6,19 @@ import {
 } from "../api/collect.ts";
 import type { Envelope } from "../api/envelope.ts";
 import { placeOrder } from "../api/order.ts";
-import { sha256 } from "../base/bytes.ts";
 import { DreamError } from "../base/errors.ts";
 import { toUsd } from "../base/money.ts";
 import { describe } from "../base/text.ts";
 import type { Meter, Settle } from "../http/request.ts";
-import { inspectMp4 } from "../media/mp4.ts";
-import type { Column } from "../rows/columns.ts";
 import { aboutRow } from "../rows/row_error.ts";
 import type { RolloutRecord } from "../rows/sink.ts";
 import type { Receipt } from "../rows/spending.ts";
 import type { RowToBuy } from "./check_row.ts";
 import type { EngineGate } from "./engine_gate.ts";
 import type { Position } from "./engine_queue.ts";
+import { idempotencyKey } from "./idempotency_key.ts";
 import type { LostVideos } from "./lost_videos.ts";
+import { toRecord } from "./record.ts";
 import type { RunContext } from "./run_context.ts";
 import type { Saver } from "./saver.ts";
 
@@ -195,43 +194,10 @@ export class Purchase {
 }
 
 /**
- * The idempotency key under which a row is bought. Every run on every machine derives the same one,
- * so this formula must never change: a new one would buy every unsaved row again.
- */
-async function idempotencyKey({ rowId, digest }: RowToBuy, generation: number): Promise<string> {
-  const hex = await sha256(JSON.stringify([rowId, digest, generation]));
-  // The key has the shape of a version 4 UUID, in case the server checks that.
-  return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-4$3-8$4-$5");
-}
-
-/**
  * A server that loses even its new videos must not be paid again and again. So the row goes past
  * its second key only while the replies are replays from earlier runs, which cost nothing.
  */
 function mayBuyAgain({ created }: Envelope, generation: number): boolean {
   const isOld = created > 0 && Date.now() - created * 1000 > SURELY_REPLAYED_MS;
   return generation === 0 || (isOld && generation < MAX_GENERATION);
-}
-
-function toRecord(row: RowToBuy, envelope: Envelope, mp4Bytes: Uint8Array): RolloutRecord {
-  const { rowId, order, overwrite } = row;
-  const video = inspectMp4(mp4Bytes);
-  const outcome: Partial<Record<Column, unknown>> = {
-    request_id: envelope.requestId,
-    engine_wall_ms: envelope.engineWallMs,
-    estimated_charge_usd: envelope.costUsd,
-    status: envelope.statusCode,
-    frame_count: video?.frameCount ?? (envelope.frameCount || null),
-  };
-  const madeFrom: Partial<Record<Column, unknown>> = {
-    spec: order.model,
-    seed: order.seed,
-    num_steps: order.numSteps ?? null,
-    guidance: order.guidance ?? null,
-    input_digest: row.digest,
-    input_stamp: row.stamp,
-    emulated: video?.emulated ?? false,
-  };
-  const metadata = { ...row.metadata, ...outcome, ...madeFrom };
-  return { rowId, mp4Bytes, metadata, madeFrom, ...overwrite && { overwrite } };
 }
