@@ -5,16 +5,17 @@ import { type DreamError, StorageError } from "../../src/base/errors.ts";
 import { builtin, errorCode, requireDisk, toPath } from "../../src/base/host.ts";
 import { describe, messageOf } from "../../src/base/text.ts";
 import { retry } from "../../src/http/retry.ts";
-import {
-  compareKeys,
-  type GetOptions,
-  type ListFilesOptions,
-  type PutOptions,
-  type Store,
-  type StoredBytes,
-  type StoredFile,
-  toPrefix,
+import { type Disk, listFolder, toStoredFile } from "./dir_listing.ts";
+import type {
+  GetOptions,
+  ListFilesOptions,
+  PutOptions,
+  Store,
+  StoredBytes,
+  StoredFile,
 } from "./store.ts";
+
+type WriteFile = (path: string) => void | Promise<void>;
 
 const TEMP_FOLDER = ".dream/tmp";
 const MAX_BLOCKING_MS = 20;
@@ -36,12 +37,6 @@ function isAbsent(error: unknown): boolean {
   return ["ENOENT", "ENOTDIR", "ELOOP"].includes(errorCode(error) as string);
 }
 
-// The change time and the inode reveal a file that was replaced by one of the same size and date.
-function versionOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
-  const numbers = [size, Math.floor(mtimeMs), Math.floor(ctimeMs), ino ?? 0];
-  return numbers.map((number) => number.toString(36)).join("-");
-}
-
 /**
  * A folder on a local disk. Links are followed. Whole files are read and written synchronously,
  * because for a typical row the thread pool costs more than the call. The store yields to the event
@@ -49,6 +44,7 @@ function versionOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
  */
 export class DirStore implements Store {
   readonly uri: string;
+  readonly isLocal = true;
   readonly #fs: typeof import("node:fs");
   readonly #path: typeof import("node:path");
   #hasWritten = false;
@@ -62,49 +58,30 @@ export class DirStore implements Store {
   }
 
   async *list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
+    const disk: Disk = {
+      pathOf: (key) => this.#pathOf(key),
+      stat: (key) => this.#stat(key),
+      yieldIfDue: (signal) => this.#yieldIfDue(signal),
+    };
     try {
-      const stats = this.#stat(folder);
-      if (stats?.isDirectory()) yield* this.#walk(folder, [stats], options);
+      yield* listFolder(disk, folder, options);
     } catch (error) {
       options.signal?.throwIfAborted();
       throw this.#error("list", folder, error);
     }
   }
 
-  async *#walk(
-    folder: string,
-    parents: Stats[],
-    options: ListFilesOptions,
-  ): AsyncGenerator<StoredFile> {
-    const { after = "", signal } = options;
-    for (const path of await this.#readFolder(folder)) {
-      const holdsCursor = path.endsWith("/") && after.startsWith(path);
-      if (compareKeys(path, after) <= 0 && !holdsCursor) continue;
-      await this.#yieldIfDue(signal);
-      const key = path.replace(/\/$/, "");
+  async stat(key: string): Promise<StoredFile | undefined> {
+    await this.#yieldIfDue();
+    try {
       const stats = this.#stat(key);
-      // A broken link is listed, so that its row fails and is not silently left out.
-      if (!stats) yield { key, size: 0, version: "" };
-      else if (stats.isFile()) yield { key, size: stats.size, version: versionOf(stats) };
-      else if (stats.isDirectory() && !options.shallow) {
-        const isLoop = parents.some(({ dev, ino }) =>
-          ino && ino === stats.ino && dev === stats.dev
-        );
-        if (!isLoop) yield* this.#walk(key, [...parents, stats], options);
-      }
+      return stats?.isFile()
+        ? { ...toStoredFile(key, stats), writtenAtMs: stats.mtimeMs }
+        : undefined;
+    } catch (error) {
+      if (errorCode(error) === "ENAMETOOLONG") return undefined;
+      throw this.#error("read", key, error);
     }
-  }
-
-  /**
-   * Returns the sorted paths in a folder. A subfolder's path ends in `/`, so that it sorts like the
-   * keys inside it.
-   */
-  async #readFolder(folder: string): Promise<string[]> {
-    const entries = await this.#fs.promises.readdir(this.#pathOf(folder), { withFileTypes: true });
-    return entries.map((entry) => {
-      const key = toPrefix(folder) + entry.name;
-      return !entry.isFile() && this.#stat(key)?.isDirectory() ? `${key}/` : key;
-    }).sort(compareKeys);
   }
 
   async get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
@@ -118,7 +95,7 @@ export class DirStore implements Store {
       const bytes = range
         ? await this.#readRange(key, range.start, Math.min(range.end, stats.size))
         : asBytes(this.#fs.readFileSync(this.#pathOf(key)));
-      return { bytes, version: versionOf(stats) };
+      return { bytes, version: toStoredFile(key, stats).version };
     } catch (error) {
       if (isAbsent(error)) return undefined;
       throw this.#error("read", key, error);
@@ -141,21 +118,36 @@ export class DirStore implements Store {
     }
   }
 
-  async put(key: string, bytes: Uint8Array, options: PutOptions = {}): Promise<boolean> {
+  put(key: string, bytes: Uint8Array, options: PutOptions = {}): Promise<boolean> {
+    const write = (path: string): void =>
+      this.#withFolder(path, () => this.#fs.writeFileSync(path, bytes));
+    return this.#put(key, write, options);
+  }
+
+  async putChunks(key: string, readChunks: () => AsyncIterable<Uint8Array>): Promise<void> {
+    const write = async (path: string): Promise<void> => {
+      for await (const chunk of readChunks()) {
+        this.#withFolder(path, () => this.#fs.appendFileSync(path, chunk));
+      }
+    };
+    await this.#put(key, write, { durable: true });
+  }
+
+  async #put(key: string, write: WriteFile, options: PutOptions): Promise<boolean> {
     const name = `${randomHex(16)}.tmp`;
     const isFirstWrite = !this.#hasWritten;
     this.#hasWritten = true;
     try {
       if (isFirstWrite) await this.#deleteStaleTempFiles();
       const tempPath = this.#pathOf(`${TEMP_FOLDER}/${name}`);
-      return await this.#putVia(tempPath, key, bytes, options).catch((error) => {
+      return await this.#putVia(tempPath, key, write, options).catch((error) => {
         if (errorCode(error) !== "EXDEV") throw error;
         // The target is on another disk, so the temporary file must be in the target's folder.
         const beside = this.#path.join(this.#pathOf(key), "..", `.${name}`);
-        return this.#putVia(beside, key, bytes, options);
+        return this.#putVia(beside, key, write, options);
       });
     } catch (error) {
-      throw this.#error("write", key, error);
+      throw error instanceof StorageError ? error : this.#error("write", key, error);
     }
   }
 
@@ -163,7 +155,7 @@ export class DirStore implements Store {
   async #putVia(
     tempPath: string,
     key: string,
-    bytes: Uint8Array,
+    write: WriteFile,
     options: PutOptions,
   ): Promise<boolean> {
     const { ifVersion, durable } = options;
@@ -175,14 +167,14 @@ export class DirStore implements Store {
       return true;
     };
     try {
-      this.#withFolder(tempPath, () => this.#fs.writeFileSync(tempPath, bytes));
+      await write(tempPath);
       if (durable) await this.#flush(tempPath);
       if (ifVersion === undefined) return move();
       if (ifVersion === null && this.#tryLink(tempPath, target)) return true;
       return await this.#withLock(() => {
         const stats = this.#stat(key);
         if (stats && !stats.isFile()) throw new Error("a folder is in its place");
-        if ((stats ? versionOf(stats) : null) !== ifVersion) return false;
+        if ((stats ? toStoredFile(key, stats).version : null) !== ifVersion) return false;
         if (stats) this.#makeNewer(tempPath, stats);
         return move();
       });

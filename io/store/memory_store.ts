@@ -22,6 +22,11 @@ export class MemoryStore implements Store {
     yield* sortListing(files.filter(({ key }) => key.startsWith(toPrefix(folder))), after);
   }
 
+  stat(key: string): Promise<StoredFile | undefined> {
+    const bytes = this.#files.get(key);
+    return Promise.resolve(bytes && { key, size: bytes.length, version: "" });
+  }
+
   get(key: string): Promise<StoredBytes | undefined> {
     const bytes = this.#files.get(key);
     return Promise.resolve(bytes && { bytes, version: "" });

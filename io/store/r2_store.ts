@@ -59,6 +59,7 @@ const PERMANENT_ERRORS = /too many (subrequests|api requests)|\((10006|10020)\)/
 /** A prefix in an R2 bucket, through a Worker's binding. */
 export class R2Store implements Store {
   readonly uri: string;
+  requestCount = 0;
   readonly #bucket: R2BucketLike;
   readonly #prefix: string;
 
@@ -71,18 +72,28 @@ export class R2Store implements Store {
     this.uri = `r2://${this.#prefix.slice(0, -1)}`;
   }
 
-  async *list(
-    folder: string,
-    { shallow, after, signal }: ListFilesOptions = {},
-  ): AsyncGenerator<StoredFile> {
+  list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
+    return this.#listPrefix(toPrefix(folder), options);
+  }
+
+  async stat(key: string, { signal }: GetOptions = {}): Promise<StoredFile | undefined> {
+    // `R2BucketLike` has no `head`. A key sorts before every other key that starts with it.
+    const { value: first } = await this.#listPrefix(key, { shallow: true, signal }).next();
+    return first?.key === key ? first : undefined;
+  }
+
+  async *#listPrefix(
+    prefix: string,
+    { shallow, after, signal }: ListFilesOptions,
+  ): AsyncGenerator<StoredFile, undefined> {
     const query = {
-      prefix: this.#prefix + toPrefix(folder),
+      prefix: this.#prefix + prefix,
       ...shallow && { delimiter: "/" },
       ...after && { startAfter: this.#prefix + after },
     };
     let cursor: string | undefined;
     for (;;) {
-      const page = await this.#call("list", folder, async () => {
+      const page = await this.#call("list", prefix.replace(/\/$/, ""), async () => {
         const found = await this.#bucket.list({ ...query, cursor });
         if (found.truncated && !found.cursor) {
           throw new Error("the listing is truncated but has no cursor");
@@ -131,6 +142,7 @@ export class R2Store implements Store {
     call: () => Promise<T>,
     signal?: AbortSignal,
   ): Promise<T> {
+    this.requestCount++;
     try {
       return await retry(call, R2_POLICY, signal);
     } catch (cause) {

@@ -1,9 +1,8 @@
-import { StorageError } from "../../src/base/errors.ts";
 import { MIB } from "../../src/base/limits.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { describe } from "../../src/base/text.ts";
 import type { ByteSource } from "../formats/byte_source.ts";
-import type { ReadableStore, StoredFile } from "./store.ts";
+import { LostRaceError, type ReadableStore, type StoredFile } from "./store.ts";
 
 // A long range is read in pieces, because each request has a timeout and starts over if it fails.
 const PIECE_BYTES = 8 * MIB;
@@ -42,7 +41,7 @@ export class RangeReader implements ByteSource {
     if (found && found.version === this.#version && found.bytes.length === length) {
       return found.bytes;
     }
-    throw new StorageError(
+    throw new LostRaceError(
       `Cannot read ${describe(this.file.key)}: it has changed since it was listed. Run it again`,
     );
   }

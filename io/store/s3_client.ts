@@ -35,6 +35,12 @@ export interface S3Connection {
   readonly client: S3Client;
 }
 
+/** Sends one command to S3. It may be called again if it fails. */
+export type S3Request<T> = (
+  connection: S3Connection,
+  options: { abortSignal: AbortSignal },
+) => Promise<T>;
+
 // Many other stores refuse the checksums that the SDK adds. On AWS, Object Lock requires them.
 const NO_CHECKSUMS = {
   requestChecksumCalculation: "WHEN_REQUIRED",

@@ -3,23 +3,25 @@ import { withTimeout } from "../../src/base/abort.ts";
 import { randomHex } from "../../src/base/bytes.ts";
 import { InputValidationError, StorageError } from "../../src/base/errors.ts";
 import { debug } from "../../src/base/log.ts";
+import { toArray } from "../../src/base/streams.ts";
 import { lazy, mapPooled } from "../../src/base/sync.ts";
 import { describe, messageOf, redact } from "../../src/base/text.ts";
 import { backoffPolicy, retry } from "../../src/http/retry.ts";
 import { withListedLock } from "./listed_lock.ts";
-import { connectToS3, type S3Connection, type S3Options } from "./s3_client.ts";
+import { connectToS3, type S3Connection, type S3Options, type S3Request } from "./s3_client.ts";
+import { uploadInParts } from "./s3_multipart.ts";
 import {
+  compareKeys,
   contentTypeOf,
   type GetOptions,
   type ListFilesOptions,
   type PutOptions,
+  sortListing,
   type Store,
   type StoredBytes,
   type StoredFile,
   toPrefix,
 } from "./store.ts";
-
-type Request<T> = (connection: S3Connection, options: { abortSignal: AbortSignal }) => Promise<T>;
 
 type Conditions = Pick<PutObjectCommandInput, "IfMatch" | "IfNoneMatch">;
 
@@ -58,13 +60,20 @@ function unquote(etag: string = ""): string {
   return etag.replaceAll('"', "");
 }
 
+function isSortedAfter(lastKey: string, files: readonly StoredFile[]): boolean {
+  return files.every(({ key }, index) => compareKeys(files[index - 1]?.key ?? lastKey, key) < 0);
+}
+
 /** A prefix in an S3 bucket, or on any server with the S3 API. */
 export class S3Store implements Store {
   readonly uri: string;
+  requestCount = 0;
   readonly #bucket: string;
   readonly #prefix: string;
   readonly #timeoutMs: number;
   readonly #connect: () => Promise<S3Connection>;
+  /** Whether the server is known to list keys out of order, as directory buckets do. */
+  #isUnsorted: boolean;
 
   constructor(uri: string, options: S3Options) {
     // `URL` cannot parse this, because `#`, `?` and `%` are ordinary characters in a key.
@@ -76,20 +85,34 @@ export class S3Store implements Store {
     }
     this.#bucket = bucket;
     this.#prefix = toPrefix(path);
+    this.#isUnsorted = bucket.endsWith("--x-s3");
     this.#timeoutMs = options.timeoutMs ?? 120_000;
     this.#connect = lazy(() => connectToS3(options));
     this.uri = `s3://${bucket}/${this.#prefix}`.slice(0, -1);
   }
 
-  async *list(
+  async *list(folder: string, options: ListFilesOptions = {}): AsyncGenerator<StoredFile> {
+    const { after = "" } = options;
+    const pages = this.#listPages(folder, this.#isUnsorted ? { ...options, after: "" } : options);
+    let lastKey = after;
+    for await (const files of pages) {
+      this.#isUnsorted ||= !isSortedAfter(lastKey, files);
+      // Any later page may hold the next key, so the rest of the listing is read and sorted here.
+      if (this.#isUnsorted) return yield* sortListing(files.concat(...await toArray(pages)), after);
+      yield* files;
+      lastKey = files.at(-1)?.key ?? lastKey;
+    }
+  }
+
+  async *#listPages(
     folder: string,
-    { shallow, after, signal }: ListFilesOptions = {},
-  ): AsyncGenerator<StoredFile> {
+    { shallow, after, signal }: ListFilesOptions,
+  ): AsyncGenerator<StoredFile[]> {
     const query = {
       Bucket: this.#bucket,
       Prefix: this.#prefix + toPrefix(folder),
       Delimiter: shallow ? "/" : undefined,
-      StartAfter: after && this.#prefix + after,
+      StartAfter: after ? this.#prefix + after : undefined,
     };
     let token: string | undefined;
     for (;;) {
@@ -97,11 +120,11 @@ export class S3Store implements Store {
       const page = await this.#send("list", folder, ({ sdk, client }, options) => {
         return client.send(new sdk.ListObjectsV2Command(input), options);
       }, signal);
-      for (const { Key = "", Size = 0, ETag } of page.Contents ?? []) {
-        if (!Key.endsWith("/")) {
-          yield { key: Key.slice(this.#prefix.length), size: Size, version: unquote(ETag) };
-        }
-      }
+      yield (page.Contents ?? []).flatMap(({ Key = "", Size = 0, ETag }) =>
+        Key.endsWith("/")
+          ? []
+          : { key: Key.slice(this.#prefix.length), size: Size, version: unquote(ETag) }
+      );
       if (!page.IsTruncated) return;
       if (!page.NextContinuationToken || page.NextContinuationToken === token) {
         throw new StorageError(
@@ -111,6 +134,15 @@ export class S3Store implements Store {
       }
       token = page.NextContinuationToken;
     }
+  }
+
+  stat(key: string, { signal }: GetOptions = {}): Promise<StoredFile | undefined> {
+    return this.#send("read", key, ({ sdk, client }, options) => {
+      return client.send(new sdk.HeadObjectCommand(this.#locate(key)), options).then(
+        ({ ContentLength = 0, ETag }) => ({ key, size: ContentLength, version: unquote(ETag) }),
+        (error) => isMissingKey(error) ? undefined : Promise.reject(error),
+      );
+    }, signal);
   }
 
   get(key: string, { range, signal }: GetOptions = {}): Promise<StoredBytes | undefined> {
@@ -140,9 +172,15 @@ export class S3Store implements Store {
       return await this.#put(key, bytes, conditions);
     }
     const checkAndPut = async (): Promise<boolean> =>
-      await this.#versionOf(key) === ifVersion && await this.#put(key, bytes);
+      ((await this.stat(key))?.version ?? null) === ifVersion && await this.#put(key, bytes);
     // Only durable writes are locked, because a lock costs three more requests.
     return await (durable ? withListedLock(this, checkAndPut) : checkAndPut());
+  }
+
+  putChunks(key: string, readChunks: () => AsyncIterable<Uint8Array>): Promise<void> {
+    const target = { ...this.#locate(key), ContentType: contentTypeOf(key) };
+    const send = <T>(request: S3Request<T>): Promise<T> => this.#send("write", key, request);
+    return uploadInParts(readChunks(), { target, send });
   }
 
   async delete(keys: readonly string[]): Promise<void> {
@@ -184,24 +222,21 @@ export class S3Store implements Store {
     return false;
   });
 
-  #versionOf(key: string): Promise<string | null> {
-    return this.#send("read", key, ({ sdk, client }, options) => {
-      return client.send(new sdk.HeadObjectCommand(this.#locate(key)), options).then(
-        ({ ETag }) => unquote(ETag),
-        (error) => isMissingKey(error) ? null : Promise.reject(error),
-      );
-    });
-  }
-
   #locate(key: string): { Bucket: string; Key: string } {
     return { Bucket: this.#bucket, Key: this.#prefix + key };
   }
 
   /** Sends a request with what the SDK lacks: a timeout, and the retries of `S3_POLICY`. */
-  async #send<T>(verb: string, key: string, request: Request<T>, signal?: AbortSignal): Promise<T> {
+  async #send<T>(
+    verb: string,
+    key: string,
+    request: S3Request<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
     const action = `${verb} ${describe(`${this.uri}/${key}`)}`;
     const attempt = async (abortSignal: AbortSignal): Promise<T> => {
       debug(action);
+      this.requestCount++;
       return await request(await this.#connect(), { abortSignal });
     };
     try {

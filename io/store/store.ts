@@ -7,7 +7,10 @@ import type { FileInfo } from "../formats/byte_source.ts";
 const LISTINGS_AT_ONCE = 4;
 
 /** A file in a listing. Its key is its path under the store's root, with `/` between folders. */
-export type StoredFile = FileInfo;
+export interface StoredFile extends FileInfo {
+  /** When the file was last written, in Unix milliseconds. Only `stat` on a disk tells this. */
+  readonly writtenAtMs?: number;
+}
 
 /** Bytes that were read, with the version of the file that they came from. */
 export interface StoredBytes {
@@ -46,7 +49,7 @@ export interface PutOptions {
   readonly durable?: boolean;
 }
 
-/** The error for a conditional write that failed, because another writer had changed the file. */
+/** The error for a write or a read that failed, because another writer had changed the file. */
 export class LostRaceError extends StorageError {}
 
 /**
@@ -56,10 +59,13 @@ export class LostRaceError extends StorageError {}
 export interface ReadableStore {
   /** The address of the root, for results and messages. */
   readonly uri: string;
+  /** Whether the files are on a disk, where looking one up costs no more than listing it. */
+  readonly isLocal?: boolean;
+  /** How many requests the store has sent so far, if it sends any and counts them. */
+  readonly requestCount?: number;
   /**
-   * Lists the files in a folder, or in the root for `""`. A missing folder is empty. The files
-   * come in the order of {@linkcode compareKeys}. `S3Store` relies on its server for that order,
-   * which directory buckets and some other servers do not keep.
+   * Lists the files in a folder, or in the root for `""`, in the order of {@linkcode compareKeys}.
+   * A missing folder is empty.
    */
   list(folder: string, options?: ListFilesOptions): AsyncIterable<StoredFile>;
   /** Reads a file, or resolves to `undefined` if there is none. */
@@ -68,12 +74,16 @@ export interface ReadableStore {
 
 /** Files that can also be written and deleted: a folder, a bucket or an R2 binding. */
 export interface Store extends ReadableStore {
+  /** Looks up a file without reading it. Resolves to `undefined` if there is none. */
+  stat(key: string, options?: Pick<GetOptions, "signal">): Promise<StoredFile | undefined>;
   /**
    * Writes a file, whole or not at all. Resolves to `false` if its condition did not hold. No other
    * write may come between the check and the write: see `withListedLock` if the backend cannot
    * promise that.
    */
   put(key: string, bytes: Uint8Array, options?: PutOptions): Promise<boolean>;
+  /** Writes a file that is too large for memory, whole or not at all. Some backends cannot. */
+  putChunks?(key: string, readChunks: () => AsyncIterable<Uint8Array>): Promise<void>;
   /** Removes files. A missing file is not an error. */
   delete(keys: readonly string[]): Promise<void>;
   /** Whether the backend itself checks a write's condition. Without this method, it does. */

@@ -32,7 +32,9 @@ interface Globals {
     readonly permissions: {
       querySync?(query: { name: "env"; variable: string }): { state: string };
     };
+    readDir(path: string): AsyncIterable<{ name: string }>;
   };
+  readonly Bun?: unknown;
   readonly navigator?: { readonly userAgent?: string };
 }
 
@@ -78,6 +80,15 @@ export function requireDisk(action: string): void {
 /** Loads one of the runtime's Node modules. Call {@linkcode requireDisk} first. */
 export function builtin<K extends keyof Builtins>(name: K): Builtins[K] {
   return globals.process?.getBuiltinModule?.(name) as Builtins[K];
+}
+
+/** Reads the names in a folder, in any order, in the way that takes this runtime least memory. */
+export async function* namesIn(path: string): AsyncGenerator<string> {
+  const { promises } = builtin("node:fs");
+  // On Deno and on Bun, `opendir` reads the whole folder first.
+  if (globals.Bun) return yield* await promises.readdir(path);
+  const entries = globals.Deno?.readDir(path) ?? await promises.opendir(path, { bufferSize: 256 });
+  for await (const { name } of entries) yield name;
 }
 
 /** The absolute path for a path or a `file:` URL. */
