@@ -92,6 +92,7 @@ export type {
 } from "./src/base/run_result.ts";
 export type { Shard } from "./src/rows/shard.ts";
 export type {
+  CursorStore,
   OpenOptions,
   RolloutRecord,
   SavedRow,
@@ -102,7 +103,9 @@ export type {
   SinkWriter,
 } from "./src/rows/sink.ts";
 export type {
+  ListedPage,
   ListedRow,
+  ListFromOptions,
   ListOptions,
   Source,
   SourceExtras,

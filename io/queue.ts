@@ -29,9 +29,10 @@
  * @module
  */
 import { checkArgument, checkOptions, is } from "../src/base/arguments.ts";
+import type { EnqueueOptions } from "./queue/backlog.ts";
 import type { MessageBatchLike, MessageLike, QueueLike } from "./queue/bindings.ts";
 import { Consumer } from "./queue/consume.ts";
-import { enqueue, type EnqueueOptions } from "./queue/enqueue.ts";
+import { enqueue } from "./queue/enqueue.ts";
 import { type QueueJobOptions, resolveJob } from "./queue/job.ts";
 import type { ConsumeResult } from "./queue/message_batch.ts";
 import { type JobProgress, readProgress } from "./queue/progress.ts";

@@ -1,21 +1,23 @@
 // Reads a destination repeatedly, without fetching again what cannot have changed.
-import { type Contents, readContents } from "../../io/output/contents.ts";
+import { StoreContents } from "../../io/output/contents.ts";
 import { checkFormat } from "../../io/output/destination.ts";
-import { contentsOf, readSnapshot } from "../../io/output/hub_contents.ts";
+import { currentFailures } from "../../io/output/failures.ts";
+import { contentsOf, type HubContents, readSnapshot } from "../../io/output/hub_contents.ts";
 import { FORMAT_KEY, type Layout } from "../../io/output/layout.ts";
 import type { TableShard } from "../../io/output/table_shards.ts";
+import type { VideoRow } from "../../io/output/video_row.ts";
 import type { HubStore } from "../../io/store/hub_store.ts";
 import { backendOf, type LocationOptions, storeAt } from "../../io/store/locate.ts";
 import {
   listFolders,
   type ReadableStore,
-  type StoredBytes,
+  type Store,
   type StoredFile,
   topFoldersOf,
 } from "../../io/store/store.ts";
 
 /** What a destination held when it was read. */
-export interface Reading extends Contents {
+export interface Reading extends Pick<HubContents, "rows" | "failures" | "videos" | "lost"> {
   /** The store that holds the destination's files. */
   readonly store: ReadableStore;
   /** A listing that includes the recorded clips that the rows name. */
@@ -31,31 +33,36 @@ export type Reader = (signal: AbortSignal) => Promise<Reading>;
 export function readerAt(location: string, layout: Layout, options?: LocationOptions): Reader {
   return backendOf(location) === "hf"
     ? hubReader(() => storeAt(location, options) as HubStore)
-    : storeReader(storeAt(location, options), layout);
+    : storeReader(storeAt(location, options) as Store, layout);
 }
 
-function storeReader(store: ReadableStore, layout: Layout): Reader {
+function storeReader(store: Store, layout: Layout): Reader {
   let isMarked = false;
-  let journal = new Map<string, StoredBytes | undefined>();
+  let earlier: StoreContents | undefined;
   return async (signal) => {
     isMarked ||= await checkFormat(store, signal);
-    const earlier = journal;
-    journal = new Map();
-    const caching: ReadableStore = {
-      uri: store.uri,
-      list: (folder, options) => store.list(folder, options),
-      async get(key, options): Promise<StoredBytes | undefined> {
-        const found = earlier.get(key) ?? await store.get(key, options);
-        // A journal entry never changes, so it can be cached.
-        if (key.startsWith(`${layout.journal}/`)) journal.set(key, found);
-        return found;
-      },
-    };
-    const contents = await readContents({ store: caching, layout }, { signal });
-    const clipKeys = [...contents.rows.values()].map((row) => row.recorded_file_name)
+    const contents = earlier = await StoreContents.read({ store, layout }, { signal, earlier });
+    const stored = new Map<string, VideoRow>();
+    for (const part of contents.table.parts) {
+      for (const row of (await contents.table.readRows(part)).rows) stored.set(row.row_id, row);
+    }
+    const rows = new Map<string, VideoRow>();
+    for (const rowId of new Set([...stored.keys(), ...contents.rowEntries.keys()])) {
+      const { row } = await contents.verify(rowId, stored.get(rowId));
+      if (row) rows.set(rowId, row);
+    }
+    const keys = [...rows.values()].flatMap((row) => [row.file_name, row.recorded_file_name])
       .filter((key) => typeof key === "string");
-    const clips = await listFolders(store, topFoldersOf(clipKeys), { signal });
-    return { ...contents, store, clips, isBegun: isMarked || contents.tableVersion !== null };
+    const files = await listFolders(store, [layout.videos, ...topFoldersOf(keys)], { signal });
+    return {
+      rows,
+      failures: currentFailures([...contents.failures.values()], rows),
+      lost: [...stored.values()].filter(({ row_id }) => !rows.has(row_id)),
+      videos: files,
+      clips: files,
+      store,
+      isBegun: isMarked || contents.table.version !== null,
+    };
   };
 }
 

@@ -1,3 +1,6 @@
+import { concat } from "../../src/base/bytes.ts";
+import { Cache } from "../../src/base/cache.ts";
+
 /** A file's name, its size in bytes, and a version that changes whenever its content does. */
 export interface FileInfo {
   readonly key: string;
@@ -18,4 +21,22 @@ export function inMemory(key: string, bytes: Uint8Array): ByteSource {
     file: { key, size: bytes.length, version: "" },
     read: (start, end) => Promise.resolve(bytes.subarray(start, end)),
   };
+}
+
+/** Reads a file in large blocks and keeps the last two, so that nearby reads share a request. */
+export function inBlocks(source: ByteSource, blockBytes: number): ByteSource {
+  const blocks = new Cache<number, Promise<Uint8Array>>(2);
+  async function read(start: number, end: number, signal?: AbortSignal): Promise<Uint8Array> {
+    const pieces: Uint8Array[] = [];
+    for (
+      let at = start - start % blockBytes;
+      at < Math.min(end, source.file.size);
+      at += blockBytes
+    ) {
+      const block = await blocks.getOrCreate(at, () => source.read(at, at + blockBytes, signal));
+      pieces.push(block.subarray(Math.max(0, start - at), end - at));
+    }
+    return concat(pieces);
+  }
+  return { file: source.file, read };
 }

@@ -76,6 +76,36 @@ export function inferColumns(rows: readonly Row[], earlier: Columns = new Map())
   return new Map([...names].map((name) => [name, inferType(cellsOf(name), earlier.get(name))]));
 }
 
+/**
+ * Returns columns that hold these rows and all that the `earlier` columns hold. It returns
+ * `earlier` itself if the rows fit it.
+ */
+export function widenColumns(rows: readonly Row[], earlier: Columns): Columns {
+  const changed = [...inferColumns(rows, earlier)].filter(([name, type]) =>
+    type !== earlier.get(name)
+  );
+  const widened = changed.map(([name, type]): [string, ColumnType] => {
+    const common = commonType(earlier.get(name) ?? "null", type);
+    return [name, rows.every((row) => fits(common, cellOf(row, name))) ? common : "json"];
+  });
+  return changed.length === 0 ? earlier : new Map([...earlier, ...widened]);
+}
+
+function commonType(a: ColumnType, b: ColumnType): ColumnType {
+  if (a === b || b === "null") return a;
+  if (a === "null") return b;
+  if (typeof a === "string" || typeof b === "string") {
+    return [a, b].every((type) => type === "int64" || type === "double") ? "double" : "json";
+  }
+  if ("list" in a && "list" in b) return { list: commonType(a.list, b.list) };
+  if ("list" in a || "list" in b) return "json";
+  const struct = new Map(a.struct);
+  for (const [name, type] of b.struct) {
+    struct.set(name, commonType(struct.get(name) ?? "null", type));
+  }
+  return struct.size <= MAX_FIELDS ? { struct } : "json";
+}
+
 /** Converts a cell to the form that the parquet writer takes for its type. */
 export function toWritable(type: ColumnType, cell: Cell): unknown {
   if (cell === null) return null;

@@ -1,4 +1,12 @@
 // The one parquet reader. Import this file lazily, because its libraries are slow to load.
+import {
+  type ColumnChunk,
+  type Compressors,
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetSchema,
+  type SchemaTree,
+} from "hyparquet";
 import { Cache } from "../../src/base/cache.ts";
 import { DreamError, InputValidationError } from "../../src/base/errors.ts";
 import { LIMITS } from "../../src/base/limits.ts";
@@ -17,14 +25,6 @@ import { readColumnNotes } from "./parquet_notes.ts";
 import type { Decoder } from "./parquet_page.ts";
 import { readTensorLayouts } from "./parquet_tensors.ts";
 import { shapeOfLayout, type TensorLayout } from "./tensor.ts";
-import {
-  type ColumnChunk,
-  type Compressors,
-  type FileMetaData,
-  parquetMetadataAsync,
-  parquetSchema,
-  type SchemaTree,
-} from "hyparquet";
 
 /** A file's footer, and what had to be loaded because of it. */
 interface Footer {
@@ -149,7 +149,7 @@ export class ParquetFile implements InputTable {
           toValues(this.#node(name), await this.#readColumn(group, name, { from, to, signal }));
         const cells = await Promise.all(names.map(readCells));
         for (let row = 0; row < to - from; row++) {
-          rows.push(Object.fromEntries(names.map((name, column) => [name, cells[column][row]])));
+          rows.push(toObject(names, (column) => cells[column][row]));
         }
       }
       return rows;
@@ -243,6 +243,17 @@ export class ParquetFile implements InputTable {
       throw cause instanceof DreamError ? cause : unreadableError(this.file.key, cause);
     }
   }
+}
+
+// This is several times as fast as `Object.fromEntries`, which matters for a million rows.
+function toObject(names: string[], valueAt: (index: number) => unknown): Record<string, unknown> {
+  let object: Record<string, unknown> = {};
+  for (const [index, name] of names.entries()) {
+    // An assignment to `__proto__` would set the prototype.
+    if (name === "__proto__") object = { ...object, [name]: valueAt(index) };
+    else object[name] = valueAt(index);
+  }
+  return object;
 }
 
 function unreadableError(key: string, cause: unknown): InputValidationError {

@@ -1,7 +1,9 @@
+import { Cache } from "../../src/base/cache.ts";
 import { COLUMNS } from "../../src/rows/columns.ts";
 import type { ByteSource } from "./byte_source.ts";
 import { cellOf, type Row, toCell } from "./cell.ts";
 import { type Columns, columnsOf, inferColumns, toElements, toWritable } from "./column_type.ts";
+import type { RowRange } from "./input_table.ts";
 
 /** A parquet table in memory. */
 export interface Table {
@@ -40,14 +42,25 @@ export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array>
   return new Uint8Array(writer.getBuffer());
 }
 
-/** Reads a whole table, or only some of its columns. */
-export async function decodeTable(source: ByteSource, only?: readonly string[]): Promise<Table> {
+/** A parquet file whose rows can be read as cells. */
+export interface TableFile {
+  readonly columns: Columns;
+  readonly rowCount: number;
+  /** Reads some rows, with all their columns or `only` some. */
+  readRows(options?: RowRange & { readonly only?: readonly string[] }): Promise<Row[]>;
+}
+
+/** Reads the footer of a table. */
+export async function openTable(source: ByteSource): Promise<TableFile> {
   const { ParquetFile } = await import("./parquet_file.ts");
-  const file = await ParquetFile.open(source);
-  const columns = new Map(
-    [...columnsOf(file.schema)].filter(([name]) => only?.includes(name) ?? true),
-  );
-  const rows = await file.readRows([...columns.keys()]);
-  for (const row of rows) for (const name in row) row[name] = toCell(row[name]);
-  return { columns, rows: rows as Row[] };
+  const file = await ParquetFile.open(source, { cache: new Cache(1) });
+  return {
+    columns: columnsOf(file.schema),
+    rowCount: file.rowCount,
+    async readRows({ only = file.columns, ...range } = {}): Promise<Row[]> {
+      const rows = await file.readRows(only, range);
+      for (const row of rows) for (const name in row) row[name] = toCell(row[name]);
+      return rows as Row[];
+    },
+  };
 }

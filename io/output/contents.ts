@@ -1,145 +1,163 @@
-import { mapPooled } from "../../src/base/sync.ts";
-import { inMemory } from "../formats/byte_source.ts";
-import type { Columns } from "../formats/column_type.ts";
-import { listFolders, type ReadableStore, type StoredFile, topFoldersOf } from "../store/store.ts";
-import type { ReadableDestination } from "./destination.ts";
-import { currentFailures, decodeFailures, type FailureLine } from "./failures.ts";
-import { type Entry, isAbandoned, readJournal, READS_AT_ONCE } from "./journal.ts";
-import { decodeVideoTable, savedAtMs, type VideoRow, type VideoTable } from "./video_row.ts";
-import { VideoVerifier } from "./video_verifier.ts";
+import { groupBy } from "../../src/base/collections.ts";
+import { lazy, mapPooled } from "../../src/base/sync.ts";
+import type { Destination } from "./destination.ts";
+import { decodeFailures, type FailureLine } from "./failures.ts";
+import { normalizeName } from "./file_names.ts";
+import { type Entry, isRowEntry, readJournal, READS_AT_ONCE, type RowEntry } from "./journal.ts";
+import { openOtherTables } from "./table/other_tables.ts";
+import { addTotals, type RowTotals, totalsOf } from "./table/parts.ts";
+import { StoredTable } from "./table/stored_table.ts";
+import { type FoundVideo, VideoFinder } from "./video_finder.ts";
+import type { VideoRow } from "./video_row.ts";
+import { type VerifiedRow, VideoVerifier } from "./video_verifier.ts";
 
-/** What a destination holds: its table and its journal together, checked against its videos. */
+/** What a destination holds, as far as a run needs to know it. */
 export interface Contents {
-  /** The rows whose videos are there, by id. */
-  readonly rows: Map<string, VideoRow>;
-  readonly columns: Columns;
-  /** The latest failure of each row that has not been saved since. */
-  readonly failures: Map<string, FailureLine>;
-  /** Every file in the folders of videos, whether or not a row names it. */
-  readonly videos: ReadonlyMap<string, StoredFile>;
-  /** The rows of the table whose videos are missing or cut short. */
-  readonly lost: readonly VideoRow[];
+  /** When the reading of the rows began. Any video that existed by then has its row here. */
+  readonly startedAtMs: number;
+  /** The latest failure of each row that has one. */
+  readonly failures: ReadonlyMap<string, FailureLine>;
+  /** Looks up a row whose video is there. `onStale` is called if the table is wrong about it. */
+  findRow(rowId: string, onStale?: () => void): Promise<VideoRow | undefined>;
+  /** Looks up the rows that name a video, in any letter case and Unicode form. */
+  findRowsNamed(key: string): Promise<VideoRow[]>;
+  /** Looks up a video, whether or not a row names it. */
+  findVideo(key: string): Promise<FoundVideo | undefined>;
+  /** Whether another table in the same destination names a video. */
+  isInOtherTable(key: string): Promise<boolean>;
+  /** Reads the destination again, if other writers can change it. */
+  reread?(): Promise<Contents>;
 }
 
-/** The contents of a folder or a bucket, with what is needed to bring its table up to date. */
-export interface StoreContents extends Contents {
-  /**
-   * The keys of the journal entries that can be deleted once the table and failures are written.
-   */
-  readonly finishedEntries: readonly string[];
-  /** Whether the stored table lacks a row, or lists one that has changed or is lost. */
-  readonly isTableStale: boolean;
-  readonly tableVersion: string | null;
-  readonly failuresVersion: string | null;
-}
-
-/** Options for {@linkcode readContents}. */
+/** Options for {@linkcode StoreContents.read}. */
 export interface ReadContentsOptions {
   readonly signal?: AbortSignal;
-  /** The journal entries that need not be read again, by key. */
-  readonly known?: ReadonlyMap<string, Entry>;
-  /** Reads only these columns of the table, and the columns that are needed to check videos. */
-  readonly columns?: readonly string[];
+  /** An earlier reading. What has not changed since is not read again. */
+  readonly earlier?: StoreContents;
+  /** More journal entries that need not be read. */
+  readonly known?: Iterable<Entry>;
+  /** Finds the videos. By default they are listed afresh. */
+  readonly videos?: VideoFinder;
 }
-
-const CHECKED_COLUMNS = ["row_id", "file_name", "video_bytes", "saved_at", "input_digest"];
 
 /**
- * Reads a destination that others may be writing. It reads the journal, then the table, then the
- * list of videos. That order misses no row, because an entry is deleted only after the table has
- * its row, and the table lists a video only after the video is written.
+ * What a folder or a bucket holds: its table and its journal together, checked against its videos.
+ * Only the journal and the failures are read whole.
  */
-export async function readContents(
-  destination: ReadableDestination,
-  options: ReadContentsOptions = {},
-): Promise<StoreContents> {
-  const { store, layout } = destination;
-  const { signal } = options;
-  const entries = await readJournal(destination, options);
-  const [table, failuresFile] = await Promise.all([
-    readTable(store, layout.table, options),
-    store.get(layout.failures, { signal }),
-  ]);
-  const named = [...table.rows, ...entries.flatMap(({ row }) => row ?? [])];
-  const videos = await listVideos(destination, named, signal);
+export class StoreContents implements Contents {
+  readonly destination: Destination;
+  readonly startedAtMs = Date.now();
+  table!: StoredTable;
+  /** The journal, oldest first. */
+  entries!: readonly Entry[];
+  /** The entries that hold a row, by its id. */
+  rowEntries!: ReadonlyMap<string, readonly RowEntry[]>;
+  failures!: ReadonlyMap<string, FailureLine>;
+  failuresVersion!: string | null;
+  readonly #videos: VideoFinder;
+  readonly #verifier: VideoVerifier;
+  #endedAtMs = 0;
+  #entriesByName: Map<string, RowEntry[]> | undefined;
+  #otherTables = lazy(() => openOtherTables(this.destination));
 
-  const verifier = new VideoVerifier(store, videos, signal);
-  const verified = await mapPooled(table.rows, READS_AT_ONCE, (row) => verifier.verifyRow(row));
-  const rows = new Map(verified.flatMap((row) => row ? [[row.row_id, row]] : []));
-  const hasChanged = rows.size < table.rows.length ||
-    verified.some((row, index) => row !== table.rows[index]);
-  const completed = await verifier.findCompleted(entries, rows);
-  const hasGrown = addNewerRows(rows, completed);
-
-  const isFinished = (entry: Entry): boolean =>
-    !entry.row || completed.has(entry) || isAbandoned(entry.key) ||
-    savedAtMs(rows.get(entry.row.row_id)) > savedAtMs(entry.row);
-  const failureLines = [
-    ...failuresFile ? decodeFailures(failuresFile.bytes) : [],
-    ...entries.flatMap(({ failure }) => failure ?? []),
-  ];
-  return {
-    rows,
-    columns: table.columns,
-    failures: currentFailures(failureLines, rows),
-    videos,
-    lost: table.rows.filter(({ row_id }) => !rows.has(row_id)),
-    finishedEntries: entries.filter(isFinished).map(({ key }) => key),
-    isTableStale: table.version === null || hasChanged || hasGrown,
-    tableVersion: table.version,
-    failuresVersion: failuresFile?.version ?? null,
-  };
-}
-
-/** Adds the row of each entry, unless a newer row has its id. Returns whether any was added. */
-function addNewerRows(rows: Map<string, VideoRow>, entries: Iterable<Entry>): boolean {
-  let hasAdded = false;
-  for (const { row } of entries) {
-    if (!row) continue;
-    const current = rows.get(row.row_id);
-    if (current && savedAtMs(current) >= savedAtMs(row)) continue;
-    rows.set(row.row_id, row);
-    hasAdded = true;
+  /**
+   * Reads a destination that others may be writing: the journal, then the table, and later the
+   * videos. That order misses no row, because an entry is deleted only after the table has its row,
+   * and the table lists a video only after the video is written.
+   */
+  static async read(
+    destination: Destination,
+    { signal, earlier, known = [], videos }: ReadContentsOptions = {},
+  ): Promise<StoreContents> {
+    const contents = new StoreContents(destination, videos ?? new VideoFinder(destination));
+    const byKey = new Map([...earlier?.entries ?? [], ...known].map((each) => [each.key, each]));
+    const entries = contents.entries = await readJournal(destination, { known: byKey, signal });
+    const [table, failuresFile] = await Promise.all([
+      StoredTable.open(destination, { signal, earlier: earlier?.table }),
+      destination.store.get(destination.layout.failures, { signal }),
+    ]);
+    const failureLines = [
+      ...failuresFile ? decodeFailures(failuresFile.bytes) : [],
+      ...entries.flatMap(({ failure }) => failure ?? []),
+    ];
+    contents.table = table;
+    contents.rowEntries = groupBy(entries.filter(isRowEntry), ({ row }) => row.row_id);
+    contents.failures = new Map(failureLines.map((line) => [line.row_id, line]));
+    contents.failuresVersion = failuresFile?.version ?? null;
+    contents.#endedAtMs = Date.now();
+    if (earlier) contents.#otherTables = earlier.#otherTables;
+    return contents;
   }
-  return hasAdded;
-}
 
-async function readTable(
-  store: ReadableStore,
-  key: string,
-  { signal, columns }: ReadContentsOptions,
-): Promise<VideoTable & { version: string | null }> {
-  const found = await store.get(key, { signal });
-  if (!found) return { rows: [], columns: new Map(), version: null };
-  const table = await decodeVideoTable(inMemory(`${store.uri}/${key}`, found.bytes), {
-    columns: columns && [...CHECKED_COLUMNS, ...columns],
-    advice: "Move it away, and the videos beside it will be listed in a new one",
-  });
-  return { ...table, version: found.version };
-}
-
-/** Lists the folder of videos, and any other folder that an earlier run put videos in. */
-function listVideos(
-  { store, layout }: ReadableDestination,
-  rows: readonly VideoRow[],
-  signal: AbortSignal | undefined,
-): Promise<Map<string, StoredFile>> {
-  const elsewhere = rows.map((row) => row.file_name)
-    .filter((key) => !key.startsWith(`${layout.videos}/`));
-  return listFolders(store, [layout.videos, ...topFoldersOf(elsewhere)], { signal });
-}
-
-/** The names of the videos that other tables at the top of a destination list. */
-export async function namesInOtherTables(
-  { store, layout }: ReadableDestination,
-  signal?: AbortSignal,
-): Promise<string[]> {
-  const names: string[][] = [];
-  for await (const { key } of store.list("", { shallow: true, signal })) {
-    if (!key.endsWith(".parquet") || key === layout.table) continue;
-    // Any parquet file may be there. A file that is not a table of videos is ignored.
-    const table = await readTable(store, key, { signal, columns: [] }).catch(() => undefined);
-    names.push(table?.rows.map((row) => row.file_name) ?? []);
+  private constructor(destination: Destination, videos: VideoFinder) {
+    this.destination = destination;
+    this.#videos = videos;
+    this.#verifier = new VideoVerifier(
+      destination.store,
+      (key) => videos.find(key, this.#endedAtMs),
+    );
   }
-  return names.flat();
+
+  /** Reads the destination again. What is known of its videos is kept. */
+  reread(known?: Iterable<Entry>): Promise<StoreContents> {
+    return StoreContents.read(this.destination, { earlier: this, known, videos: this.#videos });
+  }
+
+  /** Decides what the row of an id is, given the table's. */
+  verify(rowId: string, stored: VideoRow | undefined): Promise<VerifiedRow> {
+    return this.#verifier.verify(stored, this.rowEntries.get(rowId) ?? []);
+  }
+
+  async findRow(rowId: string, onStale?: () => void): Promise<VideoRow | undefined> {
+    const stored = await this.table.find(rowId);
+    const { row } = await this.verify(rowId, stored);
+    if (stored && row !== stored) onStale?.();
+    return row;
+  }
+
+  async findRowsNamed(key: string): Promise<VideoRow[]> {
+    const nameOf = ({ row }: RowEntry): string => normalizeName(row.file_name);
+    this.#entriesByName ??= groupBy(this.entries.filter(isRowEntry), nameOf);
+    const entries = this.#entriesByName.get(normalizeName(key)) ?? [];
+    return [...await this.table.findNamed(key), ...entries.map(({ row }) => row)];
+  }
+
+  findVideo(key: string): Promise<FoundVideo | undefined> {
+    return this.#videos.find(key);
+  }
+
+  async isInOtherTable(key: string): Promise<boolean> {
+    for (const table of await this.#otherTables()) {
+      if ((await table.findNamed(key)).some(({ file_name }) => file_name === key)) return true;
+    }
+    return false;
+  }
+
+  /** Whether the table has every saved row of the journal, and every part is converted. */
+  async isTableCurrent(): Promise<boolean> {
+    for (const rowId of this.rowEntries.keys()) {
+      const stored = await this.table.find(rowId);
+      if ((await this.verify(rowId, stored)).row !== stored) return false;
+    }
+    const { version, index, parts, isSplit } = this.table;
+    return version !== null && (!isSplit || parts.every(({ schema }) => schema === index?.schema));
+  }
+
+  /** Adds up the rows of the table and of the journal. The table's videos are not checked. */
+  async readTotals(): Promise<RowTotals> {
+    const changes = await mapPooled(
+      [...this.rowEntries.keys()].sort(),
+      READS_AT_ONCE,
+      async (id) => {
+        const stored = await this.table.find(id);
+        const { row } = await this.verify(id, stored);
+        return row ? [totalsOf(row), ...stored ? [negate(totalsOf(stored))] : []] : [];
+      },
+    );
+    return addTotals([...this.table.parts, ...changes.flat()]);
+  }
+}
+
+function negate({ rows, realMils, emulatedMils }: RowTotals): RowTotals {
+  return { rows: -rows, realMils: -realMils, emulatedMils: -emulatedMils, lastSavedAtMs: 0 };
 }

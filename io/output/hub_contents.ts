@@ -1,10 +1,14 @@
+import { groupBy } from "../../src/base/collections.ts";
 import { mapPooled } from "../../src/base/sync.ts";
+import type { Columns } from "../formats/column_type.ts";
 import { byKey, listAll, type ReadableStore, type StoredFile } from "../store/store.ts";
 import type { Contents } from "./contents.ts";
 import { checkFormat } from "./destination.ts";
 import { currentFailures, decodeFailures, type FailureLine } from "./failures.ts";
+import { normalizeName } from "./file_names.ts";
 import { FORMAT_KEY, type Layout, layoutOf } from "./layout.ts";
 import { isShard, readShard, type TableShard } from "./table_shards.ts";
+import type { VideoRow } from "./video_row.ts";
 import { hasExpectedSize } from "./video_verifier.ts";
 
 /** The files, table and failures of a destination on the Hub at one commit. */
@@ -13,6 +17,17 @@ export interface Snapshot {
   /** The files of the table, in the order of their names. */
   readonly shards: readonly TableShard[];
   readonly failures: readonly FailureLine[];
+}
+
+/** The rows of a snapshot, checked against its videos. All of them are in memory. */
+export interface HubContents extends Contents {
+  /** The rows whose videos are there, by id. */
+  readonly rows: ReadonlyMap<string, VideoRow>;
+  readonly columns: Columns;
+  /** Every video, whether or not a row names it. */
+  readonly videos: ReadonlyMap<string, StoredFile>;
+  /** The rows of the table whose videos are missing or cut short. */
+  readonly lost: readonly VideoRow[];
 }
 
 /** Options for {@linkcode readSnapshot}. */
@@ -53,15 +68,30 @@ export async function readSnapshot(
  * Returns the rows of a snapshot whose videos are present. The vendor's SDK can leave several rows
  * with one id, and then the last is used.
  */
-export function contentsOf({ files, shards, failures }: Snapshot): Contents {
+export function contentsOf({ files, shards, failures }: Snapshot): HubContents {
   const videos = new Map(
     [...files].filter(([key]) => /^(?!\.dream\/|recorded\/).*\.mp4$/s.test(key)),
   );
   const listed = shards.flatMap(({ rows }) => rows);
   const rows = new Map(
-    listed.filter((row) => hasExpectedSize(row, videos)).map((row) => [row.row_id, row]),
+    listed.filter((row) => hasExpectedSize(row, videos.get(row.file_name))).map((
+      row,
+    ) => [row.row_id, row]),
   );
+  let byName: Map<string, VideoRow[]> | undefined;
   return {
+    // A commit never changes.
+    startedAtMs: Infinity,
+    findRow: (rowId) => Promise.resolve(rows.get(rowId)),
+    findRowsNamed(key): Promise<VideoRow[]> {
+      byName ??= groupBy(listed, (row) => normalizeName(row.file_name));
+      return Promise.resolve(byName.get(normalizeName(key)) ?? []);
+    },
+    findVideo(key): ReturnType<Contents["findVideo"]> {
+      const file = videos.get(key);
+      return Promise.resolve(file && { ...file, existedAtMs: 0 });
+    },
+    isInOtherTable: () => Promise.resolve(false),
     rows,
     columns: shards[0]?.columns ?? new Map(),
     failures: currentFailures(failures, rows),

@@ -1,12 +1,14 @@
+import { retry } from "../../src/http/retry.ts";
 import { inspectMp4 } from "../../src/media/mp4.ts";
 import { toSavedRow } from "../../src/rows/overwrite.ts";
 import type { SavedRow, SavedRows } from "../../src/rows/sink.ts";
 import type { Row } from "../formats/cell.ts";
-import type { StoredFile } from "../store/store.ts";
-import { type Contents, namesInOtherTables, readContents, type StoreContents } from "./contents.ts";
+import { LostRaceError } from "../store/store.ts";
+import type { Contents } from "./contents.ts";
 import type { ReadableDestination } from "./destination.ts";
-import type { FailureLine } from "./failures.ts";
-import { FileNames, hashedName } from "./file_names.ts";
+import { chooseName, hashedName, isHashedName, normalizeName } from "./file_names.ts";
+import type { Finding } from "./findings.ts";
+import type { FoundVideo } from "./video_finder.ts";
 import { savedAtMs, toRow, videoBytesOf, type VideoRow } from "./video_row.ts";
 
 /** A row's video that is known to be whole. */
@@ -22,155 +24,170 @@ export interface VideoPlace {
   readonly replaces?: string;
 }
 
-const SAVED_COLUMNS = ["input_digest", "input_stamp", "emulated"];
+const MAX_REREADS = 10;
 
-/** Reads which rows a folder or a bucket has, and whether its table is out of date. */
-export async function scanDestination(
-  destination: ReadableDestination,
-  signal?: AbortSignal,
-): Promise<{ inventory: Inventory; needsTableUpdate: boolean }> {
-  const read = (): Promise<StoreContents> =>
-    readContents(destination, { signal, columns: SAVED_COLUMNS });
-  let contents = await read();
-  let foreignNames: string[] = [];
-  const unlisted = findUnlisted(contents);
-  // A video that no row lists is reused by its id alone, so it must not belong to another writer.
-  // If another writer saved it a moment ago, a second read finds its journal entry.
-  if ([...unlisted].some((key) => key.endsWith(".mp4"))) {
-    contents = await read();
-    // A video that is new since the first read is ignored here. Saving its row detects the race.
-    const videos = new Map(contents.videos);
-    for (const key of findUnlisted(contents)) if (!unlisted.has(key)) videos.delete(key);
-    contents = { ...contents, videos };
-    foreignNames = await namesInOtherTables(destination, signal);
-  }
-  return {
-    inventory: new Inventory(destination, contents, foreignNames),
-    needsTableUpdate: contents.isTableStale || contents.finishedEntries.length > 0,
-  };
-}
-
-/** The keys of the videos that no row names. */
-function findUnlisted({ rows, lost, videos }: Contents): Set<string> {
-  const unlisted = new Set(videos.keys());
-  for (const row of [...rows.values(), ...lost]) unlisted.delete(row.file_name);
-  return unlisted;
-}
-
-/** What a run remembers of a destination: enough to skip saved rows and to name new videos. */
+/** A run's view of a destination: it says which rows are saved, and names new videos. */
 export class Inventory implements SavedRows {
-  /** The cells that were measured from the videos of the vendor's rows, by row id. */
-  readonly measuredCells = new Map<string, Row>();
-  /** The new stamps of rows whose files have changed while their content has not, by row id. */
-  readonly newStamps = new Map<string, Pick<SavedRow, "digest" | "stamp">>();
+  /** What this run has learned about saved rows, until the table has it. */
+  readonly findings = new Map<string, Finding>();
+  /** Called after each new finding. */
+  onFinding: () => void = () => {};
   /** Adds a row for a video that the table lacks. By default nothing is written. */
   onAdopt: (row: VideoRow) => Promise<void> = () => Promise.resolve();
 
   readonly #destination: ReadableDestination;
   readonly #createdAtMs = Date.now();
-  readonly #names: FileNames;
-  readonly #saved = new Map<string, SavedVideo>();
-  /** The file name of each row that does not state its video's size, until that video is read. */
-  readonly #unchecked = new Map<string, string>();
-  readonly #videos: ReadonlyMap<string, StoredFile>;
-  readonly #unlisted: Set<string>;
-  readonly #failedIds: ReadonlySet<string>;
-  /** The rows that have a video and an old failure, and that this run has looked up. */
-  readonly #recheckedIds = new Set<string>();
+  /** The rows that this run has saved, until the table has them. */
+  readonly #added = new Map<string, SavedVideo>();
+  /** The id of the row that this run gave each normalized name to, until the table has that row. */
+  readonly #owners = new Map<string, string>();
+  #contents: Contents;
+  #rereading: Promise<void> | undefined;
 
-  /** `foreignNames` are the videos that belong to other tables in the same destination. */
-  constructor(
-    destination: ReadableDestination,
-    contents: Contents,
-    foreignNames: readonly string[] = [],
-  ) {
+  constructor(destination: ReadableDestination, contents: Contents) {
     this.#destination = destination;
-    this.#videos = contents.videos;
-    this.#unlisted = findUnlisted(contents);
-    this.#failedIds = new Set(contents.failures.keys());
-    for (const row of contents.rows.values()) {
-      if (videoBytesOf(row) === undefined) this.#unchecked.set(row.row_id, row.file_name);
-      else this.add(row);
-    }
-    this.#names = new FileNames([...contents.rows.values(), ...contents.lost]);
-    for (const key of this.#unlisted) this.#names.reserveUnlisted(key, destination.layout.videos);
-    for (const key of foreignNames) if (this.#unlisted.delete(key)) this.#names.forbid(key);
-  }
-
-  /** How many rows are known to have a whole video. */
-  get size(): number {
-    return this.#saved.size;
-  }
-
-  /** Whether this run has found something that the stored table or list of failures lacks. */
-  get hasUnsavedFindings(): boolean {
-    return this.measuredCells.size + this.newStamps.size + this.#recheckedIds.size > 0;
+    this.#contents = contents;
   }
 
   hasFailed(rowId: string): boolean {
-    return this.#failedIds.has(rowId);
-  }
-
-  /** Whether a failure is from an earlier run, and this run has since looked at its saved row. */
-  isOutdated({ row_id, failed_at }: FailureLine): boolean {
-    return this.#recheckedIds.has(row_id) && Date.parse(failed_at) < this.#createdAtMs;
+    return this.#contents.failures.has(rowId);
   }
 
   async get(rowId: string): Promise<SavedVideo | undefined> {
-    const saved = this.#saved.get(rowId) ?? await this.#checkListedVideo(rowId) ??
-      await this.#findUnlistedVideo(rowId);
-    if (saved && this.#failedIds.has(rowId)) this.#recheckedIds.add(rowId);
+    const saved = this.#added.get(rowId) ??
+      await this.#consistently(async () =>
+        await this.#findListed(rowId) ?? await this.#findUnlisted(rowId)
+      );
     if (!saved) return undefined;
+    if (this.hasFailed(rowId)) this.#note(rowId, { recheckedAtMs: this.#createdAtMs });
     const { digest } = saved;
-    return { ...saved, restamp: (stamp) => void this.newStamps.set(rowId, { digest, stamp }) };
+    return { ...saved, restamp: (stamp) => this.#note(rowId, { restamp: { digest, stamp } }) };
   }
 
   /** Notes a row that has been saved. */
   add(row: VideoRow): void {
-    const video = { ...toSavedRow(row), fileName: row.file_name, savedAtMs: savedAtMs(row) };
-    this.#saved.set(row.row_id, video);
-    this.#unlisted.delete(row.file_name);
+    this.#added.set(row.row_id, toSavedVideo(row));
+    this.#owners.set(normalizeName(row.file_name), row.row_id);
+  }
+
+  /** Goes on with a later reading of the destination, which has these added rows. */
+  continueWith(contents: Contents, rows: readonly VideoRow[]): void {
+    if (contents.startedAtMs >= this.#contents.startedAtMs) this.#contents = contents;
+    for (const row of rows) {
+      if (this.#added.get(row.row_id)?.savedAtMs !== savedAtMs(row)) continue;
+      this.#added.delete(row.row_id);
+      this.#owners.delete(normalizeName(row.file_name));
+    }
+  }
+
+  /** Reads the destination again, to see all that other writers have done until now. */
+  async reread(): Promise<void> {
+    // A reading that is under way may have begun too early.
+    await this.#rereading;
+    await (this.#rereading ??= Promise.resolve(this.#contents.reread?.())
+      .then((contents) => contents && this.continueWith(contents, []))
+      .finally(() => this.#rereading = undefined));
   }
 
   /**
-   * Chooses where a row's video goes. If the row has a video already, the new one takes its name.
+   * Chooses where a row's video goes. If the row has a `saved` video, the new one takes its name.
    */
-  async place(rowId: string): Promise<VideoPlace> {
-    const saved = this.#saved.get(rowId);
-    const fileName = saved?.fileName ??
-      await this.#names.claim(this.#destination.layout.videos, rowId);
-    // A video that this run saved was never listed, so `""` stands for its unknown version.
-    return { fileName, replaces: this.#videos.get(fileName)?.version ?? (saved && "") };
+  place(rowId: string, saved: SavedVideo | undefined): Promise<VideoPlace> {
+    return this.#consistently(async () => {
+      const { videos: folder } = this.#destination.layout;
+      const fileName = saved?.fileName ??
+        await chooseName({ folder, rowId }, (key) => this.#tryTake(key, rowId));
+      const file = await this.#contents.findVideo(fileName);
+      // A video that this run saved may not be listed yet, so `""` stands for its unknown version.
+      if (saved) return { fileName, replaces: file?.version ?? "" };
+      // A whole video has just been saved by another writer, so only a damaged one is replaced.
+      const isDamaged = file && !await this.#readVideo(fileName);
+      return { fileName, replaces: isDamaged ? file.version : undefined };
+    });
   }
 
-  /** Reads a video to see if it is whole. The vendor's SDK can leave one half written. */
+  /** Runs some lookups, and runs them again if another writer replaces the table meanwhile. */
+  #consistently<T>(lookUp: () => Promise<T>): Promise<T> {
+    return retry(lookUp, async (error, attempt) => {
+      if (!(error instanceof LostRaceError) || attempt > MAX_REREADS) return undefined;
+      await this.reread();
+      return { delayMs: 0 };
+    });
+  }
+
+  #note(rowId: string, finding: Finding): void {
+    this.findings.set(rowId, { ...this.findings.get(rowId), ...finding });
+    this.onFinding();
+  }
+
+  async #tryTake(key: string, rowId: string): Promise<boolean> {
+    const rows = await this.#contents.findRowsNamed(key);
+    if (rows.some(({ row_id }) => row_id !== rowId)) return false;
+    if (await this.#contents.findVideo(key) && await this.#contents.isInOtherTable(key)) {
+      return false;
+    }
+    const name = normalizeName(key);
+    if (!this.#owners.has(name)) this.#owners.set(name, rowId);
+    return this.#owners.get(name) === rowId;
+  }
+
+  async #findListed(rowId: string): Promise<SavedVideo | undefined> {
+    const row = await this.#contents.findRow(rowId, () => this.#note(rowId, {}));
+    if (!row || videoBytesOf(row) !== undefined) return row && toSavedVideo(row);
+
+    // The vendor's SDK states no size, and can leave a video half written.
+    const cells = this.findings.get(rowId)?.measuredCells ??
+      (await this.#readVideo(row.file_name))?.cells;
+    if (cells) this.#note(rowId, { measuredCells: cells });
+    return cells && toSavedVideo({ ...cells, row_id: rowId, file_name: row.file_name });
+  }
+
+  /** Looks for a video that has the row's name and that no row lists. */
+  async #findUnlisted(rowId: string): Promise<SavedVideo | undefined> {
+    const stems = [...isHashedName(`${rowId}.mp4`) ? [] : [rowId], await hashedName(rowId)];
+    for (const stem of stems) {
+      const file = await this.#contents.findVideo(`${this.#destination.layout.videos}/${stem}.mp4`);
+      if (!file) continue;
+      // Such a video is reused by its id alone, so it must not be one that another writer has just
+      // saved.
+      if (file.existedAtMs >= this.#contents.startedAtMs) await this.reread();
+      const saved = await this.#findListed(rowId) ?? await this.#toAdoptable(file, rowId);
+      if (saved) return saved;
+    }
+    return undefined;
+  }
+
+  async #toAdoptable(file: FoundVideo, rowId: string): Promise<SavedVideo | undefined> {
+    const video = await this.#belongsToAnother(file, rowId)
+      ? undefined
+      : await this.#readVideo(file.key);
+    if (!video) return undefined;
+    const { mp4Bytes, cells: { video_bytes: _, ...cells } } = video;
+    const adopt = (metadata: Readonly<Record<string, unknown>>): Promise<void> =>
+      this.onAdopt(toRow({ rowId, mp4Bytes, metadata: { ...metadata, ...cells } }, file.key, null));
+    return { ...toSavedRow(cells), fileName: file.key, savedAtMs: 0, adopt };
+  }
+
+  async #belongsToAnother({ key, version }: FoundVideo, rowId: string): Promise<boolean> {
+    const added = this.#added.get(this.#owners.get(normalizeName(key)) ?? "");
+    const others = (await this.#contents.findRowsNamed(key)).filter((row) => row.row_id !== rowId);
+    for (const name of [...others.map((row) => row.file_name), ...added ? [added.fileName] : []]) {
+      // On a disk that ignores case, two names can lead to one file.
+      if (name === key || (await this.#contents.findVideo(name))?.version === version) return true;
+    }
+    return await this.#contents.isInOtherTable(key);
+  }
+
+  /** Reads a video, and measures it if it is whole. */
   async #readVideo(key: string): Promise<{ mp4Bytes: Uint8Array; cells: Row } | undefined> {
     const mp4Bytes = (await this.#destination.store.get(key))?.bytes;
     const info = mp4Bytes && inspectMp4(mp4Bytes);
-    return info &&
-      { mp4Bytes, cells: { frame_count: info.frameCount ?? null, emulated: info.emulated } };
+    if (!info) return undefined;
+    const { frameCount: frame_count = null, emulated } = info;
+    return { mp4Bytes, cells: { frame_count, emulated, video_bytes: mp4Bytes.length } };
   }
+}
 
-  async #checkListedVideo(rowId: string): Promise<SavedVideo | undefined> {
-    const fileName = this.#unchecked.get(rowId);
-    const video = fileName && await this.#readVideo(fileName);
-    this.#unchecked.delete(rowId);
-    if (!video) return undefined;
-    this.measuredCells.set(rowId, { ...video.cells, video_bytes: video.mp4Bytes.length });
-    this.add({ ...video.cells, row_id: rowId, file_name: fileName });
-    return this.#saved.get(rowId);
-  }
-
-  async #findUnlistedVideo(rowId: string): Promise<SavedVideo | undefined> {
-    if (this.#unlisted.size === 0) return undefined;
-    const fileName = [rowId, await hashedName(rowId)]
-      .map((name) => `${this.#destination.layout.videos}/${name}.mp4`)
-      .find((key) => this.#unlisted.has(key));
-    const video = fileName && await this.#readVideo(fileName);
-    if (!video) return undefined;
-    const { cells, mp4Bytes } = video;
-    const adopt = (metadata: Readonly<Record<string, unknown>>): Promise<void> =>
-      this.onAdopt(toRow({ rowId, mp4Bytes, metadata: { ...metadata, ...cells } }, fileName, null));
-    return { ...toSavedRow(cells), fileName, savedAtMs: 0, adopt };
-  }
+function toSavedVideo(row: VideoRow): SavedVideo {
+  return { ...toSavedRow(row), fileName: row.file_name, savedAtMs: savedAtMs(row) };
 }

@@ -41,6 +41,11 @@ const entrySchema = z.object({
   failure: z.optional(failureLineSchema),
 });
 
+/** Whether an entry holds a row. */
+export function isRowEntry(entry: Entry): entry is RowEntry {
+  return entry.row !== undefined;
+}
+
 /** Decodes the file of an entry. It never throws. */
 export function decodeEntry(bytes: Uint8Array): EntryContent {
   try {

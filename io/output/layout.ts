@@ -1,4 +1,5 @@
 import type { Rule } from "../../src/base/arguments.ts";
+import type { Shard } from "../../src/rows/shard.ts";
 import { isContained } from "../store/store.ts";
 
 /** Where things go within a destination. */
@@ -13,6 +14,8 @@ export interface LayoutOptions {
 export interface Layout {
   readonly videos: string;
   readonly table: string;
+  /** The folder of the table's parts, once it is too large for one file. */
+  readonly parts: string;
   readonly failures: string;
   readonly journal: string;
   /** The folder for this table's other working files, such as the lease. */
@@ -21,10 +24,10 @@ export interface Layout {
 
 /** The file that states the format version of everything under `.dream/`. */
 export const FORMAT_KEY = ".dream/format.json";
-/** The version that this release writes, and the newest that it reads. */
-export const FORMAT_VERSION = 1;
-/** What this release writes at {@linkcode FORMAT_KEY}. */
-export const FORMAT_MARK = `{"version":${FORMAT_VERSION}}\n`;
+/**
+ * What a new destination has at {@linkcode FORMAT_KEY}. It becomes version 2 when a table is split.
+ */
+export const FORMAT_MARK = '{"version":1}\n';
 /** The folder for paid videos whose rows already had a different video. */
 export const CONFLICTS_FOLDER = ".dream/conflicts";
 
@@ -55,6 +58,11 @@ export function moneyFolder({ work }: Layout, emulated: boolean | undefined): st
   return emulated ? `${work}/emulated` : work;
 }
 
+/** The key of a working file that each shard has for itself. */
+export function shardFileKey({ work }: Layout, name: string, shard: Shard | undefined): string {
+  return `${work}/${name}${shard ? `-${shard.index}-of-${shard.count}` : ""}.json`;
+}
+
 /** Returns the layout. Tables with different names can share a destination without mixing. */
 export function layoutOf(options: LayoutOptions): Layout {
   const table = trimPath(options.metadataFilename ?? DEFAULT_TABLE);
@@ -62,6 +70,7 @@ export function layoutOf(options: LayoutOptions): Layout {
   return {
     videos: trimPath(options.videosSubdir ?? "videos"),
     table,
+    parts: `${table}.parts`,
     failures: table === DEFAULT_TABLE ? "failures.jsonl" : `${table}.failures.jsonl`,
     journal: `${work}/journal`,
     work,

@@ -3,6 +3,7 @@ import { encodeText, equalBytes, parseJson, randomHex } from "../../src/base/byt
 import type { Shard } from "../../src/rows/shard.ts";
 import type { Store } from "../store/store.ts";
 import type { Destination } from "./destination.ts";
+import { shardFileKey } from "./layout.ts";
 
 // If the holder dies, others wait at most this long.
 const DURATION_MS = 90_000;
@@ -26,8 +27,7 @@ export class Lease {
    * this same lease and is still held, the caller becomes one more holder of it.
    */
   static async take({ store, layout }: Destination, shard?: Shard, shared?: Lease): Promise<Lease> {
-    const part = shard ? `-${shard.index}-of-${shard.count}` : "";
-    const key = `${layout.work}/lease${part}.json`;
+    const key = shardFileKey(layout, "lease", shard);
     const isShared = shared && shared.#key === key && shared.#holders > 0 && shared.#isOurs;
     const lease = isShared ? shared : new Lease(store, key);
     if (lease.#holders++ === 0) await lease.#claim({ isRenewal: false });
@@ -75,7 +75,7 @@ export class Lease {
 
   #renewLater(): void {
     this.#cancelTimer = startTimer(RENEW_EVERY_MS, () => {
-      // While the store is away, the run buys nothing, and no other run can take the lease.
+      // If another run takes the lease while the store is away, the next renewal shows that.
       this.#renewal = this.#claim({ isRenewal: true }).catch(() => this.#renewLater());
     });
   }

@@ -25,8 +25,8 @@ export interface SaveTarget {
   find?(rowId: string): Promise<SavedVideo | undefined>;
   /** Reads that video. By default it is read from the destination. */
   read?(saved: SavedVideo, rowId: string): Promise<Uint8Array | undefined>;
-  /** Chooses where a record's video goes. */
-  place(record: RolloutRecord): VideoPlace | Promise<VideoPlace>;
+  /** Chooses where a record's video goes, given what `find` has found. */
+  place(record: RolloutRecord, saved?: SavedVideo): VideoPlace | Promise<VideoPlace>;
   /** Reads the destination again, after another writer has taken the chosen place. */
   refresh?(): Promise<void>;
 }
@@ -65,7 +65,7 @@ async function writeSomewhere(
       // The video stays the same, and only its row is replaced.
       record = { ...record, overwrite: true };
     }
-    const { fileName, replaces } = await target.place(record);
+    const { fileName, replaces } = await target.place(record, saved);
     // The row must be newer than the one that it replaces, even if that writer's clock was ahead.
     const savedAt = new Date(Math.max(Date.now(), (saved?.savedAtMs ?? 0) + 1));
     const row = toRow(record, fileName, savedAt);

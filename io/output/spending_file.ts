@@ -10,11 +10,12 @@ import { backoffPolicy, retry } from "../../src/http/retry.ts";
 import type { OpenOptions } from "../../src/rows/sink.ts";
 import { cannotHoldBudget, type Spending } from "../../src/rows/spending.ts";
 import { LostRaceError, type Store } from "../store/store.ts";
-import { readContents } from "./contents.ts";
+import { StoreContents } from "./contents.ts";
 import type { Destination } from "./destination.ts";
 import { moneyFolder } from "./layout.ts";
 import { StoredReceipts } from "./receipts.ts";
-import type { VideoRow } from "./video_row.ts";
+import type { RowTotals } from "./table/parts.ts";
+import { withContents } from "./update_table.ts";
 
 const totalsSchema = z.object({
   /** What the runs that have ended spent, or may have spent. */
@@ -145,22 +146,16 @@ export async function openSpending(
 /** Adds up the charges that a destination's receipts and rows show. */
 async function readChargesMils(destination: Destination, emulated: boolean): Promise<number> {
   const receipts = await StoredReceipts.read(destination, { emulated });
-  const columns = ["estimated_charge_usd", "emulated"];
-  const { rows, lost } = await readContents(destination, { columns });
-  const unsaved = receipts.all.filter(({ rowId, digest }) =>
-    rows.get(rowId)?.input_digest !== digest
-  );
-  const receiptsMils = unsaved.reduce((sum, { costUsd }) => sum + priceInMils(costUsd), 0);
-  return receiptsMils + chargesMilsOf([...rows.values(), ...lost], emulated);
+  return await withContents(await StoreContents.read(destination), async (contents) => {
+    let mils = chargesMilsOf(await contents.readTotals(), emulated);
+    for (const { rowId, digest, costUsd } of receipts.all) {
+      if ((await contents.findRow(rowId))?.input_digest !== digest) mils += priceInMils(costUsd);
+    }
+    return mils;
+  });
 }
 
-/** Adds up what some rows cost, counting either the emulator's rows or the real ones. */
-export function chargesMilsOf(rows: Iterable<VideoRow>, emulated: boolean): number {
-  let mils = 0;
-  for (const row of rows) {
-    if (Boolean(row.emulated) === emulated) {
-      mils += priceInMils(Number(row.estimated_charge_usd) || 0);
-    }
-  }
-  return mils;
+/** What some rows cost, counting either the emulator's rows or the real ones. */
+export function chargesMilsOf(totals: RowTotals, emulated: boolean): number {
+  return emulated ? totals.emulatedMils : totals.realMils;
 }

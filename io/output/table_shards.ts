@@ -7,7 +7,7 @@ import { isRow, type Row, toCell, toPlainJson } from "../formats/cell.ts";
 import { type Columns, fits } from "../formats/column_type.ts";
 import { encodeTable, tableOf } from "../formats/table.ts";
 import { type ReadableStore, readListed, type StoredFile } from "../store/store.ts";
-import { decodeVideoTable, type VideoRow } from "./video_row.ts";
+import { openVideoTable, type VideoRow } from "./video_row.ts";
 
 /** One file of the table. */
 export interface TableShard {
@@ -81,11 +81,10 @@ export async function readShard(
   signal?: AbortSignal,
 ): Promise<TableShard> {
   const bytes = await readListed(store, file, { maxBytes: LIMITS.parquetChunkBytes, signal });
-  const table = await decodeVideoTable(inMemory(`${store.uri}/${file.key}`, bytes), {
-    advice: "Move it out of that folder, or use another dataset",
-  });
-  const rows = hasOurColumns(table)
-    ? table.rows.map(withExtraCells)
-    : table.rows.map((row) => withoutClashes(row, OUR_OWN_COLUMNS));
+  const advice = "Move it out of that folder, or use another dataset";
+  const table = await openVideoTable(inMemory(`${store.uri}/${file.key}`, bytes), advice);
+  const rows = (await table.readRows()).map(
+    hasOurColumns(table) ? withExtraCells : (row) => withoutClashes(row, OUR_OWN_COLUMNS),
+  );
   return { file, columns: table.columns, rows: rows as VideoRow[] };
 }

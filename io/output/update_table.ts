@@ -1,19 +1,37 @@
 import { sleep } from "../../src/base/abort.ts";
-import { describe } from "../../src/base/text.ts";
+import { groupBy } from "../../src/base/collections.ts";
+import { mapPooled } from "../../src/base/sync.ts";
 import { retry, type RetryPolicy } from "../../src/http/retry.ts";
-import { encodeTable, tableOf } from "../formats/table.ts";
 import { LostRaceError } from "../store/store.ts";
-import { type Contents, readContents, type StoreContents } from "./contents.ts";
-import type { Destination } from "./destination.ts";
-import { encodeFailures } from "./failures.ts";
-import type { Entry } from "./journal.ts";
+import { StoreContents } from "./contents.ts";
+import { encodeFailures, type FailureLine } from "./failures.ts";
+import { amendRow, type Findings, isOutdated } from "./findings.ts";
+import { isAbandoned, READS_AT_ONCE } from "./journal.ts";
+import { joinParts } from "./table/join_parts.ts";
+import { PartsWriter } from "./table/parts_writer.ts";
+import { tableChangedError, writeSingleFile } from "./table/single_file.ts";
+import { describeLostRows, savedAtMs, sortedById, type VideoRow } from "./video_row.ts";
 
 /** Options for {@linkcode updateTable}. */
 export interface UpdateTableOptions {
-  /** The journal entries that need not be read again, by key. */
-  readonly known?: ReadonlyMap<string, Entry>;
-  /** Changes the contents before they are written, and returns whether it changed any row. */
-  readonly amend?: (contents: Contents) => boolean;
+  readonly findings?: Findings;
+  /** Leaves the copy of a split table in one file as it is, which saves writing all of it. */
+  readonly skipsJoin?: boolean;
+  readonly onWarning?: (message: string) => void;
+}
+
+/** What one update has found so far. */
+interface Update {
+  readonly contents: StoreContents;
+  readonly findings: Findings;
+  readonly failures: Map<string, FailureLine>;
+  /**
+   * The keys of the journal entries that can be deleted once the table and failures are written.
+   */
+  readonly finishedEntries: string[];
+  /** The ids of the rows whose videos are missing or cut short. */
+  readonly lostIds: string[];
+  rewrittenRows: number;
 }
 
 /** R2 accepts one write a second to each key. */
@@ -31,54 +49,116 @@ export async function waitToRewrite(writtenAtMs: number): Promise<void> {
   if (waitMs > 0) await sleep(waitMs);
 }
 
-/**
- * Moves the journal into the table and the list of failures. Any writer may do this at any time.
- * If another writer changes the table meanwhile, it reads the destination again and retries.
- */
-export function updateTable(
-  destination: Destination,
-  { known, amend }: UpdateTableOptions = {},
-): Promise<StoreContents> {
-  const { store } = destination;
+/** Runs a task on some contents, and on a later reading whenever another writer gets in its way. */
+export function withContents<T>(
+  contents: StoreContents,
+  task: (contents: StoreContents) => Promise<T>,
+): Promise<T> {
+  let attempts = 0;
   return retry(async () => {
-    const contents = await readContents(destination, { known });
-    const needsTable = amend?.(contents) || contents.isTableStale;
-    const isWritten = (!needsTable || await writeTable(destination, contents)) &&
-      await writeFailures(destination, contents);
-    if (!isWritten) {
-      throw new LostRaceError(
-        `Cannot write the table in ${describe(store.uri)}: other writers keep changing it. ` +
-          "No row is lost: run it again to update the table",
-      );
+    if (attempts++ > 0) {
+      contents = await StoreContents.read(contents.destination, { earlier: contents });
     }
-    // Some credentials may not delete, and entries that stay do no harm.
-    await store.delete(contents.finishedEntries).catch(() => {});
-    return contents;
+    return await task(contents);
   }, RACE_POLICY);
 }
 
-async function writeTable(
-  { store, layout }: Destination,
-  contents: StoreContents,
-): Promise<boolean> {
-  // We write fewer types than parquet has, so a copy is kept of a table that another tool wrote.
-  const original = contents.columns.has("saved_at") ? undefined : await store.get(layout.table);
-  if (original) {
-    await store.put(`${layout.work}/original.parquet`, original.bytes, { ifVersion: null });
+/**
+ * Moves the journal into the table and the list of failures. Any writer may do this at any time. Of
+ * a split table, only the parts that change are read and written. Resolves to their number of rows.
+ */
+export async function updateTable(
+  first: StoreContents,
+  { findings = new Map(), skipsJoin, onWarning }: UpdateTableOptions = {},
+): Promise<number> {
+  const { destination } = first;
+  const { contents, lostIds, rewrittenRows } = await withContents(first, async (contents) => {
+    const failures = new Map(
+      [...contents.failures].filter(([, line]) => !isOutdated(line, findings)),
+    );
+    const finishedEntries = contents.entries.flatMap(({ row, key }) => row ? [] : key);
+    const update = { contents, findings, failures, finishedEntries, lostIds: [], rewrittenRows: 0 };
+    await (contents.table.isSplit ? updateParts(update) : updateSingleFile(update));
+    await writeFailures(update);
+    // Some credentials may not delete, and entries that stay do no harm.
+    await destination.store.delete(finishedEntries).catch(() => {});
+    return update;
+  });
+  if (lostIds.length > 0) onWarning?.(describeLostRows(lostIds));
+  if (contents.table.isSplit && !skipsJoin) {
+    await retry(() => joinParts(destination, onWarning), RACE_POLICY);
   }
-  const rows = [...contents.rows.values()].sort((a, b) => a.row_id < b.row_id ? -1 : 1);
-  const bytes = await encodeTable(tableOf(rows, contents.columns));
-  return await store.put(layout.table, bytes, { ifVersion: contents.tableVersion, durable: true });
+  return rewrittenRows;
 }
 
-async function writeFailures(
-  { store, layout }: Destination,
-  contents: StoreContents,
-): Promise<boolean> {
-  const { failures, failuresVersion: ifVersion } = contents;
+/** Checks every row of a small table, and writes it if anything has changed. */
+async function updateSingleFile(update: Update): Promise<void> {
+  const { table, rowEntries, destination } = update.contents;
+  const { columns, rows: stored } = await table.readRows(table.parts[0]);
+  const rowIds = [...stored.map(({ row_id }) => row_id), ...rowEntries.keys()];
+  const rows = await changeRows(update, stored, rowIds);
+  if (!rows && table.version !== null) return;
+  await writeSingleFile(destination, { columns, rows: rows ?? [] }, table.version);
+}
+
+/** Checks the rows of a split table that the journal or a finding is about. */
+async function updateParts(update: Update): Promise<void> {
+  const { contents: { table, entries }, findings } = update;
+  const journalIds = entries.flatMap(({ row, failure }) => (row ?? failure)?.row_id ?? []);
+  const rowIds = [...journalIds, ...findings.keys()].sort();
+  const writer = new PartsWriter(table);
+  for (const [part, partIds] of groupBy(rowIds, (rowId) => table.partOf(rowId))) {
+    if (writer.isFull) break;
+    const rows = await changeRows(update, (await table.readRows(part)).rows, partIds);
+    if (rows) await writer.replace(part, rows);
+  }
+  await writer.commit();
+}
+
+/** Brings some ids among the stored rows up to date. Resolves to all the rows, if any changed. */
+async function changeRows(
+  update: Update,
+  stored: readonly VideoRow[],
+  rowIds: readonly string[],
+): Promise<VideoRow[] | undefined> {
+  const rows = new Map(stored.map((row) => [row.row_id, row]));
+  let hasChanged = rows.size < stored.length;
+  await mapPooled([...new Set(rowIds)].sort(), READS_AT_ONCE, async (rowId) => {
+    const row = await changeRow(update, rowId, rows.get(rowId));
+    hasChanged ||= row !== rows.get(rowId);
+    if (row) rows.set(rowId, row);
+    else rows.delete(rowId);
+  });
+  update.rewrittenRows += stored.length;
+  return hasChanged ? sortedById(rows.values()) : undefined;
+}
+
+async function changeRow(
+  { contents, findings, failures, finishedEntries, lostIds }: Update,
+  rowId: string,
+  stored: VideoRow | undefined,
+): Promise<VideoRow | undefined> {
+  const { row, completed } = await contents.verify(rowId, stored);
+  for (const entry of contents.rowEntries.get(rowId) ?? []) {
+    const isReplaced = savedAtMs(row) > savedAtMs(entry.row);
+    if (completed.includes(entry) || isReplaced || isAbandoned(entry.key)) {
+      finishedEntries.push(entry.key);
+    }
+  }
+  if (savedAtMs(row) > Date.parse(failures.get(rowId)?.failed_at ?? "")) failures.delete(rowId);
+  if (stored && !row) lostIds.push(rowId);
+  return row && amendRow(row, findings.get(rowId));
+}
+
+async function writeFailures({ contents, failures }: Update): Promise<void> {
+  const { destination, entries, failuresVersion: ifVersion } = contents;
+  const { store, layout } = destination;
+  const hasChanged = failures.size < contents.failures.size ||
+    entries.some(({ failure }) => failure);
+  if (!hasChanged || (failures.size === 0 && ifVersion === null)) return;
   const write = (): Promise<boolean> =>
     store.put(layout.failures, encodeFailures(failures.values()), { ifVersion });
-  if (failures.size > 0) return await write();
   // Credentials that may not delete the file can still empty it.
-  return ifVersion === null || await store.delete([layout.failures]).then(() => true, write);
+  const remove = (): Promise<boolean> => store.delete([layout.failures]).then(() => true, write);
+  if (!await (failures.size > 0 ? write() : remove())) throw tableChangedError(destination);
 }

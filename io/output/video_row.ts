@@ -1,12 +1,13 @@
 // The rows of a destination's table, and how a record becomes one.
 import { StorageError } from "../../src/base/errors.ts";
+import { priceInMils } from "../../src/base/money.ts";
 import { count, describe, describeSome, messageOf } from "../../src/base/text.ts";
 import { isEmulatedMp4 } from "../../src/media/mp4.ts";
 import { withoutClashes } from "../../src/rows/columns.ts";
 import type { RolloutRecord } from "../../src/rows/sink.ts";
 import type { ByteSource } from "../formats/byte_source.ts";
 import { type Cell, isRow, type Row, toCell } from "../formats/cell.ts";
-import { decodeTable, type Table } from "../formats/table.ts";
+import { openTable, type TableFile } from "../formats/table.ts";
 
 /** A row with the two cells that every table of videos has. */
 export interface VideoRow extends Row {
@@ -14,9 +15,9 @@ export interface VideoRow extends Row {
   file_name: string;
 }
 
-/** A table whose rows each name a video. */
-export interface VideoTable extends Table {
-  readonly rows: readonly VideoRow[];
+/** A parquet file whose rows each name a video. */
+export interface VideoTableFile extends TableFile {
+  readRows(...options: Parameters<TableFile["readRows"]>): Promise<VideoRow[]>;
 }
 
 const SINK_COLUMNS = ["row_id", "file_name", "video_bytes", "saved_at", "recorded_file_name"];
@@ -61,24 +62,36 @@ export function videoBytesOf({ video_bytes: size }: Row): number | undefined {
   return typeof size === "number" || typeof size === "bigint" ? Number(size) : undefined;
 }
 
-/** The warning for rows that were taken out of a table. */
-export function describeLostRows(rows: readonly VideoRow[]): string {
-  return `Took ${count(rows.length, "row")} out of the table, since their videos are missing, ` +
-    `changed or cut short: ${describeSome(rows.map(({ row_id }) => row_id))}`;
+/** Sorts rows as a table has them. Of rows with one id, the last is kept. */
+export function sortedById(rows: Iterable<VideoRow>): VideoRow[] {
+  const byId = new Map(Array.from(rows, (row) => [row.row_id, row]));
+  return [...byId.values()].sort((a, b) => a.row_id < b.row_id ? -1 : 1);
 }
 
-/** Reads a parquet file of video rows, or only some columns. `advice` ends any error message. */
-export async function decodeVideoTable(
-  source: ByteSource,
-  { columns, advice }: { readonly columns?: readonly string[]; readonly advice: string },
-): Promise<VideoTable> {
-  try {
-    const table = await decodeTable(source, columns);
-    if (table.rows.every(isVideoRow)) return table as VideoTable;
-    throw new Error('it has rows with no "row_id" or no "file_name"');
-  } catch (cause) {
+/** Returns what a row cost. */
+export function chargeMilsOf({ estimated_charge_usd: usd }: Row): number {
+  return priceInMils(Number(usd) || 0);
+}
+
+/** The warning for rows that were taken out of a table. */
+export function describeLostRows(rowIds: readonly string[]): string {
+  return `Took ${count(rowIds.length, "row")} out of the table, since their videos are missing, ` +
+    `changed or cut short: ${describeSome(rowIds)}`;
+}
+
+/** Opens a parquet file of video rows. `advice` ends the message of any error about its content. */
+export async function openVideoTable(source: ByteSource, advice: string): Promise<VideoTableFile> {
+  function explain(cause: unknown): never {
+    if (cause instanceof StorageError) throw cause;
     const problem = messageOf(Object(cause).cause ?? cause);
     const message = `Cannot read the table ${describe(source.file.key)}: ${problem}. ${advice}`;
     throw new StorageError(message, { cause });
   }
+  const file = await openTable(source).catch(explain);
+  const readRows: VideoTableFile["readRows"] = async (options) => {
+    const rows = await file.readRows(options).catch(explain);
+    if (rows.every(isVideoRow)) return rows;
+    return explain(new Error('it has rows with no "row_id" or no "file_name"'));
+  };
+  return { ...file, readRows };
 }

@@ -1,76 +1,69 @@
-import { mapPooled } from "../../src/base/sync.ts";
 import { crc32 } from "../../src/media/deflate.ts";
 import { inspectMp4 } from "../../src/media/mp4.ts";
 import type { ReadableStore, StoredFile } from "../store/store.ts";
-import { type Entry, READS_AT_ONCE } from "./journal.ts";
+import type { RowEntry } from "./journal.ts";
 import { savedAtMs, videoBytesOf, type VideoRow } from "./video_row.ts";
 
-/** Whether a row's video is listed, is not empty, and has the size that the row states, if any. */
-export function hasExpectedSize(row: VideoRow, videos: ReadonlyMap<string, StoredFile>): boolean {
-  const size = videos.get(row.file_name)?.size;
+/** A row as its video shows it to be. */
+export interface VerifiedRow {
+  /** The newest row whose video is there. It is the table's own object if nothing has changed. */
+  readonly row: VideoRow | undefined;
+  /** The journal entries whose own video has been written. */
+  readonly completed: readonly RowEntry[];
+}
+
+/** Whether a row's video is there, is not empty, and has the size that the row states, if any. */
+export function hasExpectedSize(row: VideoRow, video: StoredFile | undefined): boolean {
+  const size = video?.size;
   return Boolean(size) && size === (videoBytesOf(row) ?? size);
 }
 
-/** Checks rows against their videos. It reads a video only if the listed size is not enough. */
+/** Checks rows against their videos. It reads a video only if its size is not enough. */
 export class VideoVerifier {
   readonly #store: ReadableStore;
-  readonly #videos: ReadonlyMap<string, StoredFile>;
-  readonly #signal: AbortSignal | undefined;
+  readonly #findVideo: (key: string) => Promise<StoredFile | undefined>;
 
-  constructor(store: ReadableStore, videos: ReadonlyMap<string, StoredFile>, signal?: AbortSignal) {
+  constructor(store: ReadableStore, findVideo: (key: string) => Promise<StoredFile | undefined>) {
     this.#store = store;
-    this.#videos = videos;
-    this.#signal = signal;
+    this.#findVideo = findVideo;
   }
 
-  /**
-   * Resolves to a table row with its video's current size, or to `undefined` if the video is
-   * missing or damaged.
-   */
-  async verifyRow(row: VideoRow): Promise<VideoRow | undefined> {
-    if (hasExpectedSize(row, this.#videos)) return row;
+  /** Decides between the table's row for an id and the journal's entries for it. */
+  async verify(stored: VideoRow | undefined, entries: readonly RowEntry[]): Promise<VerifiedRow> {
+    const tableRow = stored && await this.#verifyTableRow(stored);
+    const completed: RowEntry[] = [];
+    let row = tableRow;
+    for (const entry of entries) {
+      if (!await this.#isCompleted(entry, tableRow, entries)) continue;
+      completed.push(entry);
+      if (!row || savedAtMs(entry.row) > savedAtMs(row)) row = entry.row;
+    }
+    return { row, completed };
+  }
+
+  /** Resolves to the row with its video's current size, unless the video is missing or damaged. */
+  async #verifyTableRow(row: VideoRow): Promise<VideoRow | undefined> {
+    const file = await this.#findVideo(row.file_name);
+    if (hasExpectedSize(row, file)) return row;
     // A whole video of another size was tagged or re-encoded. It still counts as the paid video.
-    const video = await this.#read(row);
-    return video && inspectMp4(video) && { ...row, video_bytes: video.length };
+    const video = file && (await this.#store.get(file.key))?.bytes;
+    if (!video || !inspectMp4(video)) return undefined;
+    return video.length === videoBytesOf(row) ? row : { ...row, video_bytes: video.length };
   }
 
-  /** Finds the journal entries whose own video has been written. */
-  async findCompleted(
-    entries: readonly Entry[],
-    tableRows: ReadonlyMap<string, VideoRow>,
-  ): Promise<Set<Entry>> {
-    const disputedIds = findDisputedIds(entries, tableRows);
-    const isComplete = await mapPooled(entries, READS_AT_ONCE, async (entry) => {
-      const { row, videoCrc32, replaces } = entry;
-      if (!row || !hasExpectedSize(row, this.#videos)) return false;
-      const isInTable = savedAtMs(tableRows.get(row.row_id)) === savedAtMs(row);
-      if (isInTable || !(replaces || disputedIds.has(row.row_id))) return true;
-      const video = await this.#read(row);
-      return video !== undefined && crc32(video) === videoCrc32;
-    });
-    return new Set(entries.filter((_, index) => isComplete[index]));
+  async #isCompleted(
+    { row, videoCrc32, replaces }: RowEntry,
+    tableRow: VideoRow | undefined,
+    entries: readonly RowEntry[],
+  ): Promise<boolean> {
+    const file = await this.#findVideo(row.file_name);
+    // If the rows of an id have different digests, the video could belong to any of them.
+    const isDisputed = [tableRow, ...entries.map((entry) => entry.row)]
+      .some((other) => other?.input_digest && other.input_digest !== row.input_digest);
+    const isInTable = savedAtMs(tableRow) === savedAtMs(row);
+    if (isInTable || !(replaces || isDisputed)) return hasExpectedSize(row, file);
+    // The size is not compared, because it may have been listed before the video was replaced.
+    const video = file && (await this.#store.get(file.key))?.bytes;
+    return video !== undefined && crc32(video) === videoCrc32;
   }
-
-  async #read({ file_name: key }: VideoRow): Promise<Uint8Array | undefined> {
-    if (!this.#videos.has(key)) return undefined;
-    return (await this.#store.get(key, { signal: this.#signal }))?.bytes;
-  }
-}
-
-/**
- * Finds the ids that have rows with different digests, so that the video could belong to either.
- */
-function findDisputedIds(
-  entries: readonly Entry[],
-  tableRows: ReadonlyMap<string, VideoRow>,
-): Set<string> {
-  const digests = new Map<string, unknown>();
-  const disputed = new Set<string>();
-  for (const { row } of entries) {
-    if (!row) continue;
-    const other = tableRows.get(row.row_id)?.input_digest ?? digests.get(row.row_id);
-    if (other && other !== row.input_digest) disputed.add(row.row_id);
-    digests.set(row.row_id, row.input_digest);
-  }
-  return disputed;
 }

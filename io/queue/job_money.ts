@@ -1,13 +1,20 @@
 // A job's caps. Consumers keep to them as any run keeps to a budget: they reserve each attempt in
 // the destination's record of spending. The cron run only avoids queuing rows that cannot be paid.
 import { capInMils } from "../../src/base/money.ts";
-import { readContents } from "../output/contents.ts";
-import { checkCanHoldBudget, openSpending, type SpendingFile } from "../output/spending_file.ts";
+import { StoreContents } from "../output/contents.ts";
+import {
+  chargesMilsOf,
+  checkCanHoldBudget,
+  openSpending,
+  type SpendingFile,
+} from "../output/spending_file.ts";
+import { withContents } from "../output/update_table.ts";
+import type { CronRun } from "./backlog.ts";
 import type { Job } from "./job.ts";
 import { QueueState } from "./state.ts";
 
 /** The most that may be spent for the destination, given what was spent before the job began. */
-export function limitMilsOf(job: Job, earlierMils: number): number {
+function limitMilsOf(job: Job, earlierMils: number): number {
   const { budgetUsd = Infinity, maxCostUsd = Infinity } = job;
   return Math.min(capInMils(budgetUsd), earlierMils + capInMils(maxCostUsd));
 }
@@ -28,9 +35,19 @@ export async function openJobSpending(
   // A job that began before the record did may have paid for rows that then failed.
   async function readEarlierMils(): Promise<number> {
     const state = await QueueState.read(destination);
-    state.settle(await readContents(destination, { columns: [] }));
+    await withContents(await StoreContents.read(destination), (contents) => state.settle(contents));
     return (state.earlierMils ?? 0) + state.spentMils;
   }
   const hasBudget = limitMilsOf(job, 0) < Infinity;
   return await openSpending(destination, { emulated, hasBudget, readEarlierMils });
+}
+
+/** Brings the job's money in its state up to date, and resolves to how much more its caps allow. */
+export async function countMoney({ job, engine, state, totals }: CronRun): Promise<number> {
+  const savedMils = chargesMilsOf(totals, engine.emulated);
+  const earlierMils = state.earlierMils ??= Math.max(0, savedMils - state.spentMils);
+  const spending = await openJobSpending(job, engine.emulated);
+  const totalMils = (await spending?.totalMils() ?? savedMils) + state.queuedMils;
+  state.reservedMils = Math.max(0, totalMils - earlierMils);
+  return limitMilsOf(job, earlierMils) - totalMils;
 }

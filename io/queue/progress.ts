@@ -1,13 +1,17 @@
 import { toUsd } from "../../src/base/money.ts";
-import { readContents, type StoreContents } from "../output/contents.ts";
-import { savedAtMs } from "../output/video_row.ts";
+import { StoreContents } from "../output/contents.ts";
+import type { RowTotals } from "../output/table/parts.ts";
+import { withContents } from "../output/update_table.ts";
 import type { Job } from "./job.ts";
 import { type Postponement, readPostponement } from "./postponement.ts";
 import { QueueState } from "./state.ts";
 
 /** The progress of a queued job. */
 export interface JobProgress {
-  /** The number of rows in the source at the last cron run. */
+  /**
+   * The number of rows in the source. A cron run lists only a part of a large job, so there it is
+   * the least that is known, until one has listed every row.
+   */
   readonly total: number;
   /** The number of rows in the destination. */
   readonly saved: number;
@@ -15,7 +19,7 @@ export interface JobProgress {
   readonly queued: number;
   /** The number of rows that have failed permanently. `failures.jsonl` says why. */
   readonly failed: number;
-  /** The number of rows that are not queued yet, because of the backlog's size or the cap. */
+  /** The number of rows in `total` that are not queued yet, because of the backlog or the cap. */
   readonly waiting: number;
   /** What the job had spent at the last cron run, plus the price of the rows that were queued. */
   readonly reservedUsd: number;
@@ -27,16 +31,9 @@ export interface JobProgress {
   readonly waitReason?: string;
 }
 
-/** Returns when a row was last saved or failed, by the clock of the writer that recorded it. */
-export function lastEventMs({ rows, failures }: StoreContents, rowId: string): number {
-  return Math.max(
-    savedAtMs(rows.get(rowId)),
-    Date.parse(failures.get(rowId)?.failed_at ?? "") || 0,
-  );
-}
-
-/** What the progress depends on, beside the job's state and the destination's rows. */
+/** What the progress depends on, beside the job's state. */
 export interface ProgressFacts {
+  readonly totals: RowTotals;
   readonly isTableCurrent: boolean;
   readonly postponement: Postponement | undefined;
 }
@@ -44,28 +41,21 @@ export interface ProgressFacts {
 /** Summarises a state whose reservations are settled. */
 export function progressOf(
   state: QueueState,
-  contents: StoreContents,
-  { isTableCurrent, postponement }: ProgressFacts,
+  { totals, isTableCurrent, postponement }: ProgressFacts,
 ): JobProgress {
-  const { total, waiting } = state;
+  const { total, waiting, isPartlyListed } = state;
   const queued = state.queued.length;
-  const failed = [...state.rows.values()].filter(({ verdict }) => verdict === "failed").length;
-  let [costMils, lastSavedAtMs] = [0, 0];
-  for (const row of contents.rows.values()) {
-    costMils += Math.round(Number(row.estimated_charge_usd ?? 0) * 10_000);
-    lastSavedAtMs = Math.max(lastSavedAtMs, savedAtMs(row));
-  }
-  const isPostponed = postponement && postponement.at >= lastSavedAtMs;
+  const isPostponed = postponement && postponement.at >= totals.lastSavedAtMs;
   const waitReason = queued === 0 ? state.capMessage : isPostponed && postponement.reason;
   return {
     total,
-    saved: contents.rows.size,
+    saved: totals.rows,
     queued,
-    failed,
+    failed: state.failedCount,
     waiting,
     reservedUsd: toUsd(state.reservedMils),
-    costUsd: toUsd(costMils),
-    done: total > 0 && queued + waiting === 0 && isTableCurrent,
+    costUsd: toUsd(totals.realMils + totals.emulatedMils),
+    done: total > 0 && queued + waiting === 0 && !isPartlyListed && isTableCurrent,
     ...waitReason && { waitReason },
   };
 }
@@ -73,8 +63,10 @@ export function progressOf(
 /** Reads the progress of a job. It writes nothing. */
 export async function readProgress({ destination }: Job): Promise<JobProgress> {
   const state = await QueueState.read(destination);
-  const contents = await readContents(destination, { columns: ["estimated_charge_usd"] });
   const postponement = await readPostponement(destination);
-  state.settle(contents);
-  return progressOf(state, contents, { isTableCurrent: !contents.isTableStale, postponement });
+  return await withContents(await StoreContents.read(destination), async (contents) => {
+    await state.settle(contents);
+    const [totals, isTableCurrent] = [await contents.readTotals(), await contents.isTableCurrent()];
+    return progressOf(state, { totals, isTableCurrent, postponement });
+  });
 }

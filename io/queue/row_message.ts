@@ -2,7 +2,8 @@ import * as z from "zod/mini";
 
 const fileSchema = z.object({ key: z.string(), size: z.number(), version: z.string() });
 
-const rowMessageSchema = z.object({
+/** The schema of a {@linkcode RowMessage}. */
+export const rowMessageSchema = z.object({
   dream: z.literal(1),
   rowId: z.string(),
   frame: fileSchema,

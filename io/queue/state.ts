@@ -6,6 +6,7 @@ import type { StoreContents } from "../output/contents.ts";
 import type { Destination } from "../output/destination.ts";
 import { waitToRewrite } from "../output/update_table.ts";
 import { savedAtMs } from "../output/video_row.ts";
+import { rowMessageSchema } from "./row_message.ts";
 
 const reservationSchema = z.object({
   /** The stamp of the row's inputs and settings. A row that changes gets a new reservation. */
@@ -18,9 +19,11 @@ const reservationSchema = z.object({
   after: z.number(),
   /** When the row's message was sent, or 0 if it may not be in the queue yet. */
   sentAt: z.number(),
+  /** The row's files, for sending it again. Version 0.1.0 did not store them. */
+  files: z.optional(z.pick(rowMessageSchema, { frame: true, actions: true })),
   /**
-   * Why the row is not queued again unless it changes. `matched` means that its stamp is new, but
-   * its inputs are the same as those of its saved video.
+   * A row that has `failed` is not queued again unless it changes. Version 0.1.0 also wrote
+   * `matched`, for a saved row with a new stamp. The table now holds that stamp.
    */
   verdict: z.optional(z.enum(["failed", "matched"])),
 });
@@ -34,12 +37,14 @@ const stateSchema = z.object({
   reservedMils: z.number(),
   earlierMils: z.optional(z.number()),
   capMessage: z.optional(z.string()),
+  isPartlyListed: z.optional(z.boolean()),
+  cursor: z.optional(z.string()),
   rows: z.array(z.tuple([z.string(), reservationSchema])),
 });
 
 /** The content of `queue.json`: the job's rows and totals. Only the lease holder writes it. */
 export class QueueState {
-  /** The number of rows in the source at the last cron run. */
+  /** The number of rows in the source, as far as cron runs have counted them. */
   total = 0;
   /** The number of rows that did not fit in the backlog or under the cap. */
   waiting = 0;
@@ -49,6 +54,10 @@ export class QueueState {
   earlierMils: number | undefined;
   /** The warning of the last cron run, if a cap kept rows out of the queue. */
   capMessage: string | undefined;
+  /** Whether the last cron run stopped before it had listed every row. */
+  isPartlyListed = false;
+  /** Where the next cron run of a large job starts to list the source. */
+  cursor: string | undefined;
   rows = new Map<string, Reservation>();
   readonly #destination: Destination;
   readonly #key: string;
@@ -68,7 +77,8 @@ export class QueueState {
       );
     }
     state.#version = found.version;
-    return Object.assign(state, data, { rows: new Map(data.rows) });
+    const rows = data.rows.filter(([, { verdict }]) => verdict !== "matched");
+    return Object.assign(state, data, { rows: new Map(rows) });
   }
 
   private constructor(destination: Destination) {
@@ -81,6 +91,11 @@ export class QueueState {
     return [...this.rows].filter(([, { verdict }]) => !verdict);
   }
 
+  /** The number of rows that have failed permanently. */
+  get failedCount(): number {
+    return this.rows.size - this.queued.length;
+  }
+
   /** The price of the rows that are in the queue. */
   get queuedMils(): number {
     return this.queued.reduce((sum, [, { mils }]) => sum + mils, 0);
@@ -91,14 +106,19 @@ export class QueueState {
     return Math.max(0, this.reservedMils - this.queuedMils);
   }
 
+  /** Changes some fields of a row's reservation. */
+  amend(rowId: string, changes: Partial<Reservation>): void {
+    this.rows.set(rowId, { ...this.rows.get(rowId) as Reservation, ...changes });
+  }
+
   /** Takes the rows out of the queue that consumers have saved or failed since they were priced. */
-  settle({ rows, failures }: StoreContents): void {
-    for (const [rowId, reservation] of this.queued) {
-      const failure = failures.get(rowId);
-      if (savedAtMs(rows.get(rowId)) > reservation.after) this.rows.delete(rowId);
+  async settle(contents: StoreContents): Promise<void> {
+    for (const [rowId, reservation] of this.queued.sort(([a], [b]) => a < b ? -1 : 1)) {
+      const failure = contents.failures.get(rowId);
+      if (savedAtMs(await contents.findRow(rowId)) > reservation.after) this.rows.delete(rowId);
       else if (failure && Date.parse(failure.failed_at) > reservation.after) {
         if (failure.attempts === 0) this.reservedMils -= reservation.mils;
-        this.rows.set(rowId, { ...reservation, verdict: "failed" });
+        this.amend(rowId, { files: undefined, verdict: "failed" });
       }
     }
   }

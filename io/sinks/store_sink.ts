@@ -1,8 +1,10 @@
 import type { Shard } from "../../src/rows/shard.ts";
 import type { OpenOptions, Sink, SinkWriter } from "../../src/rows/sink.ts";
 import { createSink } from "../../src/rows/sink_stream.ts";
+import { StoreContents } from "../output/contents.ts";
+import { cursorFile } from "../output/cursor_file.ts";
 import { checkFormat, type Destination, prepareDestination } from "../output/destination.ts";
-import { type Inventory, scanDestination } from "../output/inventory.ts";
+import { Inventory } from "../output/inventory.ts";
 import { layoutOf, type LayoutOptions } from "../output/layout.ts";
 import { Lease } from "../output/lease.ts";
 import { StoredReceipts } from "../output/receipts.ts";
@@ -18,9 +20,9 @@ export interface StoreSink extends Sink {
 /** Makes a sink that writes videos and their table to a store. */
 export function rolloutsToStore(
   store: Store,
-  options: LayoutOptions & { readonly lease?: boolean },
+  options: LayoutOptions & Pick<Destination, "rowsPerPart"> & { readonly lease?: boolean },
 ): StoreSink {
-  const destination = { store, layout: layoutOf(options) };
+  const destination = { store, layout: layoutOf(options), rowsPerPart: options.rowsPerPart };
   let lastLease: Promise<Lease> | undefined;
 
   /** Runs that use this sink object at the same time share one lease. */
@@ -30,22 +32,24 @@ export function rolloutsToStore(
 
   async function saved({ signal }: OpenOptions = {}): Promise<Inventory> {
     await checkFormat(store, signal);
-    return (await scanDestination(destination, signal)).inventory;
+    return new Inventory(destination, await StoreContents.read(destination, { signal }));
   }
 
   async function open(openOptions: OpenOptions = {}): Promise<SinkWriter> {
     const { signal, shard, buying, hasBudget, onWarning } = openOptions;
     await prepareDestination(destination, signal);
     if (hasBudget) await checkCanHoldBudget(store);
-    // The lease is taken before the scan, so that the scan sees all that the last holder saved.
+    // The lease is taken first, so that this run sees all that the last holder saved.
     const lease = options.lease && buying ? await (lastLease = takeLease(shard)) : undefined;
     try {
       // A receipt is removed only after its video is saved, so this order misses no paid row.
       const receipts = await StoredReceipts.read(destination, openOptions);
-      const scan = await scanDestination(destination, signal);
-      await receipts.removeSaved(scan.inventory);
+      const contents = await StoreContents.read(destination, { signal });
       const spending = await openSpending(destination, openOptions);
-      return new StoreWriter(destination, { ...scan, lease, receipts, spending, onWarning });
+      const cursor = cursorFile(destination, shard);
+      const writer = new StoreWriter(contents, { lease, receipts, spending, cursor, onWarning });
+      await receipts.removeSaved(writer.saved);
+      return writer;
     } catch (error) {
       await lease?.release();
       throw error;

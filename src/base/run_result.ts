@@ -40,7 +40,10 @@ export interface PredictManyResult {
   readonly failed: number;
   /** `ok + reused + failed`. */
   readonly total: number;
-  /** Rows that the run did not get to, or `null` if the source cannot list its rows. */
+  /**
+   * Rows that the run did not get to. It is `null` if the run ended before it had counted them, as
+   * for a source that cannot list its rows, or for paired files of more than 25,000 rows.
+   */
   readonly remaining: number | null;
   /** Why the run ended early, if it did. */
   readonly stoppedBy: StopCause | null;

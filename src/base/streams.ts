@@ -78,3 +78,10 @@ export async function toArray<T>(items: AsyncIterable<T>): Promise<T[]> {
   for await (const item of items) array.push(item);
   return array;
 }
+
+/** Collects the first items, and reads no more than those. The count must be at least 1. */
+export async function take<T>(items: AsyncIterable<T>, count: number): Promise<T[]> {
+  const taken: T[] = [];
+  for await (const item of items) if (taken.push(item) >= count) break;
+  return taken;
+}

@@ -11,16 +11,19 @@ import type { PredictManyResult } from "../base/run_result.ts";
 import { readUntil } from "../base/streams.ts";
 import { Semaphore } from "../base/sync.ts";
 import { count } from "../base/text.ts";
+import { type Listing, listSource } from "../rows/listing.ts";
 import { rowError } from "../rows/row_error.ts";
 import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
-import { type ListedRow, listSource, type SourceLike } from "../rows/source.ts";
+import type { ListedRow, SourceLike } from "../rows/source.ts";
 import { Breaker } from "./breaker.ts";
 import { BudgetError } from "./budget.ts";
 import { checkRow } from "./check_row.ts";
 import { type Engine, requireEngine } from "./engine.ts";
 import { EngineGate } from "./engine_gate.ts";
 import { EngineQueue, type Position } from "./engine_queue.ts";
+import { LongListing } from "./long_listing.ts";
 import { LostVideos } from "./lost_videos.ts";
+import type { Service } from "./outages.ts";
 import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
 import { Purchase } from "./purchase.ts";
 import type { RunContext } from "./run_context.ts";
@@ -49,6 +52,9 @@ export class Driver {
   readonly #deliveryTurn = new Semaphore(1);
   #engine!: Engine;
   #planner: Planner | undefined;
+  #longListing: LongListing | undefined;
+  /** Whether a row was paid for and then failed. The cursor stays before it, for the next run. */
+  #hasLeftPaidRow = false;
   #rowsStarted = 0;
 
   constructor(run: RunContext, { resumeSink, streamEnd }: Output) {
@@ -101,6 +107,7 @@ export class Driver {
     }
     this.#gate.close();
     await this.#saver.settleBudget();
+    await this.#longListing?.close();
     await this.streamOutput?.close({ hasStarted: this.#planner !== undefined });
     await this.#saver.close();
   }
@@ -114,15 +121,50 @@ export class Driver {
     const engine = this.#engine = await requireEngine(transport, { ...options, signal });
     budget.pricePerFrameUsd = engine.pricePerFrameUsd;
     const listOptions = { signal, reading: true, model: engine.model, onWarning: tally.warn };
-    const listing = await listSource(source, listOptions);
+    // A source that is away at the start refuses the run. Later pages are waited for.
+    const waitOut = <T>(request: () => Promise<T>): Promise<T> =>
+      this.#planner ? this.#waitOut("source", request) : request();
+    const listing = await listSource(source, { ...listOptions, waitOut });
     const saved = await this.#saver.open(engine);
 
-    const isPaidFor = (rowId: string): boolean => this.#saver.receiptsOf(rowId).length > 0;
-    const planner = this.#planner = new Planner(engine, saved, { ...options, signal, isPaidFor });
+    const planner = this.#planner = new Planner(engine, saved, {
+      ...options,
+      signal,
+      isPaidFor: (rowId) => this.#saver.isPaidFor(rowId),
+      waitOut: (lookUp) => this.#waitOut("destination", lookUp),
+    });
     if (!options.shard) tally.totalHint = source.rowsHint ?? null;
-    if (!listing) return planner.planStream(readUntil(source, intakeSignal));
-    const isPaged = Symbol.asyncIterator in listing;
-    return planner.planListing(isPaged ? readUntil(listing, intakeSignal) : listing);
+    if (!listing) return this.#count(planner.planStream(readUntil(source, intakeSignal)));
+    if (listing.isResumable) return await this.#openLongListing(listing, planner);
+    const pages = listing.pages();
+    const isOnePage = Array.isArray(pages);
+    return this.#count(planner.planListing(isOnePage ? pages : readUntil(pages, intakeSignal)));
+  }
+
+  async #openLongListing(listing: Listing, planner: Planner): Promise<LongListing> {
+    const { options, control } = this.#run;
+    const store = options.ordered ? undefined : this.#saver.writer?.cursor;
+    const startCursor = await store?.read();
+    const pages = this.#count(planner.planListing(listing.pages(startCursor)));
+    return this.#longListing = new LongListing(pages, { planner, control, store, startCursor });
+  }
+
+  /** Counts the rows of each page as soon as it is planned. */
+  async *#count(pages: AsyncIterable<PlannedPage>): AsyncGenerator<PlannedPage> {
+    const { tally } = this.#run;
+    for await (const page of pages) {
+      tally.total = this.#planner?.total ?? null;
+      tally.reuse(page.reused);
+      yield page;
+    }
+  }
+
+  /**
+   * Waits for a service that planning needs. A run that has stopped only counts, and does not wait.
+   */
+  #waitOut<T>(service: Service, task: () => Promise<T>): Promise<T> {
+    const { outages, control: { intakeSignal } } = this.#run;
+    return intakeSignal.aborted ? task() : outages.waitOut(service, task, intakeSignal);
   }
 
   /**
@@ -130,18 +172,19 @@ export class Driver {
    * go on beside the requests. A row counts until it is delivered, so a slow sink slows the buying.
    */
   async #processAll(pages: AsyncIterable<PlannedPage>): Promise<void> {
-    const { control, tally, concurrency } = this.#run;
+    const { control, concurrency } = this.#run;
     const active = new Set<Promise<void>>();
     try {
-      for await (const { rows, reused } of pages) {
-        tally.total = this.#planner?.total ?? null;
-        tally.reuse(reused);
-        for (const row of rows) {
+      for await (const page of pages) {
+        for (const row of page.rows) {
           control.intakeSignal.throwIfAborted();
           const job: Promise<void> = this.#processRow(row).then(() => void active.delete(job));
           active.add(job);
           if (active.size >= 2 * concurrency) await Promise.race(active);
         }
+        const isDone = (): boolean => !control.stoppedBy && !this.#hasLeftPaidRow;
+        this.#longListing?.pass(page, Promise.all(active).then(isDone));
+        control.intakeSignal.throwIfAborted();
       }
     } catch (error) {
       // The rows that a source gave before it failed are still bought.
@@ -153,7 +196,12 @@ export class Driver {
 
   async #processRow(row: PlannedRow): Promise<void> {
     const turn = this.#run.options.ordered ? this.#deliveryTurn.acquire() : undefined;
+    const { rowId } = row.listed;
+    const wasPaidFor = this.#saver.isPaidFor(rowId);
     const record = await this.#buyOrFail(row);
+    this.#hasLeftPaidRow ||= !record && !wasPaidFor && this.#saver.isPaidFor(rowId);
+    // This comes after the first row, so that no listing delays the first purchase.
+    this.#longListing?.planAhead();
     const endTurn = await turn;
     if (record) {
       await (this.streamOutput ? this.streamOutput.send(record) : this.#saver.save(record));

@@ -4,17 +4,21 @@ import { billedFrames, priceInMils, toUsd } from "../base/money.ts";
 import type { FailedRow } from "../base/run_result.ts";
 import { mapPooled } from "../base/sync.ts";
 import type { Transport } from "../http/transport.ts";
+import { listSource } from "../rows/listing.ts";
 import { rowError } from "../rows/row_error.ts";
 import { NOTHING_SAVED } from "../rows/sink.ts";
-import { listSource, SOURCE_RULE, type SourceLike } from "../rows/source.ts";
+import { SOURCE_RULE, type SourceLike } from "../rows/source.ts";
+import { Budget } from "./budget.ts";
 import { checkRow, countBilledFrames } from "./check_row.ts";
 import { describeEngine, type Engine } from "./engine.ts";
 import { TRANSFORM_RULES, type TransformOptions } from "./options.ts";
-import { type PlannedPage, type PlannedRow, Planner } from "./planner.ts";
+import { type PlannedRow, Planner } from "./planner.ts";
+import { Tally } from "./tally.ts";
 
 /**
  * Options for `estimateCost`. It takes those of `predictMany`, so that one object serves both;
- * with `resume`, only the rows that the destination lacks are priced.
+ * with `resume`, only the rows that the destination lacks are priced. It shows its progress as a
+ * run does, with the rows that would be bought in `priced`.
  */
 export interface EstimateOptions extends TransformOptions {
   /** The billed frames of every row, which is its actions plus one. With it, no new row is read. */
@@ -68,68 +72,78 @@ export async function estimateCost(
   const engine = await describeEngine(transport, options);
   const { model, pricePerFrameUsd, priceAssumed } = engine;
   const terms = { spec: model.slug, pricePerFrameUsd, priceAssumed };
-  const milsFor = (frames: number): number => priceInMils(frames * pricePerFrameUsd);
 
   const listing = await listSource(source, { signal, model, onWarning, reading: options.check });
   if (!listing) {
     const hint = options.rowsHint ?? source.rowsHint;
     const rows = hint === undefined ? null : Math.min(limit, Math.ceil(hint / (shard?.count ?? 1)));
     const totalFrames = rows && rows * framesPerRow;
-    const totalUsd = rows && toUsd(rows * milsFor(framesPerRow));
+    const totalUsd = rows && toUsd(rows * priceInMils(framesPerRow * pricePerFrameUsd));
     return { rows, framesPerRow, totalFrames, totalUsd, ...terms, reused: 0, failures: [] };
   }
 
+  const { progress = true, onProgress } = options;
+  const tally = new Tally({ progress, onProgress }, new Budget(undefined), transport);
   try {
     const saved = await options.resume?.saved?.({ signal, shard, onWarning }) ?? NOTHING_SAVED;
-    const pages = new Planner(engine, saved, options).planListing(listing);
-    const { frames, ...others } = await examineRows(pages, engine, options);
-    const totalFrames = frames.reduce((sum, each) => sum + each, 0);
-    return {
-      rows: frames.length,
-      framesPerRow: frames.length > 0 ? totalFrames / frames.length : framesPerRow,
-      totalFrames,
-      totalUsd: toUsd(frames.reduce((sum, each) => sum + milsFor(each), 0)),
-      ...terms,
-      ...others,
-    };
+    const planner = new Planner(engine, saved, options);
+    const sums = { rows: 0, totalFrames: 0, mils: 0 };
+    tally.price(0);
+    for await (const { rows, reused } of planner.planListing(listing.pages())) {
+      tally.total = planner.total;
+      tally.reuse(reused);
+      const pricing = { engine, tally, options, room: limit - sums.rows };
+      for (const frames of await priceRows(rows, pricing)) {
+        sums.rows++;
+        sums.totalFrames += frames;
+        sums.mils += priceInMils(frames * pricePerFrameUsd);
+      }
+    }
+    const { rows, totalFrames, mils } = sums;
+    const { reused, failures } = tally.close(null, "");
+    const meanFrames = rows > 0 ? totalFrames / rows : framesPerRow;
+    const totals = { rows, framesPerRow: meanFrames, totalFrames, totalUsd: toUsd(mils) };
+    return { ...totals, ...terms, reused, failures };
   } catch (error) {
+    tally.close(null, "");
     signal?.throwIfAborted();
     throw toStorageError("compare the source with the destination", error);
   }
 }
 
-/** Finds the billed frames of each row that would be bought, and the rows that would not be. */
-async function examineRows(
-  pages: AsyncIterable<PlannedPage>,
-  engine: Engine,
-  options: EstimateOptions,
-): Promise<{ frames: number[]; reused: number; failures: FailedRow[] }> {
-  const { signal, check, framesPerRow, limit = Infinity } = options;
-  const found = { frames: [] as number[], reused: 0, failures: [] as FailedRow[] };
+/**
+ * Resolves to the billed frames of each row that would be bought, for at most `room` rows. The
+ * tally counts the rows that would not be bought.
+ */
+async function priceRows(
+  rows: readonly PlannedRow[],
+  { engine, tally, options, room }: {
+    readonly engine: Engine;
+    readonly tally: Tally;
+    readonly options: EstimateOptions;
+    readonly room: number;
+  },
+): Promise<number[]> {
+  const { signal, check, framesPerRow } = options;
   let rowsToBuy = 0;
 
   async function examine(row: PlannedRow): Promise<number | FailedRow | undefined> {
     signal?.throwIfAborted();
-    if (rowsToBuy >= limit) return undefined;
+    if (rowsToBuy >= room) return undefined;
     try {
       const frames = check
         ? (await checkRow(row, engine, options))?.billedFrames
         : (row.isNew && framesPerRow) || await countBilledFrames(row, engine, options);
-      if (frames) rowsToBuy++;
-      else found.reused++;
-      return frames && (framesPerRow ?? frames);
+      if (!frames) return void tally.reuse(1);
+      if (rowsToBuy++ < room) tally.price(1);
+      return framesPerRow ?? frames;
     } catch (error) {
       signal?.throwIfAborted();
       return { rowId: row.listed.rowId, error: rowError(row.listed.rowId, error), attempts: 0 };
     }
   }
 
-  for await (const { rows, reused } of pages) {
-    found.reused += reused;
-    for (const finding of await mapPooled(rows, READS_AT_ONCE, examine)) {
-      if (typeof finding === "object") found.failures.push(finding);
-      else if (finding && found.frames.length < limit) found.frames.push(finding);
-    }
-  }
-  return found;
+  const findings = await mapPooled(rows, READS_AT_ONCE, examine);
+  for (const finding of findings) if (typeof finding === "object") tally.fail(finding);
+  return findings.filter((finding) => typeof finding === "number").slice(0, room);
 }

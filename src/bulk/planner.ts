@@ -2,10 +2,11 @@ import { is } from "../base/arguments.ts";
 import { InputValidationError } from "../base/errors.ts";
 import { mapPooled } from "../base/sync.ts";
 import { describe } from "../base/text.ts";
+import type { Page } from "../rows/listing.ts";
 import { decideOverwrite } from "../rows/overwrite.ts";
 import { isInShard } from "../rows/shard.ts";
 import type { SavedRow, SavedRows } from "../rows/sink.ts";
-import { asListed, type ListedRow, type Listing, type SourceRow } from "../rows/source.ts";
+import { asListed, type ListedRow, type SourceRow } from "../rows/source.ts";
 import type { Engine } from "./engine.ts";
 import { IdSet } from "./id_set.ts";
 import type { PredictManyOptions } from "./options.ts";
@@ -24,17 +25,23 @@ export interface PlannedPage {
   readonly rows: readonly PlannedRow[];
   /** How many rows of the page are saved and unchanged. They are not among `rows`. */
   readonly reused: number;
+  /** Where a later listing can go on once these rows, and all earlier ones, are done. */
+  readonly cursor?: string;
 }
 
 /** Options for a {@linkcode Planner}. */
 export interface PlannerOptions extends PredictManyOptions {
   /** Whether a row has a receipt. */
   readonly isPaidFor?: (rowId: string) => boolean;
+  /** Runs the lookups of a page, and runs them again for as long as the destination is away. */
+  readonly waitOut?: <T>(lookUp: () => Promise<T>) => Promise<T>;
 }
 
 type Turn = "first" | "next" | "last";
 
 const LOOKUPS_AT_ONCE = 8;
+// A job with more rows or pages than this is large: it is not listed to its end just to count it.
+const LARGE = { rows: 25_000, pages: 50 };
 
 /**
  * Compares a listing with the destination, a page at a time and without reading any row. It leaves
@@ -49,8 +56,9 @@ export class Planner {
   readonly #engine: Engine;
   readonly #saved: SavedRows;
   readonly #options: PlannerOptions;
-  readonly #seenIds = new IdSet();
+  #seenIds = new IdSet();
   #listed = 0;
+  #pageCount = 0;
   #mayReorder = false;
 
   constructor(engine: Engine, saved: SavedRows, options: PlannerOptions) {
@@ -59,20 +67,31 @@ export class Planner {
     this.#options = options;
   }
 
+  /** Whether so much has been listed that the job counts as large. */
+  get isLarge(): boolean {
+    return this.#listed > LARGE.rows || this.#pageCount > LARGE.pages;
+  }
+
   /**
    * Plans a listing. Unless `ordered` is set, rows that are paid for come first in their page, so
-   * that a cap does not keep them unsaved, and rows that failed in an earlier run come last.
+   * that a cap does not keep them unsaved. Rows that failed in an earlier run come last, or some
+   * pages later in a large job, whose runs may never reach the end.
    */
-  async *planListing(listing: Listing): AsyncGenerator<PlannedPage> {
-    const isOnePage = !(Symbol.asyncIterator in listing);
+  async *planListing(pages: AsyncIterable<Page> | Iterable<Page>): AsyncGenerator<PlannedPage> {
     const failedBefore: PlannedRow[] = [];
     this.#mayReorder = !this.#options.ordered;
-    for await (const page of isOnePage ? [listing] : listing) {
-      const { rows, reused } = await this.#planPage(page);
+    for await (const { rows: listed, cursor, isLast } of pages) {
+      const { rows, reused } = await this.#planPage(listed);
+      // The pages of a resumable listing share no id, so only the others have to keep theirs.
+      if (cursor !== undefined) this.#seenIds = new IdSet();
       const groups: Record<Turn, PlannedRow[]> = { first: [], next: [], last: failedBefore };
       for (const row of rows) groups[this.#turnOf(row.listed.rowId)].push(row);
-      if (isOnePage) this.total = this.#listed;
-      yield { rows: groups.first.concat(groups.next), reused };
+      if (isLast) this.total = this.#listed;
+      this.#pageCount++;
+      yield { rows: groups.first.concat(groups.next), reused, cursor };
+      if (cursor !== undefined && this.#pageCount % (LARGE.pages + 1) === 0) {
+        yield { rows: failedBefore.splice(0), reused: 0 };
+      }
     }
     this.total = this.#listed;
     yield { rows: failedBefore, reused: 0 };
@@ -87,7 +106,8 @@ export class Planner {
    * Whether a row failed in an earlier run and still comes before rows that have not been tried.
    */
   isEarlyRetry(rowId: string): boolean {
-    return !this.#mayReorder && (this.#saved.hasFailed?.(rowId) ?? false);
+    const mayComeEarly = !this.#mayReorder || this.total === null;
+    return mayComeEarly && (this.#saved.hasFailed?.(rowId) ?? false);
   }
 
   #turnOf(rowId: string): Turn {
@@ -98,25 +118,33 @@ export class Planner {
 
   async #planPage(page: readonly ListedRow[]): Promise<PlannedPage> {
     const ours = page.filter(({ rowId }) => isInShard(rowId, this.#options.shard));
-    const planned = await mapPooled(ours, LOOKUPS_AT_ONCE, (listed) => this.#planRow(listed));
-    const rows = planned.filter((row) => row !== undefined);
+    const refusals = ours.map(({ rowId }) => this.#checkId(rowId));
+    const lookUp = (): Promise<(SavedRow | undefined)[]> =>
+      mapPooled([...ours.keys()], LOOKUPS_AT_ONCE, async (index) => {
+        this.#options.signal?.throwIfAborted();
+        return refusals[index] ? undefined : await this.#saved.get(ours[index].rowId);
+      });
+    const saved = await (this.#options.waitOut?.(lookUp) ?? lookUp());
+    const rows = ours.flatMap((listed, index) =>
+      refusals[index] ?? this.#planRow(listed, saved[index]) ?? []
+    );
     this.#listed += ours.length;
     return { rows, reused: ours.length - rows.length };
   }
 
-  /** Resolves to `undefined` for a row that can be reused without reading it. */
-  async #planRow(listed: ListedRow): Promise<PlannedRow | undefined> {
-    const { rowId } = listed;
-    const { signal, overwrite } = this.#options;
-    signal?.throwIfAborted();
+  /** Returns a row that fails, if the id is not usable or has been seen before. */
+  #checkId(rowId: string): PlannedRow | undefined {
     if (!is.text.accepts(rowId) || !rowId.isWellFormed()) {
       const problem = `"rowId" must be Unicode text that is not empty, received ${describe(rowId)}`;
       return refusedRow(String(rowId).toWellFormed(), problem);
     }
-    if (!this.#seenIds.add(rowId)) {
-      return refusedRow(rowId, "an earlier row has the same id. Give each row its own");
-    }
-    const saved = await this.#saved.get(rowId);
+    if (this.#seenIds.add(rowId)) return undefined;
+    return refusedRow(rowId, "an earlier row has the same id. Give each row its own");
+  }
+
+  /** Returns `undefined` for a row that can be reused without reading it. */
+  #planRow(listed: ListedRow, saved: SavedRow | undefined): PlannedRow | undefined {
+    const { overwrite } = this.#options;
     if (!saved || decideOverwrite(saved, { emulated: this.#engine.emulated }) === "write") {
       return { listed, isNew: true };
     }

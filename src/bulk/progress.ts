@@ -19,8 +19,10 @@ export interface Progress {
   readonly reused: number;
   /** Rows that failed. */
   readonly failed: number;
-  /** All the rows of the run, or `null` if the source cannot tell. */
+  /** All the rows of the run, or `null` while they are not counted. */
   readonly total: number | null;
+  /** Rows that have been priced. It is present only in the progress of `estimateCost`. */
+  readonly priced?: number;
   /** Requests that the engine has not answered yet. */
   readonly inFlight: number;
   /** The sum of the charges in the replies so far. */
@@ -67,11 +69,11 @@ function describePace(progress: Progress): string[] {
 }
 
 function formatLine(progress: Progress, width: number): string {
-  const { ok, reused, failed, total, costUsd } = progress;
-  const done = ok + reused + failed;
+  const { ok, reused, failed, total, costUsd, priced } = progress;
+  const done = ok + reused + failed + (priced ?? 0);
   const text = [
     `${done}${total === null ? "" : `/${total}`} rows`,
-    formatUsd(costUsd),
+    priced === undefined ? formatUsd(costUsd) : "pricing",
     ...failed > 0 ? [`${failed} failed`] : [],
     ...describePace(progress),
   ].join("  ");

@@ -74,6 +74,11 @@ export class Saver {
     return this.writer?.receipts?.of(rowId) ?? [];
   }
 
+  /** Whether a row has a receipt. */
+  isPaidFor(rowId: string): boolean {
+    return this.receiptsOf(rowId).length > 0;
+  }
+
   /** Saves a record, and counts its row as saved or as failed. Resolves to whether it was saved. */
   async save(record: RolloutRecord): Promise<boolean> {
     try {

@@ -33,6 +33,7 @@ export class Tally {
   readonly #startedAt = Date.now();
   #ok = 0;
   #reused = 0;
+  #priced: number | undefined;
   #inFlight = 0;
   #firstRequestAt: number | undefined;
   #isWarm = false;
@@ -62,6 +63,12 @@ export class Tally {
   reuse(rows: number): void {
     this.#reused += rows;
     if (rows > 0) this.#report();
+  }
+
+  /** Counts rows that an estimate has priced. */
+  price(rows: number): void {
+    this.#priced = (this.#priced ?? 0) + rows;
+    this.#report();
   }
 
   /** Counts a failed row. */
@@ -107,7 +114,8 @@ export class Tally {
 
   /** Ends the progress line, and returns the result. */
   close(stoppedBy: StopCause | null, outputUri: string): PredictManyResult {
-    this.#line?.finish(this.#progress());
+    if (this.#priced === undefined) this.#line?.finish(this.#progress());
+    else this.#line?.clear();
     const { spentMils, unconfirmedMils, inFlightMils } = this.#budget;
     const budget = this.#budget.report();
     const failures = [...this.#failures];
@@ -158,6 +166,7 @@ export class Tally {
       reused,
       failed,
       total,
+      ...this.#priced !== undefined && { priced: this.#priced },
       inFlight: this.#inFlight,
       costUsd: toUsd(this.#budget.spentMils),
       unconfirmedUsd: toUsd(this.#budget.unconfirmedMils),

@@ -66,9 +66,17 @@ export interface OpenOptions {
   readonly onWarning?: (message: string) => void;
 }
 
+/** Keeps the cursor from which the next run of a large job starts to list its source. */
+export interface CursorStore {
+  /** Resolves to the cursor, if there is one. */
+  read(): Promise<string | undefined>;
+  /** Replaces the cursor, or removes it. */
+  write(cursor: string | undefined): Promise<void>;
+}
+
 /** An open destination. */
 export interface SinkWriter {
-  /** The rows that the destination held when it was opened. */
+  /** The rows that the destination holds. */
   readonly saved: SavedRows;
   /** How many saves may overlap. */
   readonly concurrency: number;
@@ -78,6 +86,8 @@ export interface SinkWriter {
   readonly receipts?: Receipts;
   /** The record of all that is spent for the destination. Without it, a run can have no budget. */
   readonly spending?: Spending;
+  /** The cursor of the job. Without it, every run lists the source from its start. */
+  readonly cursor?: CursorStore;
   /** Resolves once the writer can take more records. A run awaits it before each purchase. */
   ready?(): Promise<void>;
   /**
@@ -121,8 +131,8 @@ export const NOTHING_SAVED: SavedRows = { get: () => undefined };
 
 /** Copies a writer into a plain object, whose methods can be replaced or called detached. */
 export function bindWriter(writer: SinkWriter): SinkWriter {
-  const { saved, concurrency, leaseLost, receipts, spending } = writer;
+  const { saved, concurrency, leaseLost, receipts, spending, cursor } = writer;
   const [save, close] = [writer.save.bind(writer), writer.close.bind(writer)];
   const [ready, fail] = [writer.ready?.bind(writer), writer.fail?.bind(writer)];
-  return { saved, concurrency, leaseLost, receipts, spending, ready, save, fail, close };
+  return { saved, concurrency, leaseLost, receipts, spending, cursor, ready, save, fail, close };
 }

@@ -1,5 +1,4 @@
 import type { ModelSpec } from "../api/model_spec.ts";
-import { abortable } from "../base/abort.ts";
 import type { Rule } from "../base/arguments.ts";
 import { encodeText } from "../base/bytes.ts";
 import { toStorageError } from "../base/errors.ts";
@@ -54,6 +53,22 @@ export interface ListOptions {
   readonly onWarning?: (message: string) => void;
 }
 
+/** What a source is told when it is asked to list from a cursor. */
+export interface ListFromOptions extends ListOptions {
+  /** The cursor of a page from an earlier listing. Without it, the listing begins at the start. */
+  readonly cursor?: string;
+  /** Runs one request of the listing, and runs it again for as long as the source is away. */
+  readonly waitOut?: <T>(request: () => Promise<T>) => Promise<T>;
+}
+
+/** One page of a listing that can go on from a cursor. */
+export interface ListedPage {
+  /** The rows. No id among them is in another page. */
+  readonly rows: readonly ListedRow[];
+  /** Where a later listing goes on after this page. Only the last page has none. */
+  readonly cursor?: string;
+}
+
 /** The optional members that let a run count and skip the rows of a stream or an iterable. */
 export interface SourceExtras {
   /** How many rows there are, for estimates and progress. */
@@ -68,6 +83,12 @@ export interface SourceExtras {
    * first page, and asks for the next page only when it needs more rows.
    */
   listPages?(options?: ListOptions): AsyncIterable<readonly ListedRow[]>;
+  /**
+   * Lists the same rows in pages: first those after the cursor, and then those before it. A run
+   * prefers this to the other two. It then keeps no ids of earlier pages, and the next run of a
+   * large job starts where this one stopped.
+   */
+  listFrom?(options?: ListFromOptions): AsyncIterable<ListedPage>;
 }
 
 /** A stream of rows that can also list them. */
@@ -88,9 +109,6 @@ export const SOURCE_RULE: Rule = {
     typeof source === "object" && source !== null &&
     (Symbol.asyncIterator in source || Symbol.iterator in source),
 };
-
-/** The rows of a source: all at once, or in pages that arrive one after another. */
-export type Listing = readonly ListedRow[] | AsyncIterable<readonly ListedRow[]>;
 
 /** Makes a row that stands for one that could not be read. */
 export function unreadableRow(rowId: string, cause: unknown): SourceRow {
@@ -124,20 +142,4 @@ export function asListed(row: SourceRow): ListedRow {
 function checksumOf({ rowId, seed, frameBytes, actionsBytes }: SourceRow): string {
   const parts = [encodeText(`${seed} ${rowId}`), frameBytes, actionsBytes];
   return parts.map((part) => part instanceof Uint8Array ? crc32(part) : 0).join("_");
-}
-
-/** Lists a source, or returns `undefined` for a source that can only be read row by row. */
-export async function listSource(
-  source: SourceLike,
-  options: ListOptions,
-): Promise<Listing | undefined> {
-  if (Array.isArray(source)) return source.map(asListed);
-  if (typeof source.listPages === "function") return source.listPages(options);
-  if (typeof source.list !== "function") return undefined;
-  try {
-    return Array.from(await abortable(Promise.resolve(source.list(options)), options.signal));
-  } catch (error) {
-    options.signal?.throwIfAborted();
-    throw toStorageError("list the source", error);
-  }
 }

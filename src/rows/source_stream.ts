@@ -3,10 +3,13 @@ import { InputValidationError } from "../base/errors.ts";
 import { warn } from "../base/log.ts";
 import { streamFrom, toArray } from "../base/streams.ts";
 import {
+  type ListedPage,
   type ListedRow,
+  type ListFromOptions,
   type ListOptions,
   readRow,
   type Source,
+  type SourceExtras,
   type SourceRow,
   withVersion,
 } from "./source.ts";
@@ -17,35 +20,43 @@ export interface SourceReceiver extends WritableStream<SourceRow> {
   takeSource?(source: Source, signal?: AbortSignal): boolean;
 }
 
-type List = (options: ListOptions) => Promise<readonly ListedRow[]>;
-type ListPages = (options: ListOptions) => AsyncIterable<readonly ListedRow[]>;
+type Listers = Pick<Source, "list"> & Pick<SourceExtras, "listPages" | "listFrom">;
 
 const READ_AHEAD = 4;
 
 /**
- * Makes a source from a function that lists its rows, or from `{ listPages }` for a source that
- * lists them a page at a time. The stream does nothing until it is read, and then reads a few rows
- * ahead, in order. Piped straight into `predictMany`, it reads only the rows that the run needs.
+ * Makes a source from a function that lists its rows, or from `{ listPages }` or `{ listFrom }` for
+ * a source that lists them a page at a time. The stream does nothing until it is read, and then
+ * reads a few rows ahead, in order. Piped straight into `predictMany`, it reads only the rows that
+ * the run needs.
  */
 export function createSource(
   lister:
     | ((options: ListOptions) => Promise<readonly ListedRow[]>)
-    | { listPages(options: ListOptions): AsyncIterable<readonly ListedRow[]> },
+    | { listPages(options: ListOptions): AsyncIterable<readonly ListedRow[]> }
+    | { listFrom(options: ListFromOptions): AsyncIterable<ListedPage> },
 ): Source {
-  checkArgument("create a source", "list", Object(lister).listPages ?? lister, is.callable);
-  const withDefaults = (options: ListOptions = {}): ListOptions => ({
-    ...options,
-    onWarning: options.onWarning ?? warn,
-  });
+  const { listPages: givenPages, listFrom: givenFrom } = Object(lister);
+  checkArgument("create a source", "list", givenFrom ?? givenPages ?? lister, is.callable);
   if (typeof lister === "function") {
     return streamListing({ list: (options) => lister(withDefaults(options)) });
   }
-  const listPages: ListPages = (options) => lister.listPages(withDefaults(options));
-  const list: List = async (options) => (await toArray(listPages(options))).flat();
-  return streamListing({ list, listPages });
+  const listFrom: Listers["listFrom"] = "listFrom" in lister
+    ? (options) => lister.listFrom(withDefaults(options))
+    : undefined;
+  async function* listPages(options?: ListOptions): AsyncGenerator<readonly ListedRow[]> {
+    if (!listFrom) yield* givenPages.call(lister, withDefaults(options));
+    else for await (const { rows } of listFrom(options)) yield rows;
+  }
+  const list: Listers["list"] = async (options) => (await toArray(listPages(options))).flat();
+  return streamListing({ list, listPages, ...listFrom && { listFrom } });
 }
 
-function streamListing(listers: { list: List; listPages?: ListPages }): Source {
+function withDefaults(options: ListOptions = {}): ListOptions {
+  return { ...options, onWarning: options.onWarning ?? warn };
+}
+
+function streamListing(listers: Listers): Source {
   let state: "unread" | "reading" | "used up" = "unread";
   const stream = streamFrom(async function* (signal) {
     state = "reading";

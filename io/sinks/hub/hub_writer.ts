@@ -4,6 +4,7 @@ import { Semaphore } from "../../../src/base/sync.ts";
 import { count, describe } from "../../../src/base/text.ts";
 import type { RolloutRecord, SinkWriter } from "../../../src/rows/sink.ts";
 import { type FailureLine, toFailureLine } from "../../output/failures.ts";
+import { isOutdated } from "../../output/findings.ts";
 import { contentsOf } from "../../output/hub_contents.ts";
 import type { Inventory } from "../../output/inventory.ts";
 import type { StoredReceipts } from "../../output/receipts.ts";
@@ -134,10 +135,10 @@ export class HubWriter implements SinkWriter {
     }
     const items = [...byId.values()];
     const isCurrent = (line: FailureLine): boolean =>
-      !this.#failures.has(line.row_id) && !this.saved.isOutdated(line);
+      !this.#failures.has(line.row_id) && !isOutdated(line, this.saved.findings);
     const committed = await publish(this.#destination, {
       items,
-      measuredCells: this.saved.measuredCells,
+      findings: this.saved.findings,
       updateFailures: (stored) => [...stored.filter(isCurrent), ...this.#failures.values()],
     });
     for (const item of committed) this.#spooled.delete(item);

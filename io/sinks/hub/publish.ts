@@ -6,10 +6,9 @@ import {
   type OverwriteDecision,
   toSavedRow,
 } from "../../../src/rows/overwrite.ts";
-import type { Row } from "../../formats/cell.ts";
-import type { Contents } from "../../output/contents.ts";
 import type { FailureLine } from "../../output/failures.ts";
-import { contentsOf, HUB_LAYOUT } from "../../output/hub_contents.ts";
+import type { Findings } from "../../output/findings.ts";
+import { contentsOf, HUB_LAYOUT, type HubContents } from "../../output/hub_contents.ts";
 import { Inventory, type SavedVideo } from "../../output/inventory.ts";
 import { CONFLICTS_FOLDER, FORMAT_KEY, FORMAT_MARK } from "../../output/layout.ts";
 import { saveConflict } from "../../output/save_row.ts";
@@ -33,7 +32,7 @@ export interface Batch {
   /** The rows to add. Their ids are all different. */
   readonly items: readonly SpooledRow[];
   /** The cells that were measured from the videos of the vendor's rows, by row id. */
-  readonly measuredCells: ReadonlyMap<string, Row>;
+  readonly findings: Findings;
   /** Returns the new list of failures, given the list that the Hub has. */
   updateFailures(stored: readonly FailureLine[]): FailureLine[];
 }
@@ -52,7 +51,7 @@ export interface HubDestination {
 /** What the steps of one attempt at a commit share. */
 interface Attempt extends Pick<HubDestination, "dataset" | "spool"> {
   /** What the dataset holds before the commit. */
-  readonly contents: Contents;
+  readonly contents: HubContents;
   readonly changes: CommitChanges;
   /** The warnings to report after the commit succeeds. */
   readonly warnings: string[];
@@ -183,12 +182,14 @@ async function changeTable(attempt: Attempt, added: VideoRow[], batch: Batch): P
   const { contents, changes, warnings } = attempt;
   const addedIds = new Set(added.map(({ row_id }) => row_id));
   const lost = contents.lost.filter(({ row_id }) => !addedIds.has(row_id));
-  if (lost.length > 0) warnings.push(describeLostRows(lost));
+  if (lost.length > 0) warnings.push(describeLostRows(lost.map(({ row_id }) => row_id)));
   if (!changes.snapshot.shards.every(hasOurColumns)) {
     warnings.push("Added our columns to the vendor's shards, so that all have one schema");
   }
   await changes.changeTable(added, (row) => {
     if (addedIds.has(row.row_id) || contents.rows.get(row.row_id) !== row) return null;
-    return videoBytesOf(row) === undefined ? batch.measuredCells.get(row.row_id) : undefined;
+    return videoBytesOf(row) === undefined
+      ? batch.findings.get(row.row_id)?.measuredCells
+      : undefined;
   });
 }

@@ -112,9 +112,8 @@ export class Spool implements Destination {
     const entries = await readJournal(this, { signal });
     const videos = await listFolders(this.store, [this.layout.videos], { signal });
     const items = entries.flatMap(({ row, key }) => row ? [{ row, key }] : []);
-    return {
-      whole: items.filter(({ row }) => hasExpectedSize(row, videos)),
-      incomplete: items.filter(({ row }) => !hasExpectedSize(row, videos)),
-    };
+    const isWhole = ({ row }: SpooledRow): boolean =>
+      hasExpectedSize(row, videos.get(row.file_name));
+    return { whole: items.filter(isWhole), incomplete: items.filter((item) => !isWhole(item)) };
   }
 }

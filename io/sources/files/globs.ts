@@ -1,5 +1,6 @@
 // Matches keys against a glob, and finds the part of a key that the glob leaves open.
 import { toRegex } from "glob-to-regex.js";
+import { toPrefix } from "../../store/store.ts";
 
 const WILDCARD = /[*?[\]{}]/;
 // Digits next to a wildcard count as part of it, so that `ep1*` finds 12 in `ep12`, and not 2.
@@ -35,7 +36,24 @@ export class Glob {
 
   /** Whether all the files that match have one name, as with `frame.png`. */
   get hasFixedName(): boolean {
-    return !WILDCARD.test(this.#parts.at(-1)!);
+    return !WILDCARD.test(this.stem);
+  }
+
+  /** The glob's folders, with a slash at the end. */
+  get folders(): string {
+    return toPrefix(this.#parts.slice(0, -1).join("/"));
+  }
+
+  /** The folders at the start of the glob that have no wildcard. */
+  get fixedFolder(): string {
+    const folders = this.#parts.slice(0, -1);
+    const firstOpen = folders.findIndex((folder) => WILDCARD.test(folder));
+    return folders.slice(0, firstOpen < 0 ? undefined : firstOpen).join("/");
+  }
+
+  /** The glob's file name, without its extension. */
+  get stem(): string {
+    return this.#parts.at(-1)!;
   }
 
   matches(key: string): boolean {

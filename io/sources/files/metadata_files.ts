@@ -1,12 +1,12 @@
 // Adds the columns of each `metadata.*` file to the paired files that it names. The ids and the
 // versions of the rows stay as they are, so adding or editing such a file buys nothing again.
 import { DreamError, InputValidationError } from "../../../src/base/errors.ts";
-import { isWorkers } from "../../../src/base/host.ts";
 import { count, describe, describeSome, formatBytes } from "../../../src/base/text.ts";
 import type { ListOptions } from "../../../src/rows/source.ts";
 import type { InputTable } from "../../formats/input_table.ts";
 import { folderOf, type ReadableStore, type StoredFile, toPrefix } from "../../store/store.ts";
 import { keyWithin } from "../tables/file_finder.ts";
+import { findObstacle, hasMetadataName, MAX_BYTES_ON_WORKERS } from "./metadata_finder.ts";
 import type { Pair } from "./pairing.ts";
 
 type Cells = Record<string, unknown>;
@@ -24,14 +24,9 @@ interface PairIndex {
   readonly byId: ReadonlyMap<string, Pair>;
 }
 
-// `metadata.json` is not among these, because it seldom holds a table.
-const METADATA_FILE = /(^|\/)metadata\.(parquet|(jsonl|ndjson|csv|tsv)(\.gz|\.zst)?|xlsx?|ods)$/i;
-const SPREADSHEET = /\.(xlsx?|ods)$/i;
 const ID_COLUMN = /(^|[_ ])id$/i;
 const ACTIONS_COLUMN = /^actions?(_(file_name|file|path))?$/i;
 const MAX_WARNINGS = 5;
-// The columns of all rows are held in memory, and a Worker has only 128 MB.
-const MAX_BYTES_ON_WORKERS = 2 * 1024 ** 2;
 
 /**
  * Returns the pairs with their `columns`. A metadata file that cannot be read draws a warning. It
@@ -82,17 +77,18 @@ function findMetadataFiles(files: readonly StoredFile[], pairs: readonly Pair[])
       folders.add(path);
     }
   }
-  return files.filter(({ key }) => METADATA_FILE.test(key) && folders.has(folderOf(key)))
+  return files.filter(({ key }) => hasMetadataName(key) && folders.has(folderOf(key)))
     .sort((a, b) => folderOf(a.key).length - folderOf(b.key).length);
 }
 
-function checkReadable({ key, size }: StoredFile): void {
-  if (SPREADSHEET.test(key)) {
+function checkReadable(file: StoredFile): void {
+  const obstacle = findObstacle(file);
+  if (obstacle === "spreadsheet") {
     throw new InputValidationError('Cannot read a spreadsheet: save it as "CSV UTF-8"');
   }
-  if (!isWorkers() || size <= MAX_BYTES_ON_WORKERS) return;
+  if (!obstacle) return;
   throw new InputValidationError(
-    `Cannot hold its ${formatBytes(size)} in a Worker, where the limit is ` +
+    `Cannot hold its ${formatBytes(file.size)} in a Worker, where the limit is ` +
       `${formatBytes(MAX_BYTES_ON_WORKERS)}. Make it smaller, or run on Deno or Bun`,
   );
 }

@@ -1,9 +1,9 @@
 // Finds which files of a listing make up each row. It is the same for every store.
+import { groupBy } from "../../../src/base/collections.ts";
 import { describe, describeSome } from "../../../src/base/text.ts";
 import type { StoredFile } from "../../store/store.ts";
-import { FileNames } from "./file_names.ts";
+import type { FileNames } from "./file_names.ts";
 import { stemOf } from "./globs.ts";
-import type { PairingOptions } from "./options.ts";
 
 /** The files of one row. If they do not make a usable row, `problem` says why. */
 export interface Pair {
@@ -50,12 +50,11 @@ export function isImage(key: string): boolean {
 /** Pairs frames with actions. With `framesAtTop`, only actions may be in subfolders. */
 export function pairFiles(
   files: readonly StoredFile[],
-  options: PairingOptions & { readonly framesAtTop?: boolean },
+  { names, framesAtTop }: { readonly names: FileNames; readonly framesAtTop: boolean },
 ): Pairing {
-  const names = new FileNames(options);
   const actions = files.filter(({ key }) => names.actionsGlob.matches(key));
   const frames = files.filter(({ key }) =>
-    !(options.framesAtTop && key.includes("/")) && names.frameGlob.matches(key) &&
+    !(framesAtTop && key.includes("/")) && names.frameGlob.matches(key) &&
     names.usualId(key) !== ""
   );
   const hasImage = makeImageTest(files);
@@ -163,14 +162,4 @@ function makeImageTest(files: readonly StoredFile[]): (file: StoredFile) => bool
     stems ??= new Set(files.filter(({ key }) => isImage(key)).map(stemKey));
     return stems.has(stemKey(file));
   };
-}
-
-function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key)?.push(item);
-  }
-  return groups;
 }

@@ -1,12 +1,12 @@
 import type { ModelSpec } from "../../../src/api/model_spec.ts";
 import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
 import { Cache } from "../../../src/base/cache.ts";
-import { readUntil, streamFrom, toArray } from "../../../src/base/streams.ts";
+import { readUntil, streamFrom } from "../../../src/base/streams.ts";
 import { checkActionsShape } from "../../../src/media/actions.ts";
 import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
 import {
+  asListed,
   type ListedRow,
-  listSource,
   SOURCE_RULE,
   type SourceExtras,
   type SourceLike,
@@ -67,8 +67,9 @@ export function augment(
   if (Array.isArray(source) || typeof source.list === "function") {
     return createSource(async (listOptions) => {
       if (listOptions.model) checkModelFits(robot, listOptions.model);
-      const listing = await listSource(source, listOptions) ?? [];
-      const originals = Symbol.asyncIterator in listing ? (await toArray(listing)).flat() : listing;
+      const originals = Array.isArray(source)
+        ? source.map(asListed)
+        : Array.from(await source.list?.(listOptions) ?? []);
       return listVariants(originals, settings);
     });
   }

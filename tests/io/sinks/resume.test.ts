@@ -308,6 +308,7 @@ test("a table that is not ours, or a format from a later release, is refused unp
         /no "row_id"/,
       ],
       ["out/.dream/format.json", text('{"version":2}'), /Update @dream\/engine/],
+      ["out/.dream/format.json", text('{"version":3,"splitTables":[]}'), /Update @dream\/engine/],
     ]
   ) {
     await using site = await openSite();

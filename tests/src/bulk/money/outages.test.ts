@@ -270,6 +270,10 @@ for (const [service, refusal] of BUCKET_FAULTS) {
   testInBothForms(name, async (run) => {
     await using bucket = await openBucket(24);
     const { emulator, ledger } = rig({ idempotency: false });
+    async function countSaved() {
+      const saved = await bucket.sink().saved();
+      return (await Promise.all(ids(rows(24)).map((id) => saved.get(id)))).filter(Boolean).length;
+    }
     let outage;
     async function fetch(url, init) {
       if (ledger.debits >= 4) await (outage ??= bucket.refuse(refusal));
@@ -279,11 +283,11 @@ for (const [service, refusal] of BUCKET_FAULTS) {
     const running = run(rig({}, { fetch }).client, bucket.source(), bucket.sink(), options);
     await until(() => seen.waits.length > 0);
     await delay(150);
-    assert.ok(ledger.debits - (await bucket.sink().saved().catch(() => ({ size: 6 }))).size <= 4);
+    assert.ok(ledger.debits - await countSaved().catch(() => 6) <= 4);
     await bucket.refuse(null);
     const result = await running;
     assert.deepEqual([result.ok, ledger.debits, seen.waits[0].service], [24, 24, service]);
-    assert.equal((await bucket.sink().saved()).size, 24);
+    assert.equal(await countSaved(), 24);
   });
 }
 
