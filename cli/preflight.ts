@@ -1,6 +1,6 @@
-import { type Client, type CostEstimate, DreamError } from "../mod.ts";
+import { type Client, DreamError, type EstimateOptions, type Source } from "../mod.ts";
 import { formatUsd } from "../src/base/money.ts";
-import { count } from "../src/base/text.ts";
+import { priceAll, priceSample } from "./cost_summary.ts";
 import { printMessage, printWarning } from "./output.ts";
 import { askYesOrNo, canAsk } from "./question.ts";
 
@@ -14,33 +14,24 @@ export interface SpendingFlags {
 
 const ASK_ABOVE_USD = 1;
 
-/** Describes an estimate in one line. */
-export function describeEstimate(
-  { rows, totalFrames, totalUsd, spec, reused, failures, priceAssumed }: CostEstimate,
-): string {
-  const notes = [
-    ...reused > 0 ? [`${reused} already saved`] : [],
-    ...failures.length > 0 ? [`${failures.length} would fail`] : [],
-    ...priceAssumed ? ["at the list price, since the server names none"] : [],
-  ];
-  return `${count(rows ?? 0, "row")} to buy, ${count(totalFrames ?? 0, "frame")} of ${spec}: ` +
-    `${formatUsd(totalUsd ?? 0)}${notes.length > 0 ? ` (${notes.join(", ")})` : ""}`;
-}
-
-/** Prints a run's cost and the balance. On a terminal, asks the user to confirm a large cost. */
+/**
+ * Prints a run's cost and the balance. If the user may have to confirm the cost, it prices every
+ * row, and asks on the terminal if they cost much.
+ */
 export async function confirmSpending(
   client: Client,
-  estimate: CostEstimate,
+  { source, options }: { readonly source: Source; readonly options: EstimateOptions },
   flags: SpendingFlags,
 ): Promise<void> {
   const { maxCost = Infinity, budget = Infinity } = flags;
   const capUsd = Math.min(maxCost, budget);
-  const costUsd = Math.min(estimate.totalUsd ?? 0, capUsd);
-  const capNote = costUsd === capUsd ? `, capped at ${formatUsd(capUsd)}` : "";
-  printMessage(describeEstimate(estimate) + capNote);
+  const mayAsk = capUsd > ASK_ABOVE_USD && !flags.yes && !flags.emulator && canAsk();
+  const { text, usd } = await (mayAsk ? priceAll : priceSample)(client, source, options);
+  const costUsd = Math.min(usd, capUsd);
+  printMessage(text + (costUsd === capUsd ? `, capped at ${formatUsd(capUsd)}` : ""));
   await printBalance(client, costUsd, flags);
 
-  if (costUsd <= ASK_ABOVE_USD || flags.yes || flags.emulator || !canAsk()) return;
+  if (!mayAsk || costUsd <= ASK_ABOVE_USD) return;
   if (await askYesOrNo(`Spend ${formatUsd(costUsd)}?`)) return;
   throw new DreamError("Not confirmed, so nothing was bought. Add --yes to skip the question");
 }

@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { LOCATIONS } from "../../io/store/locate.ts";
 import { is } from "../../src/base/arguments.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
+import { describeEstimate } from "../cost_summary.ts";
 import { EXIT, Exit } from "../exit.ts";
 import { printFailures } from "../failures.ts";
 import { numberParser, type RowFlags, rowOptions, withExamples, withRowFlags } from "../flags.ts";
@@ -14,7 +15,6 @@ import {
   withSourceFlags,
 } from "../locations.ts";
 import { print, printJson, printWarning } from "../output.ts";
-import { describeEstimate } from "../preflight.ts";
 
 interface EstimateFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags {
   readonly check?: boolean;

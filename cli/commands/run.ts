@@ -132,8 +132,11 @@ async function confirmAndRun(
     stop.abort();
   });
   try {
-    const estimate = await client.estimateCost(source, { ...options, onWarning, resume: sink });
-    await confirmSpending(client, estimate, flags);
+    await confirmSpending(
+      client,
+      { source, options: { ...options, onWarning, resume: sink } },
+      flags,
+    );
     isBuying = true;
     const runOptions = { ...options, onWarning, stopSignal: stop.signal };
     const result = await client.predictMany(source, sink, runOptions);
@@ -191,8 +194,9 @@ function printNextSteps(
   destination: string,
   { videosSubdir, metadataFilename }: RunFlags,
 ): void {
-  if (remaining) {
-    printMessage(`${count(remaining, "row")} left to do: run the same command again to go on.`);
+  if (remaining !== 0) {
+    const left = remaining === null ? "More rows may be" : count(remaining, "row");
+    printMessage(`${left} left to do: run the same command again to go on.`);
   } else if (failed > 0) {
     printMessage("Fix those rows and run the same command again: it buys only what is missing.");
   }

@@ -1,6 +1,8 @@
 // An R2 binding in memory, whose calls a test can delay or fail.
 import { compareKeys } from "../../io/store/store.ts";
 
+const KEYS_PER_PAGE = 1000;
+
 /** `around(verb, key, call)` runs each call. It may wait, and throw before or after `call()`. */
 export function memoryBucket(around = (_verb, _key, call) => call(), objects = new Map()) {
   const describe = (key) => {
@@ -11,13 +13,15 @@ export function memoryBucket(around = (_verb, _key, call) => call(), objects = n
   return {
     objects,
     keys: (prefix) => [...objects.keys()].filter((key) => key.startsWith(prefix)).sort(),
-    list: ({ prefix, delimiter, startAfter = "" }) =>
+    list: ({ prefix, delimiter, startAfter = "", cursor = startAfter }) =>
       run("list", prefix, () => {
         const keys = [...objects.keys()].filter((key) =>
-          key.startsWith(prefix) && compareKeys(key, startAfter) > 0 &&
+          key.startsWith(prefix) && compareKeys(key, cursor) > 0 &&
           !(delimiter && key.includes(delimiter, prefix.length))
         );
-        return { objects: keys.sort(compareKeys).map(describe), truncated: false };
+        const page = keys.sort(compareKeys).slice(0, KEYS_PER_PAGE);
+        const truncated = keys.length > KEYS_PER_PAGE;
+        return { objects: page.map(describe), truncated, cursor: page.at(-1) };
       }),
     get: (key, { range: { offset = 0, length = Infinity } = {} } = {}) =>
       run("get", key, () => {
