@@ -2,7 +2,7 @@ import { StoreContents } from "./contents.ts";
 import type { Inventory } from "./inventory.ts";
 import { addEntry, type Entry } from "./journal.ts";
 import { rowsPerPart } from "./table/parts.ts";
-import { updateTable, waitToRewrite } from "./update_table.ts";
+import { updateTable } from "./update_table.ts";
 
 /** Options for a {@linkcode TableUpdater}. */
 export interface TableUpdaterOptions {
@@ -28,8 +28,7 @@ export class TableUpdater {
   #contents: StoreContents;
   #isContentsCurrent = true;
   #updating: Promise<void> | undefined;
-  #updatedAtMs = 0;
-  readonly #startedAtMs = Date.now();
+  #updatedAtMs = Date.now();
   #lastRewrittenRows = 0;
   #changesSinceJoin = 0;
 
@@ -70,7 +69,7 @@ export class TableUpdater {
   }
 
   get #changesForUpdate(): number {
-    const isTimeUp = Date.now() - Math.max(this.#startedAtMs, this.#updatedAtMs) >= INTERVAL_MS;
+    const isTimeUp = Date.now() - this.#updatedAtMs >= INTERVAL_MS;
     const least = isTimeUp ? MIN_CHANGES : rowsPerPart(this.#contents.destination);
     return Math.max(least, MIN_SHARE * this.#lastRewrittenRows);
   }
@@ -86,7 +85,6 @@ export class TableUpdater {
   async #update({ isLast }: { readonly isLast: boolean }): Promise<void> {
     const { inventory, onWarning } = this.#options;
     const earlier = this.#contents;
-    await waitToRewrite(this.#updatedAtMs);
     const [entries, findings] = [[...this.#entries], new Map(inventory.findings)];
     const contents = this.#isContentsCurrent && isLast
       ? earlier

@@ -1,4 +1,3 @@
-import { sleep } from "../../src/base/abort.ts";
 import { groupBy } from "../../src/base/collections.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { retry, type RetryPolicy } from "../../src/http/retry.ts";
@@ -35,19 +34,13 @@ interface Update {
 }
 
 /** R2 accepts one write a second to each key. */
-const WRITE_INTERVAL_MS = 1000;
+export const WRITE_INTERVAL_MS = 1000;
 const MAX_ATTEMPTS = 30;
 
 const RACE_POLICY: RetryPolicy = (error, attempt) =>
   error instanceof LostRaceError && attempt < MAX_ATTEMPTS
     ? { delayMs: WRITE_INTERVAL_MS * (1 + Math.random() * Math.min(attempt, 5)) }
     : undefined;
-
-/** Waits until a file that was last written at this time may be written again. */
-export async function waitToRewrite(writtenAtMs: number): Promise<void> {
-  const waitMs = writtenAtMs + WRITE_INTERVAL_MS - Date.now();
-  if (waitMs > 0) await sleep(waitMs);
-}
 
 /** Runs a task on some contents, and on a later reading whenever another writer gets in its way. */
 export function withContents<T>(

@@ -1,10 +1,11 @@
 import * as z from "zod/mini";
+import { sleep } from "../../src/base/abort.ts";
 import { encodeText, parseJson } from "../../src/base/bytes.ts";
 import { ConflictError, StorageError } from "../../src/base/errors.ts";
 import { describe } from "../../src/base/text.ts";
 import type { StoreContents } from "../output/contents.ts";
 import type { Destination } from "../output/destination.ts";
-import { waitToRewrite } from "../output/update_table.ts";
+import { WRITE_INTERVAL_MS } from "../output/update_table.ts";
 import { savedAtMs } from "../output/video_row.ts";
 import { rowMessageSchema } from "./row_message.ts";
 
@@ -126,7 +127,8 @@ export class QueueState {
   /** Writes the state. It throws if another cron run has changed it since it was read. */
   async write(): Promise<void> {
     const { store } = this.#destination;
-    await waitToRewrite(this.#writtenAt);
+    const waitMs = this.#writtenAt + WRITE_INTERVAL_MS - Date.now();
+    if (waitMs > 0) await sleep(waitMs);
     const json = JSON.stringify({ ...this, rows: [...this.rows] });
     if (!await store.put(this.#key, encodeText(json), { ifVersion: this.#version })) {
       throw new ConflictError(

@@ -62,5 +62,7 @@ export function drawScenario(seed) {
         }),
       ),
     ],
+    // Half of the jobs are listed in many pages, and have their table split into parts.
+    sizes: pick([{}, { filesPerPage: between(1, 4), rowsPerPart: between(1, 4) }]),
   };
 }

@@ -1,7 +1,9 @@
 // Runs one job through the faults of a seed, with a supervisor that restarts each shard.
 import assert from "node:assert/strict";
 import { parquetReadObjects } from "hyparquet";
-import { framesFromR2, rolloutsToR2 } from "../../io/r2.ts";
+import { rolloutsToStore } from "../../io/sinks/store_sink.ts";
+import { framesFromStore } from "../../io/sources/files/store_source.ts";
+import { R2Store } from "../../io/store/r2_store.ts";
 import { Client } from "../../mod.ts";
 import { delay, ids, rows } from "../support/rig.ts";
 import { onControlledClock } from "./clock.ts";
@@ -29,7 +31,7 @@ const FORMS = {
 
 /** Starts one process. Its `ended` resolves to `{ result, error }`, or to `{}` if it is killed. */
 function startRun({ scenario, world, judge }, index, budgetUsd) {
-  const { concurrency, outageWaitMs, shards: count, form } = scenario;
+  const { concurrency, outageWaitMs, shards: count, form, sizes } = scenario;
   const [stop, abort] = [new AbortController(), new AbortController()];
   const run = {
     debits: 0,
@@ -40,7 +42,10 @@ function startRun({ scenario, world, judge }, index, budgetUsd) {
   };
   const bucket = world.bucketFor(run);
   const client = new Client({ ...world.emulator.clientOptions, fetch: world.fetchFor(run) });
-  const ends = [framesFromR2(bucket, { prefix: "in" }), rolloutsToR2(bucket, { prefix: "out" })];
+  const ends = [
+    framesFromStore(new R2Store(bucket, "in"), { metadataOf: () => ({}), ...sizes }),
+    rolloutsToStore(new R2Store(bucket, "out"), { lease: true, ...sizes }),
+  ];
   const running = FORMS[form](client, ...ends, {
     ...{ concurrency, outageWaitMs, budgetUsd, shard: { index, count }, progress: false },
     signal: abort.signal,
