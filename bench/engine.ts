@@ -26,6 +26,7 @@ async function fetch(request) {
     stats = fresh();
     return reply;
   }
+  if (request.method !== "POST") return new Response(null, { status: 404 });
   for await (const _ of request.body ?? []);
   stats.purchases++;
   stats.firstAt ||= Date.now();

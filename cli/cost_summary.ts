@@ -3,11 +3,13 @@ import {
   type CostEstimate,
   createSource,
   type EstimateOptions,
+  type ListOptions,
   type Source,
+  type SourceExtras,
 } from "../mod.ts";
 import { formatUsd } from "../src/base/money.ts";
 import { count } from "../src/base/text.ts";
-import { type Listing, listSource } from "../src/rows/listing.ts";
+import { type Listing, listSource, type Page } from "../src/rows/listing.ts";
 import { isInShard } from "../src/rows/shard.ts";
 
 /** What a run will cost, for the user and as a number. */
@@ -16,7 +18,7 @@ export interface CostSummary {
   readonly usd: number;
 }
 
-const SAMPLE_ROWS = 12;
+const SAMPLE_ROWS = 10;
 
 /** Describes an estimate in one line. */
 export function describeEstimate(
@@ -47,34 +49,37 @@ export async function priceAll(
  */
 export async function priceSample(
   client: Client,
-  source: Source,
+  source: Source & SourceExtras,
   options: EstimateOptions,
 ): Promise<CostSummary> {
-  const { limit = Infinity, shard } = options;
-  const page = { rowCount: 0, isLast: true };
-  const firstPage = createSource(async (listOptions) => {
-    const listing = await listSource(source, listOptions) as Listing;
-    for await (const { rows, isLast } of listing.pages()) {
-      page.rowCount = rows.filter(({ rowId }) => isInShard(rowId, shard)).length;
-      page.isLast = isLast;
-      return rows;
-    }
-    return [];
-  });
-  const sample = await client.estimateCost(firstPage, {
-    ...options,
-    limit: Math.min(limit, SAMPLE_ROWS),
-  });
+  const { limit = Infinity, shard, onWarning } = options;
+  let page: Page | undefined;
+  const firstPage = createSource(async (listOptions) =>
+    (page ??= await readFirstPage(source, listOptions)).rows
+  );
+  // Paired files can be listed before the model is known. If they have more pages, only the price
+  // of one row is of use.
+  if (source.listFrom) await firstPage.list({ onWarning });
+  const sampleRows = Math.min(limit, page?.isLast === false ? 1 : SAMPLE_ROWS);
+  const sample = await client.estimateCost(firstPage, { ...options, limit: sampleRows });
+  const { rows: listed, isLast } = page as Page;
+  const rowCount = listed.filter(({ rowId }) => isInShard(rowId, shard)).length;
   const [pricedRows, pricedUsd] = [sample.rows ?? 0, sample.totalUsd ?? 0];
-  const rows = Math.min(limit, page.rowCount - sample.reused - sample.failures.length);
-  if (page.isLast && rows <= pricedRows) return { text: describeEstimate(sample), usd: pricedUsd };
+  const rows = Math.min(limit, rowCount - sample.reused - sample.failures.length);
+  if (isLast && rows <= pricedRows) return { text: describeEstimate(sample), usd: pricedUsd };
 
   const eachUsd = pricedRows > 0 ? pricedUsd / pricedRows : 0;
   const usd = rows * eachUsd;
-  if (page.isLast || rows === limit) {
-    const saved = page.isLast && sample.reused > 0 ? ` (${sample.reused} already saved)` : "";
+  if (isLast || rows === limit) {
+    const saved = isLast && sample.reused > 0 ? ` (${sample.reused} already saved)` : "";
     return { text: `Up to ${count(rows, "row")} to buy: about ${formatUsd(usd)}${saved}`, usd };
   }
   const price = pricedRows > 0 ? `, at about ${formatUsd(eachUsd)} each` : "";
-  return { text: `Buying each row that is not saved, of more than ${page.rowCount}${price}`, usd };
+  return { text: `Buying each row that is not saved, of more than ${rowCount}${price}`, usd };
+}
+
+async function readFirstPage(source: Source, options: ListOptions): Promise<Page> {
+  const listing = await listSource(source, options) as Listing;
+  for await (const page of listing.pages()) return page;
+  return { rows: [], isLast: true };
 }

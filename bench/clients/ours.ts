@@ -1,6 +1,7 @@
 // A run as a user would write it, importing only the backends that it needs.
 import { Client } from "../../mod.ts";
-import { job, peakMb, report } from "./report.ts";
+import { peakMb } from "./peak.ts";
+import { job, report } from "./report.ts";
 
 let earlyPeakMb;
 

@@ -15,8 +15,7 @@ export interface LeafData {
 /** Builds one cell of a column for each row that was read, in the form that hyparquet uses. */
 export function toValues(column: SchemaTree, leaves: readonly LeafData[]): unknown[] {
   const assembled = new Map(leaves.map(({ decoder: { pathInSchema, schemaPath }, slices }) => {
-    const join = <T>(part: (slice: LeafSlice) => ArrayLike<T>): T[] =>
-      slices.flatMap((slice) => Array.from(part(slice)));
+    const join = <T>(part: (slice: LeafSlice) => ArrayLike<T>): T[] => flatten(slices.map(part));
     const definitions = join((slice) => slice.definitions);
     const repetitions = join((slice) => slice.repetitions);
     // Bytes are copied, because a view would keep its whole page in memory.
@@ -27,6 +26,13 @@ export function toValues(column: SchemaTree, leaves: readonly LeafData[]): unkno
   }));
   assembleNested(assembled, column, leaves[0].decoder.parsers);
   return Array.from(assembled.get(column.element.name) ?? [], (cell) => cell ?? null);
+}
+
+// This is many times as fast as `flatMap` with `Array.from`.
+function flatten<T>(arrays: readonly ArrayLike<T>[]): T[] {
+  const items: T[] = [];
+  for (const array of arrays) for (let i = 0; i < array.length; i++) items.push(array[i]);
+  return items;
 }
 
 /**

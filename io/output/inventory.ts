@@ -61,7 +61,8 @@ export class Inventory implements SavedRows {
     if (!saved) return undefined;
     if (this.hasFailed(rowId)) this.#note(rowId, { recheckedAtMs: this.#createdAtMs });
     const { digest } = saved;
-    return { ...saved, restamp: (stamp) => this.#note(rowId, { restamp: { digest, stamp } }) };
+    saved.restamp = (stamp) => this.#note(rowId, { restamp: { digest, stamp } });
+    return saved;
   }
 
   /** Notes a row that has been saved. */
@@ -189,5 +190,6 @@ export class Inventory implements SavedRows {
 }
 
 function toSavedVideo(row: VideoRow): SavedVideo {
-  return { ...toSavedRow(row), fileName: row.file_name, savedAtMs: savedAtMs(row) };
+  const { digest, stamp, emulated } = toSavedRow(row);
+  return { digest, stamp, emulated, fileName: row.file_name, savedAtMs: savedAtMs(row) };
 }

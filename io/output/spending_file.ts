@@ -3,19 +3,14 @@
 import * as z from "zod/mini";
 import { encodeText, parseJson, randomHex } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
-import { priceInMils } from "../../src/base/money.ts";
 import { lazy } from "../../src/base/sync.ts";
 import { describe } from "../../src/base/text.ts";
 import { backoffPolicy, retry } from "../../src/http/retry.ts";
 import type { OpenOptions } from "../../src/rows/sink.ts";
 import { cannotHoldBudget, type Spending } from "../../src/rows/spending.ts";
 import { LostRaceError, type Store } from "../store/store.ts";
-import { StoreContents } from "./contents.ts";
 import type { Destination } from "./destination.ts";
 import { moneyFolder } from "./layout.ts";
-import { StoredReceipts } from "./receipts.ts";
-import type { RowTotals } from "./table/parts.ts";
-import { withContents } from "./update_table.ts";
 
 const totalsSchema = z.object({
   /** What the runs that have ended spent, or may have spent. */
@@ -34,25 +29,22 @@ const RACE_POLICY = backoffPolicy(
 /** Options for a {@linkcode SpendingFile}. */
 export interface SpendingFileOptions {
   readonly emulated?: boolean;
-  /** Finds what else shows earlier spending. It is called only while there is no file yet. */
-  readonly readEarlierMils?: () => Promise<number>;
+  /** Finds what was spent before the file existed. It is called only while there is no file. */
+  readonly readOpeningMils: () => Promise<number>;
 }
 
 /** One run's access to `spending.json`. */
 export class SpendingFile implements Spending {
   readonly #store: Store;
   readonly #key: string;
-  /** What was spent before the file existed. */
-  readonly #earlierMils: () => Promise<number>;
+  readonly #openingMils: () => Promise<number>;
   readonly #runId = randomHex(16);
 
   constructor(destination: Destination, options: SpendingFileOptions) {
-    const { emulated = false, readEarlierMils } = options;
+    const { emulated, readOpeningMils } = options;
     this.#store = destination.store;
     this.#key = `${moneyFolder(destination.layout, emulated)}/spending.json`;
-    this.#earlierMils = lazy(async () =>
-      Math.max(await readChargesMils(destination, emulated), await readEarlierMils?.() ?? 0)
-    );
+    this.#openingMils = lazy(readOpeningMils);
   }
 
   /** Whether any run has had a budget here. It rejects if the file is damaged. */
@@ -91,7 +83,7 @@ export class SpendingFile implements Spending {
   #change(change: (totals: Totals) => Totals | undefined): Promise<Totals> {
     return retry(async () => {
       const found = await this.#read();
-      const totals = found?.totals ?? { spentMils: await this.#earlierMils(), reservedMils: {} };
+      const totals = found?.totals ?? { spentMils: await this.#openingMils(), reservedMils: {} };
       const changed = change(totals);
       if (!changed) return totals;
       const options = { ifVersion: found?.version ?? null, durable: true };
@@ -141,21 +133,4 @@ export async function openSpending(
 ): Promise<SpendingFile | undefined> {
   const file = new SpendingFile(destination, options);
   return await file.exists(options.signal) || options.hasBudget ? file : undefined;
-}
-
-/** Adds up the charges that a destination's receipts and rows show. */
-async function readChargesMils(destination: Destination, emulated: boolean): Promise<number> {
-  const receipts = await StoredReceipts.read(destination, { emulated });
-  return await withContents(await StoreContents.read(destination), async (contents) => {
-    let mils = chargesMilsOf(await contents.readTotals(), emulated);
-    for (const { rowId, digest, costUsd } of receipts.all) {
-      if ((await contents.findRow(rowId))?.input_digest !== digest) mils += priceInMils(costUsd);
-    }
-    return mils;
-  });
-}
-
-/** What some rows cost, counting either the emulator's rows or the real ones. */
-export function chargesMilsOf(totals: RowTotals, emulated: boolean): number {
-  return emulated ? totals.emulatedMils : totals.realMils;
 }

@@ -48,8 +48,10 @@ export class VideoFinder {
     const folder = this.#folderOf(key);
     const range = this.#findRange(folder, key) ?? await this.#listRange(folder, key);
     const file = range?.files.get(key);
-    if (!range || file) return range && file && { ...file, existedAtMs: range.endedAtMs };
-    if (expectedAtMs === undefined) return undefined;
+    if (range && file) {
+      return { key, size: file.size, version: file.version, existedAtMs: range.endedAtMs };
+    }
+    if (!range || expectedAtMs === undefined) return undefined;
     const isWholeFolder = range.after === "" && range.last === undefined;
     return isWholeFolder && range.startedAtMs > expectedAtMs ? undefined : await this.#stat(key);
   }

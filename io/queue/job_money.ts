@@ -1,13 +1,10 @@
 // A job's caps. Consumers keep to them as any run keeps to a budget: they reserve each attempt in
 // the destination's record of spending. The cron run only avoids queuing rows that cannot be paid.
 import { capInMils } from "../../src/base/money.ts";
+import { chargesMilsOf, readChargesMils } from "../output/charges.ts";
 import { StoreContents } from "../output/contents.ts";
-import {
-  chargesMilsOf,
-  checkCanHoldBudget,
-  openSpending,
-  type SpendingFile,
-} from "../output/spending_file.ts";
+import { StoredReceipts } from "../output/receipts.ts";
+import { checkCanHoldBudget, openSpending, type SpendingFile } from "../output/spending_file.ts";
 import { withContents } from "../output/update_table.ts";
 import type { CronRun } from "./backlog.ts";
 import type { Job } from "./job.ts";
@@ -32,14 +29,19 @@ export async function openJobSpending(
 ): Promise<SpendingFile | undefined> {
   const { destination, budgetUsd = Infinity } = job;
   if (budgetUsd < Infinity) await checkCanHoldBudget(destination.store);
-  // A job that began before the record did may have paid for rows that then failed.
-  async function readEarlierMils(): Promise<number> {
+  async function readOpeningMils(): Promise<number> {
+    const receipts = await StoredReceipts.read(destination, { emulated });
     const state = await QueueState.read(destination);
-    await withContents(await StoreContents.read(destination), (contents) => state.settle(contents));
-    return (state.earlierMils ?? 0) + state.spentMils;
+    const contents = await StoreContents.read(destination);
+    return await withContents(contents, async (latest) => {
+      await state.settle(latest);
+      // A job that began before the record did may have paid for rows that then failed.
+      const reservedMils = (state.earlierMils ?? 0) + state.spentMils;
+      return Math.max(reservedMils, await readChargesMils(latest, { receipts, emulated }));
+    });
   }
   const hasBudget = limitMilsOf(job, 0) < Infinity;
-  return await openSpending(destination, { emulated, hasBudget, readEarlierMils });
+  return await openSpending(destination, { emulated, hasBudget, readOpeningMils });
 }
 
 /** Brings the job's money in its state up to date, and resolves to how much more its caps allow. */

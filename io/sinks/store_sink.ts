@@ -1,6 +1,7 @@
 import type { Shard } from "../../src/rows/shard.ts";
 import type { OpenOptions, Sink, SinkWriter } from "../../src/rows/sink.ts";
 import { createSink } from "../../src/rows/sink_stream.ts";
+import { readChargesMils } from "../output/charges.ts";
 import { StoreContents } from "../output/contents.ts";
 import { cursorFile } from "../output/cursor_file.ts";
 import { checkFormat, type Destination, prepareDestination } from "../output/destination.ts";
@@ -9,6 +10,7 @@ import { layoutOf, type LayoutOptions } from "../output/layout.ts";
 import { Lease } from "../output/lease.ts";
 import { StoredReceipts } from "../output/receipts.ts";
 import { checkCanHoldBudget, openSpending } from "../output/spending_file.ts";
+import { withContents } from "../output/update_table.ts";
 import type { Store } from "../store/store.ts";
 import { StoreWriter } from "./store_writer.ts";
 
@@ -36,7 +38,7 @@ export function rolloutsToStore(
   }
 
   async function open(openOptions: OpenOptions = {}): Promise<SinkWriter> {
-    const { signal, shard, buying, hasBudget, onWarning } = openOptions;
+    const { signal, shard, buying, hasBudget, emulated, onWarning } = openOptions;
     await prepareDestination(destination, signal);
     if (hasBudget) await checkCanHoldBudget(store);
     // The lease is taken first, so that this run sees all that the last holder saved.
@@ -45,7 +47,9 @@ export function rolloutsToStore(
       // A receipt is removed only after its video is saved, so this order misses no paid row.
       const receipts = await StoredReceipts.read(destination, openOptions);
       const contents = await StoreContents.read(destination, { signal });
-      const spending = await openSpending(destination, openOptions);
+      const readOpeningMils = (): Promise<number> =>
+        withContents(contents, (latest) => readChargesMils(latest, { receipts, emulated }));
+      const spending = await openSpending(destination, { ...openOptions, readOpeningMils });
       const cursor = cursorFile(destination, shard);
       const writer = new StoreWriter(contents, { lease, receipts, spending, cursor, onWarning });
       await receipts.removeSaved(writer.saved);

@@ -9,6 +9,7 @@ const PAGE = 999;
 export function startMemoryS3(
   {
     pairs = 0,
+    contents = { frame: new Uint8Array(2), actions: new Uint8Array(2) },
     losesToken = false,
     stalls = 0,
     hasObjectLock = false,
@@ -21,7 +22,8 @@ export function startMemoryS3(
   let refusal;
   const put = (key, body) => objects.set(key, { body, etag: `"${++writes}"` }).get(key);
   for (let i = 0; i < pairs; i++) {
-    for (const kind of ["npy", "png"]) put(`in/${10_000 + i}.${kind}`, new Uint8Array(2));
+    put(`in/${10_000 + i}.npy`, contents.actions);
+    put(`in/${10_000 + i}.png`, contents.frame);
   }
   const refuse = (status, code) => new Response(`<Error><Code>${code}</Code></Error>`, { status });
 
@@ -37,14 +39,14 @@ export function startMemoryS3(
     const token = isTruncated && !(losesToken && page === 2)
       ? `<NextContinuationToken>${page + 1}</NextContinuationToken>`
       : "";
-    const contents = shown.map((key) =>
+    const entries = shown.map((key) =>
       `<Contents><Key>${key}</Key><Size>${objects.get(key).body.length}</Size><ETag>${
         objects.get(key).etag
       }</ETag></Contents>`
     );
     return new Response(
       `<ListBucketResult><IsTruncated>${isTruncated}</IsTruncated>${token}${
-        contents.join("")
+        entries.join("")
       }</ListBucketResult>`,
     );
   }

@@ -13,7 +13,8 @@ export function matchesSubfolders(glob: string): boolean {
 
 /** Removes the extension from a key. */
 export function stemOf(key: string): string {
-  return key.replace(/\.[^./]*$/, "");
+  const dot = key.lastIndexOf(".");
+  return dot < 0 || key.includes("/", dot) ? key : key.slice(0, dot);
 }
 
 /** Removes the folders from a key. */

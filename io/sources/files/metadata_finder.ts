@@ -1,10 +1,23 @@
 import { isWorkers } from "../../../src/base/host.ts";
 import type { ListFromOptions } from "../../../src/rows/source.ts";
-import { folderOf, type ReadableStore, type StoredFile, toPrefix } from "../../store/store.ts";
+import {
+  folderOf,
+  type ReadableStore,
+  type Store,
+  type StoredFile,
+  toPrefix,
+} from "../../store/store.ts";
 import type { Pair } from "./pairing.ts";
 
 // `metadata.json` is not among these, because it seldom holds a table.
-const METADATA_FILE = /(^|\/)metadata\.(parquet|(jsonl|ndjson|csv|tsv)(\.gz|\.zst)?|xlsx?|ods)$/i;
+const EXTENSIONS = [
+  ...["parquet", "xls", "xlsx", "ods"],
+  ...["jsonl", "ndjson", "csv", "tsv"].flatMap((text) => [text, `${text}.gz`, `${text}.zst`]),
+];
+const METADATA_FILE = new RegExp(
+  `(^|/)metadata\\.(${EXTENSIONS.join("|").replaceAll(".", "\\.")})$`,
+  "i",
+);
 const SPREADSHEET = /\.(xlsx?|ods)$/i;
 
 /** The columns of all rows are held in memory, and a Worker has only 128 MB. */
@@ -67,6 +80,11 @@ export class MetadataFinder {
 
   async #search(folder: string): Promise<void> {
     const after = `${toPrefix(folder)}metadata.`;
+    if (this.#store.isLocal) {
+      // On a disk, even a short listing reads every name in the folder.
+      const found = EXTENSIONS.map((extension) => (this.#store as Store).stat(after + extension));
+      return this.note((await Promise.all(found)).filter((file) => file !== undefined));
+    }
     for await (const file of this.#store.list(folder, { after, signal: this.#options.signal })) {
       if (!file.key.startsWith(after)) return;
       this.note([file]);
