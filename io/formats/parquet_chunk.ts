@@ -1,32 +1,30 @@
-import { type ColumnChunk, type DecodedArray, readOffsetIndex } from "hyparquet";
+import { type ColumnChunk, readOffsetIndex } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
 import { isFlatColumn } from "hyparquet/src/schema.js";
-import { concat, viewOf } from "../../src/base/bytes.ts";
+import { viewOf } from "../../src/base/bytes.ts";
 import { Cache } from "../../src/base/cache.ts";
-import { InputValidationError } from "../../src/base/errors.ts";
-import { LIMITS, MIB } from "../../src/base/limits.ts";
+import { MIB } from "../../src/base/limits.ts";
 import { Semaphore } from "../../src/base/sync.ts";
-import { describe, formatBytes } from "../../src/base/text.ts";
 import type { ByteSource } from "./byte_source.ts";
+import { isLargePage, openLargeDictionary, openLargePage } from "./parquet_large_page.ts";
+import { checkChunkSize } from "./parquet_limit.ts";
 import {
   decodeDictionary,
+  decodePage,
   type Decoder,
+  entriesOf,
   type LeafSlice,
-  Page,
+  type LocatedPage,
+  type LookUp,
+  type Page,
   type PageHeader,
 } from "./parquet_page.ts";
+import { READ_AHEAD_BYTES, ReadBuffer } from "./read_buffer.ts";
 
 /** The offset of a page in the file, and the number of rows that start before the page. */
 interface PageStart {
   readonly offset: number;
   readonly firstRow: number;
-}
-
-/** A page's header, and the byte range of the page's data. */
-interface LocatedPage {
-  readonly header: PageHeader;
-  readonly start: number;
-  readonly end: number;
 }
 
 /** The rows from `from` up to `to`, counted within a row group. */
@@ -36,7 +34,6 @@ export interface GroupRows {
   readonly signal?: AbortSignal;
 }
 
-const READ_AHEAD_BYTES = 4 * MIB;
 // The lengths to try when reading a header. Old writers put very long statistics in it.
 const HEADER_BYTES = [16 * 1024, 16 * MIB];
 // A decoded entry takes one byte for each of its two levels, and four for a dictionary index.
@@ -54,12 +51,12 @@ export class ChunkReader {
   readonly #chunk: ColumnChunk;
   readonly #start: number;
   readonly #end: number;
+  readonly #buffer: ReadBuffer;
   readonly #lock = new Semaphore(1);
   readonly #pages = new Cache<number, Promise<Page>>(PAGES_KEPT);
   #pageStarts: PageStart[] = [];
   #isIndexed = false;
-  #dictionary: DecodedArray | undefined;
-  #block: { start: number; bytes: Uint8Array } = { start: 0, bytes: new Uint8Array() };
+  #dictionary: LookUp | undefined;
 
   constructor(file: ByteSource, chunk: ColumnChunk, decoder: Decoder) {
     const meta = chunk.meta_data;
@@ -68,6 +65,7 @@ export class ChunkReader {
     this.#chunk = chunk;
     this.#start = Number(meta?.dictionary_page_offset || meta?.data_page_offset);
     this.#end = this.#start + Number(meta?.total_compressed_size);
+    this.#buffer = new ReadBuffer(file, this.#end);
   }
 
   /** Throws if the first page is too large. It reads only that page's header. */
@@ -85,7 +83,7 @@ export class ChunkReader {
       for (let index = await this.#findPage(from, signal);; index++) {
         const page = await this.#page(index, signal);
         const [{ firstRow }, next] = [this.#pageStarts[index], this.#pageStarts[index + 1]];
-        slices.push(page.slice(from - firstRow, to - firstRow));
+        slices.push(await page.slice(from - firstRow, to - firstRow, signal));
         const isLastPage = next.offset >= this.#end;
         if (next.firstRow > to || (next.firstRow === to && (isLastPage || !mayContinue))) {
           return slices;
@@ -101,10 +99,12 @@ export class ChunkReader {
     const index = at && length && this.#end - this.#start > READ_AHEAD_BYTES
       ? await this.#file.read(Number(at), Number(at) + length, signal)
       : undefined;
-    const { header, start, end } = await this.#locatePage(this.#start, READ_AHEAD_BYTES, signal);
+    const first = await this.#locatePage(this.#start, READ_AHEAD_BYTES, signal);
+    const { header, start, end } = first;
     if (header.type === "DICTIONARY_PAGE") {
-      const bytes = await this.#readBytes(start, end, 0, signal);
-      this.#dictionary = decodeDictionary(bytes, header, this.decoder);
+      this.#dictionary = isLargePage(header, this.decoder)
+        ? openLargeDictionary(this.#file, first, this.decoder)
+        : decodeDictionary(await this.#buffer.read(start, end, 0, signal), header, this.decoder);
     }
     this.#isIndexed = index !== undefined;
     this.#pageStarts = index
@@ -138,9 +138,13 @@ export class ChunkReader {
 
   async #decodePage(index: number, signal?: AbortSignal): Promise<Page> {
     const { offset, firstRow } = this.#pageStarts[index];
-    const { header, start, end } = await this.#locatePage(offset, READ_AHEAD_BYTES, signal);
-    const bytes = await this.#readBytes(start, end, READ_AHEAD_BYTES, signal);
-    const page = new Page(bytes, header, this.decoder, this.#dictionary);
+    const located = await this.#locatePage(offset, READ_AHEAD_BYTES, signal);
+    const { header, start, end } = located;
+    const readWhole = (): Promise<Uint8Array> =>
+      this.#buffer.read(start, end, READ_AHEAD_BYTES, signal);
+    const page = isLargePage(header, this.decoder)
+      ? await openLargePage(this.#file, located, this.decoder, signal)
+      : decodePage(await readWhole(), header, this.decoder, this.#dictionary);
     const nextRow = firstRow + page.rowCount;
     const next = this.#pageStarts[index + 1] ??= { offset: end, firstRow: nextRow };
     if (next.firstRow !== nextRow) {
@@ -152,45 +156,21 @@ export class ChunkReader {
   async #locatePage(offset: number, ahead: number, signal?: AbortSignal): Promise<LocatedPage> {
     for (const length of HEADER_BYTES) {
       const until = Math.min(offset + length, this.#end);
-      const bytes = await this.#readBytes(offset, until, ahead, signal);
+      const bytes = await this.#buffer.read(offset, until, ahead, signal);
       const reader = { view: viewOf(bytes), offset: 0 };
       const header = tryReadHeader(reader);
       // A header that uses all the bytes may be cut off, unless the chunk ends there.
       if (!header || (reader.offset >= bytes.length && until < this.#end)) continue;
       const { compressed_page_size: stored, uncompressed_page_size: size } = header;
-      const details = header.data_page_header ?? header.data_page_header_v2;
-      const entries = (details ?? header.dictionary_page_header)?.num_values ?? NaN;
+      const entries = entriesOf(header);
       const start = offset + reader.offset;
       if (!(stored >= 0 && size >= 0 && entries >= 0 && start + stored <= this.#end)) break;
-      checkChunkSize(this.#file.file.key, Math.max(stored, size, entries * BYTES_PER_ENTRY));
+      // A large page is held one value at a time.
+      const held = isLargePage(header, this.decoder) ? size / entries : Math.max(stored, size);
+      checkChunkSize(this.#file.file.key, Math.max(held, entries * BYTES_PER_ENTRY));
       return { header, start, end: start + stored };
     }
     throw new Error("the header of a page is damaged");
-  }
-
-  /**
-   * Reads a range from the block that was read last. If the range is not all there, it reads a new
-   * block of at least `ahead` bytes.
-   */
-  async #readBytes(
-    start: number,
-    end: number,
-    ahead: number,
-    signal?: AbortSignal,
-  ): Promise<Uint8Array> {
-    const { start: from, bytes } = this.#block;
-    if (start >= from && end <= from + bytes.length) {
-      return bytes.subarray(start - from, end - from);
-    }
-    const until = Math.min(Math.max(end, start + ahead), this.#end);
-    // Reusing buffered bytes means copying the page, which takes too much memory if it is large.
-    const buffered = start >= from && end - start <= READ_AHEAD_BYTES
-      ? bytes.subarray(start - from)
-      : undefined;
-    const more = await this.#file.read(start + (buffered?.length ?? 0), until, signal);
-    this.#block = { start, bytes: buffered?.length ? concat([buffered, more]) : more };
-    if (this.#block.bytes.length < end - start) throw new Error("the file is cut short");
-    return this.#block.bytes.subarray(0, end - start);
   }
 }
 
@@ -200,14 +180,4 @@ function tryReadHeader(reader: { view: DataView; offset: number }): PageHeader |
   } catch {
     return undefined;
   }
-}
-
-/** Throws if a part of a parquet file is too large to hold in memory. */
-export function checkChunkSize(name: string, size: number): void {
-  if (size <= LIMITS.parquetChunkBytes) return;
-  const [needed, limit] = [size, LIMITS.parquetChunkBytes].map(formatBytes);
-  throw new InputValidationError(
-    `Cannot read ${describe(name)}: ${needed} of it must be held at once, which is over the ` +
-      `limit of ${limit}. Write it again with smaller row groups, such as row_group_size=100`,
-  );
 }

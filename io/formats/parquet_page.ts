@@ -13,6 +13,13 @@ import { viewOf } from "../../src/base/bytes.ts";
 /** The header that comes before each page. */
 export type PageHeader = ReturnType<typeof parquetHeader>;
 
+/** A page's header, and the byte range of the page's data. */
+export interface LocatedPage {
+  readonly header: PageHeader;
+  readonly start: number;
+  readonly end: number;
+}
+
 /** How the pages of one leaf column are stored. */
 export type Decoder = Parameters<typeof convert>[1];
 
@@ -29,22 +36,71 @@ export interface LeafSlice {
   readonly values: DecodedArray;
 }
 
+/** Gives the values that have these indexes. */
+export type LookUp = (
+  indexes: DecodedArray,
+  signal?: AbortSignal,
+) => DecodedArray | Promise<DecodedArray>;
+
+/** The values of a data page, or their indexes if there is a `lookUp`. */
+interface PageValues {
+  readonly stored: DecodedArray;
+  readonly lookUp?: LookUp;
+}
+
 type Reader = Parameters<typeof readRleBitPackedHybrid>[0];
+
+/** Returns the number of entries in a page of any kind, or `NaN` if its header has none. */
+export function entriesOf(header: PageHeader): number {
+  const details = header.data_page_header ?? header.data_page_header_v2;
+  return (details ?? header.dictionary_page_header)?.num_values ?? NaN;
+}
 
 /** Reads a dictionary page. */
 export function decodeDictionary(
   bytes: Uint8Array,
   header: PageHeader,
   decoder: Decoder,
-): DecodedArray {
+): LookUp {
   const { type, element, codec, compressors } = decoder;
   const page = decompressPage(bytes, header.uncompressed_page_size, codec, compressors);
   const count = header.dictionary_page_header?.num_values ?? 0;
   const values = readPlain({ view: viewOf(page), offset: 0 }, type, count, element.type_length);
-  return convert(values, decoder);
+  const dictionary = convert(values, decoder);
+  return (indexes) => pick(dictionary, indexes);
 }
 
-/** A data page, of either version. */
+/** Reads a data page of either version, which is held whole. */
+export function decodePage(
+  bytes: Uint8Array,
+  header: PageHeader,
+  decoder: Decoder,
+  dictionary?: LookUp,
+): Page {
+  const { codec, compressors } = decoder;
+  const { data_page_header_v2: v2, uncompressed_page_size: size } = header;
+  const { encoding = "PLAIN" } = v2 ?? header.data_page_header ?? {};
+  // Version 2 does not compress its levels.
+  const page = v2 ? bytes : decompressPage(bytes, size, codec, compressors);
+
+  return new Page(page, header, decoder, (count, offset) => {
+    if (count === 0) return { stored: [] };
+    let rest = page.subarray(offset);
+    if (v2 && v2.is_compressed !== false) {
+      rest = decompressPage(rest, size - offset, codec, compressors);
+    }
+    if (encoding.endsWith("_DICTIONARY")) {
+      if (!dictionary) throw new Error("a page refers to a dictionary that is not there");
+      return { stored: readIndexes(rest, count), lookUp: dictionary };
+    }
+    // With an empty schema path, hyparquet reads no levels and decodes only the values.
+    const valuesHeader = { num_values: count, encoding } as Parameters<typeof readDataPage>[1];
+    const { dataPage } = readDataPage(rest, valuesHeader, { ...decoder, schemaPath: [] });
+    return { stored: convert(dataPage, decoder) };
+  });
+}
+
+/** The rows of a data page. */
 export class Page {
   /** Whether the page starts with the rest of a row that began in an earlier page. */
   readonly continuesRow: boolean;
@@ -54,39 +110,28 @@ export class Page {
   readonly #entryStarts: number[] = [];
   /** The index of each row's first value, followed by the number of values. */
   readonly #valueStarts: number[] = [];
-  readonly #values: DecodedArray;
-  readonly #dictionary: DecodedArray | undefined;
+  readonly #values: PageValues;
 
-  constructor(bytes: Uint8Array, header: PageHeader, decoder: Decoder, dictionary?: DecodedArray) {
-    const { schemaPath, codec, compressors } = decoder;
-    const { data_page_header_v2: v2, uncompressed_page_size: size } = header;
-    const { num_values: entries = 0, encoding = "PLAIN" } = v2 ?? header.data_page_header ?? {};
+  /**
+   * Reads the levels at the start of `bytes`. Then it calls `readValues` with the number of values,
+   * and the offset at which the levels end.
+   */
+  constructor(
+    bytes: Uint8Array,
+    header: PageHeader,
+    { schemaPath }: Decoder,
+    readValues: (count: number, offset: number) => PageValues,
+  ) {
+    // Version 2 has the lengths of its levels in the header.
+    const v2 = header.data_page_header_v2;
+    const entries = (v2 ?? header.data_page_header)?.num_values ?? 0;
     const maxLevel = getMaxDefinitionLevel(schemaPath);
-
-    // Version 2 does not compress its levels, and has their lengths in the header.
-    const page = v2 ? bytes : decompressPage(bytes, size, codec, compressors);
-    const reader = { view: viewOf(page), offset: 0 };
     const depth = getMaxRepetitionLevel(schemaPath);
+    const reader = { view: viewOf(bytes), offset: 0 };
     this.#repetitions = readLevels(reader, entries, depth, v2?.repetition_levels_byte_length);
     this.#definitions = readLevels(reader, entries, maxLevel, v2?.definition_levels_byte_length);
     this.continuesRow = this.#repetitions[0] > 0;
-    const count = this.#findRowStarts(maxLevel);
-
-    let rest = page.subarray(reader.offset);
-    if (v2 && v2.is_compressed !== false && count > 0) {
-      rest = decompressPage(rest, size - reader.offset, codec, compressors);
-    }
-    if (count === 0) this.#values = [];
-    else if (encoding.endsWith("_DICTIONARY")) {
-      if (!dictionary) throw new Error("a page refers to a dictionary that is not there");
-      this.#dictionary = dictionary;
-      this.#values = readIndexes(rest, count);
-    } else {
-      // With an empty schema path, hyparquet reads no levels and decodes only the values.
-      const valuesHeader = { num_values: count, encoding } as Parameters<typeof readDataPage>[1];
-      const { dataPage } = readDataPage(rest, valuesHeader, { ...decoder, schemaPath: [] });
-      this.#values = convert(dataPage, decoder);
-    }
+    this.#values = readValues(this.#findRowStarts(maxLevel), reader.offset);
   }
 
   /** The number of rows that start in this page. */
@@ -98,15 +143,16 @@ export class Page {
    * Returns the rows from `from` up to `to`, counted from the first row that starts in this page.
    * If `from` is negative, the rest of a row that began in an earlier page is included.
    */
-  slice(from: number, to: number): LeafSlice {
+  async slice(from: number, to: number, signal?: AbortSignal): Promise<LeafSlice> {
     const [first, last] = [from, Math.min(to, this.rowCount)]
       .map((row) => Math.max(0, row + Number(this.continuesRow)));
     const [start, end] = [this.#entryStarts[first], this.#entryStarts[last]];
-    const stored = this.#values.slice(this.#valueStarts[first], this.#valueStarts[last]);
+    const { stored, lookUp } = this.#values;
+    const part = stored.slice(this.#valueStarts[first], this.#valueStarts[last]);
     return {
       repetitions: this.#repetitions.subarray(start, end),
       definitions: this.#definitions.subarray(start, end),
-      values: this.#dictionary ? lookUp(this.#dictionary, stored) : stored,
+      values: lookUp ? await lookUp(part, signal) : part,
     };
   }
 
@@ -141,7 +187,7 @@ function readIndexes(bytes: Uint8Array, count: number): DecodedArray {
   return indexes;
 }
 
-function lookUp(dictionary: DecodedArray, indexes: DecodedArray): DecodedArray {
+function pick(dictionary: DecodedArray, indexes: DecodedArray): DecodedArray {
   const values = new (dictionary.constructor as ArrayConstructor)(indexes.length);
   for (let i = 0; i < indexes.length; i++) {
     if (indexes[i] >= dictionary.length) throw new Error("a value is not in its dictionary");
