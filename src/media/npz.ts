@@ -1,88 +1,125 @@
-// Reads `.npz` files. Zip libraries for the Web skip the checksums, so they would accept a damaged
-// array.
-import { decodeText, hasSignature, viewOf } from "../base/bytes.ts";
+// Reads `.npz` files, which are zip archives of `.npy` files.
+import { hasSignature, viewOf } from "../base/bytes.ts";
 import { DreamError, InputValidationError } from "../base/errors.ts";
+import { builtin } from "../base/host.ts";
 import { LIMITS } from "../base/limits.ts";
+import { lazy } from "../base/sync.ts";
 import { describeSome, formatBytes, messageOf } from "../base/text.ts";
 import { crc32, inflate } from "./deflate.ts";
+import { readNpyHeader, sizeOf } from "./npy_header.ts";
 import { describeContent, ZIP_SIGNATURE } from "./sniff.ts";
+import { readZipData, readZipDirectory, type ZipData, type ZipEntry } from "./zip.ts";
 
-/** A file in a zip archive, as its directory describes it. */
-interface Entry {
-  readonly method: number;
-  readonly checksum: number;
-  readonly stored: Uint8Array;
-  /** The size after decompression. */
+/** A `.npz` file that can be read by range. */
+export interface NpzFile {
   readonly size: number;
+  read(start: number, end: number): Promise<Uint8Array>;
 }
 
 const [STORED, DEFLATED] = [0, 8];
-const END_BYTES = 22;
-const MAX_COMMENT_BYTES = 0xffff;
+// The end of a file holds its directory. This much also holds a last array of 48 × 384 float32
+// values, so that the usual episode takes one request.
+const TAIL_BYTES = 80 * 1024;
+// This holds the local header, deflate's code tables and NumPy's header of 128 bytes.
+const START_BYTES = 640;
 
-function npzError(problem: string): InputValidationError {
-  return new InputValidationError(`Cannot read the .npz file: ${problem}`);
-}
+const loadFflate = lazy(() => import("fflate/browser"));
 
 /** Takes the named arrays out of a `.npz` file, stored or compressed, each as `.npy` bytes. */
 export async function readNpz(bytes: Uint8Array, names: readonly string[]): Promise<Uint8Array[]> {
-  const advice = `Save it with numpy.savez(path, ${names.map((name) => `${name}=...`).join(", ")})`;
   if (!hasSignature(bytes, ZIP_SIGNATURE)) {
-    throw npzError(`expected a zip archive, received ${describeContent(bytes)}. ${advice}`);
+    throw npzError(
+      `expected a zip archive, received ${describeContent(bytes)}. ${adviseOnSaving(names)}`,
+    );
   }
   try {
-    const directory = readDirectory(bytes);
-    const entries = names.map((name) => {
-      const entry = directory.get(name);
-      if (entry) return entry;
-      const found = describeSome([...directory.keys()]);
-      throw npzError(`expected an array named "${name}", found ${found}. ${advice}`);
-    });
-    if (entries.reduce((sum, { size }) => sum + size, 0) > LIMITS.archiveBytes) {
-      throw npzError(
-        `it expands past the limit of ${formatBytes(LIMITS.archiveBytes)}. Keep one episode in it`,
-      );
-    }
-    return await Promise.all(entries.map(extract));
+    const arrays = findArrays(readZipDirectory(bytes), names)
+      .map((entry) => ({ ...entry, ...readZipData(bytes.subarray(entry.offset), entry) }));
+    checkArrays(arrays);
+    return await Promise.all(arrays.map(extract));
   } catch (error) {
     if (error instanceof DreamError) throw error;
     throw npzError(`it is cut short or damaged (${messageOf(error)}). Copy or save it again`);
   }
 }
 
-/** Reads the entries of an archive, keyed by the names of their arrays. */
-function readDirectory(zip: Uint8Array): Map<string, Entry> {
-  const view = viewOf(zip);
-  let end = zip.length - END_BYTES;
-  const earliest = Math.max(0, end - MAX_COMMENT_BYTES);
-  while (!hasSignature(zip, "PK\x05\x06", end)) {
-    if (--end < earliest) throw new Error("it has no directory");
-  }
-  const entries = new Map<string, Entry>();
-  for (let at = view.getUint32(end + 16, true); hasSignature(zip, "PK\x01\x02", at);) {
-    const uint16 = (offset: number): number => view.getUint16(at + offset, true);
-    const uint32 = (offset: number): number => view.getUint32(at + offset, true);
-    const nameEnd = at + 46 + uint16(28);
-    const header = uint32(42);
-    // The entry's local header also holds its size, unless every bit of that field is set. The two
-    // sizes may disagree, so the larger one is used.
-    const localSize = view.getUint32(header + 22, true) % 0xffffffff;
-    const extraBytes = view.getUint16(header + 26, true) + view.getUint16(header + 28, true);
-    const start = header + 30 + extraBytes;
-    entries.set(decodeText(zip.subarray(at + 46, nameEnd)).replace(/\.npy$/, ""), {
-      method: uint16(10),
-      checksum: uint32(16),
-      stored: zip.subarray(start, start + uint32(20)),
-      size: Math.max(uint32(24), localSize),
-    });
-    at = nameEnd + uint16(30) + uint16(32);
-  }
-  return entries;
+/**
+ * Reads the shape of the array `name` in one or two requests, from a file that must hold all of
+ * `names`. It checks no checksum. If it rejects, the file may still be valid: {@linkcode readNpz}
+ * then gives the arrays, or the error to show.
+ */
+export async function readNpzShape(
+  file: NpzFile,
+  name: string,
+  names: readonly string[],
+): Promise<readonly number[]> {
+  const tailOffset = Math.max(0, file.size - TAIL_BYTES);
+  const tail = await file.read(tailOffset, file.size);
+  const directory = readZipDirectory(tail, tailOffset);
+  const arrays = findArrays(directory, names);
+  checkArrays(arrays);
+  const isInPlace = directory.some(({ offset }) => offset === 0) &&
+    arrays.every(({ offset, storedSize }) => offset + storedSize < file.size);
+  if (!isInPlace) throw new Error("the directory does not match the file");
+
+  const entry = arrays[names.indexOf(name)];
+  const bytes = entry.offset >= tailOffset
+    ? tail.subarray(entry.offset - tailOffset)
+    : await file.read(entry.offset, entry.offset + START_BYTES);
+  const { stored, size } = readZipData(bytes.subarray(0, START_BYTES), entry);
+  const start = entry.method === STORED ? stored : await inflateStart(stored);
+  const { shape, itemBytes, offset } = readNpyHeader(start);
+  if (offset + sizeOf(shape) * itemBytes !== size) throw new Error("the array has another size");
+  return shape;
 }
 
-async function extract({ method, checksum, stored, size }: Entry): Promise<Uint8Array> {
-  if (method !== STORED && method !== DEFLATED) throw new Error("NumPy does not compress that way");
+function findArrays(directory: readonly ZipEntry[], names: readonly string[]): ZipEntry[] {
+  const byName = new Map(directory.map((entry) => [entry.name.replace(/\.npy$/, ""), entry]));
+  return names.map((name) => {
+    const entry = byName.get(name);
+    if (entry) return entry;
+    const found = describeSome([...byName.keys()]);
+    throw npzError(`expected an array named "${name}", found ${found}. ${adviseOnSaving(names)}`);
+  });
+}
+
+/** Throws if the arrays are too large, or are compressed in an unknown way. */
+function checkArrays(arrays: readonly ZipEntry[]): void {
+  if (arrays.reduce((sum, { size }) => sum + size, 0) > LIMITS.archiveBytes) {
+    throw npzError(
+      `it expands past the limit of ${formatBytes(LIMITS.archiveBytes)}. Keep one episode in it`,
+    );
+  }
+  if (arrays.some(({ method }) => method !== STORED && method !== DEFLATED)) {
+    throw new Error("NumPy does not compress that way");
+  }
+}
+
+async function extract(array: ZipEntry & ZipData): Promise<Uint8Array> {
+  const { method, checksum, stored, size } = array;
   const content = method === STORED ? stored : await inflate(stored, "deflate-raw", size);
   if (crc32(content) !== checksum) throw new Error("a checksum is wrong");
   return content;
+}
+
+/** Decompresses the first bytes of some data, which `DecompressionStream` refuses as cut short. */
+async function inflateStart(compressed: Uint8Array): Promise<Uint8Array> {
+  // The runtime's own function takes a seventh of the CPU that fflate does.
+  const zlib = builtin("node:zlib");
+  if (zlib) return zlib.inflateRawSync(compressed, { finishFlush: zlib.constants.Z_SYNC_FLUSH });
+  // Deflate leaves noise as it is, after a header of five bytes. fflate would wait for all of it.
+  const blockType = compressed[0] >> 1 & 3;
+  if (blockType === 0) return compressed.subarray(5, 5 + viewOf(compressed).getUint16(1, true));
+  const { Inflate } = await loadFflate();
+  let start = new Uint8Array();
+  new Inflate((bytes) => start = bytes).push(compressed);
+  return start;
+}
+
+function adviseOnSaving(names: readonly string[]): string {
+  return `Save it with numpy.savez(path, ${names.map((name) => `${name}=...`).join(", ")})`;
+}
+
+function npzError(problem: string): InputValidationError {
+  return new InputValidationError(`Cannot read the .npz file: ${problem}`);
 }

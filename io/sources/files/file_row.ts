@@ -1,8 +1,8 @@
-import { InputValidationError } from "../../../src/base/errors.ts";
+import { InputValidationError, StorageError } from "../../../src/base/errors.ts";
 import { LIMITS } from "../../../src/base/limits.ts";
 import { decodeNpy, type NdArray, valueBytes } from "../../../src/media/npy.ts";
 import { readNpyHeader } from "../../../src/media/npy_header.ts";
-import { readNpz } from "../../../src/media/npz.ts";
+import { readNpz, readNpzShape } from "../../../src/media/npz.ts";
 import { encodePng } from "../../../src/media/png.ts";
 import { withoutClashes } from "../../../src/rows/columns.ts";
 import type { ListedRow, SourceRow } from "../../../src/rows/source.ts";
@@ -17,6 +17,7 @@ export interface FileOrigin {
 
 // NumPy's own headers take 128 bytes.
 const HEADER_BYTES = 1024;
+const EPISODE_ARRAYS = ["start_frame", "actions"];
 
 /** A row made of a frame file and an actions file, or of one `.npz`. */
 export class FileRow implements ListedRow {
@@ -58,22 +59,31 @@ export class FileRow implements ListedRow {
   }
 
   async actionsShape(signal?: AbortSignal): Promise<readonly number[]> {
-    const { actions } = this.pair;
-    if (actions) {
-      const range = { start: 0, end: HEADER_BYTES };
-      const start = await readListed(this.#origin.store, actions, { range, signal });
-      try {
-        return readNpyHeader(start).shape;
-      } catch {
-        // The header may be valid but longer than the bytes that were read, so read the whole file.
-      }
+    try {
+      const shape = await this.#readShapeByRange(signal);
+      if (shape) return shape;
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (error instanceof StorageError && error.isTransient) throw error;
+      // The file may be unusual but valid. Reading all of it gives the shape, or the error to show.
     }
     return readNpyHeader((await this.read(signal)).actionsBytes).shape;
+  }
+
+  /** Reads only the header of the actions. Resolves to `undefined` for a `.npz` that is refused. */
+  async #readShapeByRange(signal?: AbortSignal): Promise<readonly number[] | undefined> {
+    const { frame, actions, problem } = this.pair;
+    const file = actions ?? frame;
+    const read = (start: number, end: number): Promise<Uint8Array> =>
+      readListed(this.#origin.store, file, { range: { start, end }, signal });
+    if (actions) return readNpyHeader(await read(0, HEADER_BYTES)).shape;
+    if (problem || file.size > LIMITS.archiveBytes) return undefined;
+    return await readNpzShape({ size: file.size, read }, "actions", EPISODE_ARRAYS);
   }
 }
 
 async function unpackEpisode(archive: Uint8Array): Promise<[Uint8Array, Uint8Array]> {
-  const [frame, actions] = await readNpz(archive, ["start_frame", "actions"]);
+  const [frame, actions] = await readNpz(archive, EPISODE_ARRAYS);
   return [await encodePng(decodePixels(frame)), actions];
 }
 
