@@ -11,6 +11,7 @@ import { shutOutRealServices } from "../tools/environment.ts";
 import { drawChart } from "./chart.ts";
 import { makeFixtures } from "./fixtures.ts";
 import { hubToFolder, hubToHub } from "./hub_cases.ts";
+import { largeRowGroup, npzPricing } from "./input_cases.ts";
 import { manyRows, memory, slowSink } from "./memory_cases.ts";
 import { folder, rerun, s3, startUp } from "./speed_cases.ts";
 
@@ -22,6 +23,8 @@ const CASES = {
   slowSink,
   hubToHub,
   manyRows,
+  largeRowGroup,
+  npzPricing,
   rerun,
   startUp,
 };
