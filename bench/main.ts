@@ -1,7 +1,8 @@
 // Measures this SDK, the vendor's and the runtimes' floor.
 //
 //   npm run bench                   every case; rewrites the table and the chart in docs/
-//   npm run bench -- folder rerun   only those; the others keep their figures from the last run here
+//   npm run bench -- folder rerun   only those; the others keep their figures from the last run
+// here
 import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
@@ -13,6 +14,8 @@ import { makeFixtures } from "./fixtures.ts";
 import { hubToFolder, hubToHub } from "./hub_cases.ts";
 import { largeRowGroup, npzPricing } from "./input_cases.ts";
 import { manyRows, memory, slowSink } from "./memory_cases.ts";
+import { million } from "./million/cases.ts";
+import { fewRows, firstPurchase, longRun } from "./size_cases.ts";
 import { folder, rerun, s3, startUp } from "./speed_cases.ts";
 
 const CASES = {
@@ -26,6 +29,10 @@ const CASES = {
   largeRowGroup,
   npzPricing,
   rerun,
+  fewRows,
+  firstPurchase,
+  longRun,
+  million,
   startUp,
 };
 const PAGE = "docs/performance.md";
@@ -35,7 +42,7 @@ const named = process.argv.slice(2);
 function toRow({ name, target, vendor, cells }) {
   return `| ${
     [name, target, vendor, ...cells.map(([text, isMet]) => isMet ? text : `**Missed:** ${text}`)]
-      .join(" | ")
+      .filter((cell) => cell !== undefined).join(" | ")
   } |`;
 }
 
@@ -72,7 +79,11 @@ if (Object.keys(CASES).every((name) => results[name])) {
     } kB.\n`,
     "| Case | Target | Vendor's SDK | Deno | Bun |",
     "|---|---|---|---|---|",
-    ...lines.map(toRow),
+    ...lines.filter((line) => !line.table).map(toRow),
+    "\nA job of a million pairs in workerd. The targets are 128 MB, 5,000 calls to the bucket and 30 s of CPU.\n",
+    "| Stage | Cron run, with no cursor | The next one | Queue's cron run, with no cursor | Worst consumer | The next cron run |",
+    "|---|---|---|---|---|---|",
+    ...lines.filter((line) => line.table === "workers").map(toRow),
   ].join("\n");
   writeFileSync(
     PAGE,

@@ -129,7 +129,6 @@ export async function million({ full: { contents: _, ...full }, scratch }) {
       figures.push(...await measure(setup));
     }
     lines.push({ table: "workers", name, cells: figures.map(toCell) });
-    console.error(lines.at(-1));
   }
   return lines;
 }

@@ -1,5 +1,9 @@
 import { concat } from "../../src/base/bytes.ts";
 import { Cache } from "../../src/base/cache.ts";
+import { MIB } from "../../src/base/limits.ts";
+
+const BLOCK_BYTES = MIB;
+const BLOCKS_KEPT = 4;
 
 /** A file's name, its size in bytes, and a version that changes whenever its content does. */
 export interface FileInfo {
@@ -23,20 +27,20 @@ export function inMemory(key: string, bytes: Uint8Array): ByteSource {
   };
 }
 
-/** Reads a file in large blocks and keeps the last two, so that nearby reads share a request. */
-export function inBlocks(source: ByteSource, blockBytes: number): ByteSource {
-  const blocks = new Cache<number, Promise<Uint8Array>>(2);
+/** Reads a file in blocks and keeps the last few, so that nearby reads share a request. */
+export function inBlocks(source: ByteSource): ByteSource {
+  const blocks = new Cache<number, Promise<Uint8Array>>(BLOCKS_KEPT);
   async function read(start: number, end: number, signal?: AbortSignal): Promise<Uint8Array> {
     const pieces: Uint8Array[] = [];
     for (
-      let at = start - start % blockBytes;
+      let at = start - start % BLOCK_BYTES;
       at < Math.min(end, source.file.size);
-      at += blockBytes
+      at += BLOCK_BYTES
     ) {
-      const block = await blocks.getOrCreate(at, () => source.read(at, at + blockBytes, signal));
+      const block = await blocks.getOrCreate(at, () => source.read(at, at + BLOCK_BYTES, signal));
       pieces.push(block.subarray(Math.max(0, start - at), end - at));
     }
-    return concat(pieces);
+    return pieces.length === 1 ? pieces[0] : concat(pieces);
   }
   return { file: source.file, read };
 }

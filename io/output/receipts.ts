@@ -62,6 +62,10 @@ export class StoredReceipts implements Receipts {
     return [...this.#byRow.values()].flat();
   }
 
+  get rowIds(): string[] {
+    return [...this.#byRow.keys()];
+  }
+
   of(rowId: string): readonly StoredReceipt[] {
     return this.#byRow.get(rowId) ?? [];
   }
@@ -88,7 +92,7 @@ export class StoredReceipts implements Receipts {
 
   /** Removes the receipts of saved videos, which a killed run leaves. */
   async removeSaved(saved: SavedRows): Promise<void> {
-    await mapPooled([...this.#byRow.keys()], READS_AT_ONCE, async (rowId) => {
+    await mapPooled(this.rowIds, READS_AT_ONCE, async (rowId) => {
       await this.remove(rowId, (await saved.get(rowId))?.digest);
     });
     await this.flush();

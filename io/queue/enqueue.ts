@@ -20,6 +20,7 @@ import { QueueState } from "./state.ts";
 const REQUESTS_PER_ROW = 2;
 // One more page of rows can take a thousand requests, and a cron run keeps below 5,000.
 const USUAL_REQUESTS = 3900;
+const PAGES_PER_CURSOR = 500;
 
 /** Does the work of one cron run, unless another cron run holds the lease. */
 export async function enqueue(job: Job, options: EnqueueOptions): Promise<JobProgress> {
@@ -81,12 +82,16 @@ async function fillBacklog(run: CronRun, backlog: Backlog, mayGoOn: () => boolea
   const planner = new Planner(engine, inventory, settings);
   const isLarge = (): boolean => startCursor !== undefined || planner.isLarge;
 
-  let cursor = startCursor;
+  let [cursor, pageCount] = [startCursor, 0];
   for await (const page of planner.planListing(listing.pages(startCursor))) {
     if (!mayGoOn()) backlog.close();
     await backlog.offer(page.rows);
     if (!backlog.isClosed) cursor = page.cursor ?? cursor;
     else if (isLarge() && planner.total === null) break;
+    if (++pageCount % PAGES_PER_CURSOR > 0) continue;
+    // If this cron run is ended for its CPU time, the next one does not list the same rows again.
+    state.cursor = cursor;
+    await state.write();
   }
 
   state.isPartlyListed = planner.total === null;

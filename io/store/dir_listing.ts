@@ -1,7 +1,7 @@
 // Lists a local folder in the order of a bucket's keys. A disk returns names in no order, so all
 // the names of one folder must be read before the first is known.
 import type { Stats } from "node:fs";
-import { namesIn } from "../../src/base/host.ts";
+import { forEachName } from "../../src/base/host.ts";
 import { compareKeys, type ListFilesOptions, type StoredFile, toPrefix } from "./store.ts";
 
 /** What a listing needs of its store. */
@@ -38,7 +38,7 @@ export async function* listFolder(
   // The keys in the folder `a` sort after the file `a.png`, so a subfolder waits for its turn.
   const waiting: string[] = [];
   const mayMatter = (name: string): boolean =>
-    compareKeys(prefix + name, after) > 0 || after.startsWith(prefix + name);
+    !after || compareKeys(prefix + name, after) > 0 || after.startsWith(prefix + name);
   for (const name of await readSortedNames(disk.pathOf(folder), mayMatter)) {
     const key = prefix + name;
     while (waiting.length > 0 && compareKeys(`${waiting.at(-1)}/`, key) < 0) {
@@ -62,9 +62,9 @@ async function readSortedNames(
   const runs: string[] = [];
   const names: string[] = [];
   const endRun = (): number => runs.push(names.splice(0).sort(compareKeys).join("/"));
-  for await (const name of namesIn(path)) {
+  await forEachName(path, (name) => {
     if (isWanted(name) && names.push(name) === NAMES_PER_RUN) endRun();
-  }
+  });
   endRun();
   return mergeRuns(runs);
 }

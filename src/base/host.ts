@@ -82,13 +82,13 @@ export function builtin<K extends keyof Builtins>(name: K): Builtins[K] {
   return globals.process?.getBuiltinModule?.(name) as Builtins[K];
 }
 
-/** Reads the names in a folder, in any order, in the way that takes this runtime least memory. */
-export async function* namesIn(path: string): AsyncGenerator<string> {
+/** Visits the names in a folder, in any order, in the way that takes this runtime least memory. */
+export async function forEachName(path: string, visit: (name: string) => void): Promise<void> {
   const { promises } = builtin("node:fs");
   // On Deno and on Bun, `opendir` reads the whole folder first.
-  if (globals.Bun) return yield* await promises.readdir(path);
+  if (globals.Bun) return (await promises.readdir(path)).forEach(visit);
   const entries = globals.Deno?.readDir(path) ?? await promises.opendir(path, { bufferSize: 256 });
-  for await (const { name } of entries) yield name;
+  for await (const { name } of entries) visit(name);
 }
 
 /** The absolute path for a path or a `file:` URL. */

@@ -130,7 +130,7 @@ export class Driver {
     const planner = this.#planner = new Planner(engine, saved, {
       ...options,
       signal,
-      isPaidFor: (rowId) => this.#saver.isPaidFor(rowId),
+      paidIds: this.#saver.writer?.receipts?.rowIds,
       waitOut: (lookUp) => this.#waitOut("destination", lookUp),
     });
     if (!options.shard) tally.totalHint = source.rowsHint ?? null;

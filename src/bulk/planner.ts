@@ -31,8 +31,8 @@ export interface PlannedPage {
 
 /** Options for a {@linkcode Planner}. */
 export interface PlannerOptions extends PredictManyOptions {
-  /** Whether a row has a receipt. */
-  readonly isPaidFor?: (rowId: string) => boolean;
+  /** The ids of the rows that have receipts. */
+  readonly paidIds?: Iterable<string>;
   /** Runs the lookups of a page, and runs them again for as long as the destination is away. */
   readonly waitOut?: <T>(lookUp: () => Promise<T>) => Promise<T>;
 }
@@ -56,6 +56,8 @@ export class Planner {
   readonly #engine: Engine;
   readonly #saved: SavedRows;
   readonly #options: PlannerOptions;
+  /** The paid rows that the listing has not got to yet. */
+  readonly #paidIds: Set<string>;
   #seenIds = new IdSet();
   #listed = 0;
   #pageCount = 0;
@@ -65,6 +67,8 @@ export class Planner {
     this.#engine = engine;
     this.#saved = saved;
     this.#options = options;
+    const { paidIds = [], ordered, shard } = options;
+    this.#paidIds = new Set(ordered ? [] : [...paidIds].filter((rowId) => isInShard(rowId, shard)));
   }
 
   /** Whether so much has been listed that the job counts as large. */
@@ -73,11 +77,12 @@ export class Planner {
   }
 
   /**
-   * Plans a listing. Unless `ordered` is set, rows that are paid for come first in their page, so
-   * that a cap does not keep them unsaved. Rows that failed in an earlier run come last, or some
-   * pages later in a large job, whose runs may never reach the end.
+   * Plans a listing. Unless `ordered` is set, rows that are paid for come first, so that a cap does
+   * not keep them unsaved, and rows that failed in an earlier run come last. In a large job, whose
+   * runs may never reach the end, a row waits for only so many pages.
    */
   async *planListing(pages: AsyncIterable<Page> | Iterable<Page>): AsyncGenerator<PlannedPage> {
+    const waiting: PlannedPage[] = [];
     const failedBefore: PlannedRow[] = [];
     this.#mayReorder = !this.#options.ordered;
     for await (const { rows: listed, cursor, isLast } of pages) {
@@ -88,12 +93,16 @@ export class Planner {
       for (const row of rows) groups[this.#turnOf(row.listed.rowId)].push(row);
       if (isLast) this.total = this.#listed;
       this.#pageCount++;
-      yield { rows: groups.first.concat(groups.next), reused, cursor };
+      for (const { rowId } of listed) this.#paidIds.delete(rowId);
+      yield { rows: groups.first, reused };
+      waiting.push({ rows: groups.next, reused: 0, cursor });
+      if (this.#paidIds.size === 0 || this.isLarge) yield* waiting.splice(0);
       if (cursor !== undefined && this.#pageCount % (LARGE.pages + 1) === 0) {
         yield { rows: failedBefore.splice(0), reused: 0 };
       }
     }
     this.total = this.#listed;
+    yield* waiting;
     yield { rows: failedBefore, reused: 0 };
   }
 
@@ -112,7 +121,7 @@ export class Planner {
 
   #turnOf(rowId: string): Turn {
     if (!this.#mayReorder) return "next";
-    if (this.#options.isPaidFor?.(rowId)) return "first";
+    if (this.#paidIds.has(rowId)) return "first";
     return this.#saved.hasFailed?.(rowId) ? "last" : "next";
   }
 

@@ -21,6 +21,8 @@ export interface Receipt {
 
 /** The receipts of a destination. Its writer removes one when it has saved that video. */
 export interface Receipts {
+  /** The ids of the rows that have receipts. A run fetches those rows first. */
+  readonly rowIds?: Iterable<string>;
   /** Returns the receipts of a row. There may be one for each digest. */
   of(rowId: string): readonly Receipt[];
   /** Stores a receipt, in place of any with the same row and digest. */

@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { framesFromDir, rolloutsToDir } from "../../io/dir.ts";
+import { rolloutsToStore } from "../../io/sinks/store_sink.ts";
 import { DirStore } from "../../io/store/dir_store.ts";
 import { InputValidationError, StorageError } from "../../mod.ts";
 import { episodeFiles, ROOT, startDream, tempFolder } from "../support/host.ts";
@@ -177,4 +178,27 @@ test("a run stored in format 1 opens whole", async () => {
     ["a", "b"],
     2n ** 60n,
   ]);
+});
+
+test("a run stored in format 1 keeps every cell when its table is split", async () => {
+  await using site = await openSite("folder");
+  fs.cpSync(`${ROOT}/tests/fixtures/format_1`, site.store.uri, { recursive: true });
+  const update = async (options) =>
+    (await rolloutsToStore(new DirStore(`${site.store.uri}/out`), options).open()).close();
+  await update({});
+  const [table, failures] = [await site.table(), await site.failures()];
+  await update({ rowsPerPart: 1 });
+  assert.equal((await site.keys("out/metadata.parquet.parts")).length, 4);
+  assert.deepEqual([await site.table(), await site.failures()], [table, failures]);
+  const source = await collect(site.source("in"));
+  assert.equal((await rig().client.predictMany(source, site.sink("out"))).reused, 2);
+});
+
+test("a run stored in format 2 opens whole, from its parts alone", async () => {
+  await using site = await openSite("folder");
+  fs.cpSync(`${ROOT}/tests/fixtures/format_2`, `${site.store.uri}/out`, { recursive: true });
+  const { ok, reused } = await rig().client.predictMany(rows(6), site.sink("out"));
+  assert.deepEqual([ok, reused], [1, 5]);
+  const table = await site.assertHolds(ids(rows(6)));
+  assert.deepEqual(table.map(({ index }) => index), [0n, 1n, 2n, 3n, 4n, null]);
 });

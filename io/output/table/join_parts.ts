@@ -23,7 +23,7 @@ export async function joinParts(
   onWarning?: (message: string) => void,
 ): Promise<void> {
   const { store, layout } = destination;
-  const table = await StoredTable.open(destination, {});
+  const table = await StoredTable.open(destination);
   const { index, parts } = table;
   if (!index || parts.some(({ schema }) => schema !== index.schema)) return;
 
@@ -48,7 +48,7 @@ async function isCurrent({ store, layout }: Destination, { label }: PartIndex): 
   if (!file) return false;
   const { readLabel } = await import("../../formats/parquet_join.ts");
   // A copy that cannot be read is written again.
-  return await readLabel(inBlocks(new RangeReader(store, file), MIB)).catch(() => "") === label;
+  return await readLabel(inBlocks(new RangeReader(store, file))).catch(() => "") === label;
 }
 
 async function deleteCopy(

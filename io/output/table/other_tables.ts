@@ -18,7 +18,7 @@ export async function openOtherTables(destination: Destination): Promise<StoredT
   for (const metadataFilename of names) {
     const other = { ...destination, layout: layoutOf({ metadataFilename }) };
     try {
-      tables.push(await StoredTable.open(other, {}));
+      tables.push(await StoredTable.open(other));
     } catch (error) {
       // Any parquet file may be there. A file that is not a table of videos is ignored.
       if (isTransient(error)) throw error;

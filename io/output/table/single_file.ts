@@ -9,7 +9,7 @@ import type { Destination } from "../destination.ts";
 import { openVideoTable, type VideoTableFile } from "../video_row.ts";
 import { describePart, type Part, rowsPerPart } from "./parts.ts";
 
-const BLOCK_BYTES = 4 * MIB;
+const MAX_BYTES_READ_WHOLE = 4 * MIB;
 const DESCRIBED_COLUMNS = ["row_id", "file_name", "estimated_charge_usd", "emulated", "saved_at"];
 
 /** Whether a single file has so many rows that it is split instead of being written again. */
@@ -23,10 +23,10 @@ export async function openSingleFile(
   file: StoredFile,
 ): Promise<VideoTableFile> {
   const name = `${store.uri}/${file.key}`;
-  const found = file.size <= BLOCK_BYTES ? await store.get(file.key) : undefined;
+  const found = file.size <= MAX_BYTES_READ_WHOLE ? await store.get(file.key) : undefined;
   const source: ByteSource = found
     ? inMemory(name, found.bytes)
-    : { ...inBlocks(new RangeReader(store, file), BLOCK_BYTES), file: { ...file, key: name } };
+    : { ...inBlocks(new RangeReader(store, file)), file: { ...file, key: name } };
   const advice = "Move it away, and the videos beside it will be listed in a new one";
   return await openVideoTable(source, advice);
 }

@@ -2,9 +2,10 @@ import { groupBy } from "../../../src/base/collections.ts";
 import { StorageError } from "../../../src/base/errors.ts";
 import { lazy } from "../../../src/base/sync.ts";
 import { describe } from "../../../src/base/text.ts";
+import { backoffPolicy, retry } from "../../../src/http/retry.ts";
 import { inMemory } from "../../formats/byte_source.ts";
 import type { Columns } from "../../formats/column_type.ts";
-import type { StoredFile } from "../../store/store.ts";
+import { LostRaceError, type StoredFile } from "../../store/store.ts";
 import type { Destination } from "../destination.ts";
 import { normalizeName } from "../file_names.ts";
 import { RangeCache } from "../range_cache.ts";
@@ -31,6 +32,8 @@ interface LoadedPart {
   byName?: Map<string, VideoRow[]>;
 }
 
+// A large single file is read in several requests, and another writer may replace it meanwhile.
+const READ_POLICY = backoffPolicy({ maxAttempts: 5 }, (error) => error instanceof LostRaceError);
 const PARTS_KEPT = 3;
 const LOOKUP_COLUMNS = [
   ...["row_id", "file_name", "video_bytes", "saved_at"],
@@ -54,7 +57,11 @@ export class StoredTable {
   #openSingleFile: (() => Promise<VideoTableFile>) | undefined;
 
   /** Reads the index, or else the single file. */
-  static async open(destination: Destination, options: OpenTableOptions): Promise<StoredTable> {
+  static open(destination: Destination, options: OpenTableOptions = {}): Promise<StoredTable> {
+    return retry(() => StoredTable.#read(destination, options), READ_POLICY, options.signal);
+  }
+
+  static async #read(destination: Destination, options: OpenTableOptions): Promise<StoredTable> {
     const { signal, earlier } = options;
     const table = new StoredTable(destination);
     const found = await readIndex(destination, signal);

@@ -22,7 +22,7 @@ export interface StoreSource extends Source {
 }
 
 // A bucket lists a thousand files in one request.
-const FILES_PER_PAGE = { bucket: 1000, disk: 10_000 };
+const FILES_PER_PAGE = { bucket: 1000, disk: 4000 };
 
 /** The rules for the options that users give to any folder or bucket. */
 export const SOURCE_RULES = { ...PAIRING_RULES, ...DATASET_RULES } as const;

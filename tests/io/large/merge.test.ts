@@ -2,11 +2,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { createSource } from "../../../mod.ts";
+import { createSource, SpendCapError, StorageError } from "../../../mod.ts";
 import { testInBothForms } from "../../support/forms.ts";
 import { fuzzing } from "../../support/fuzzing.ts";
-import { largeJob, numbered, WORK } from "../../support/large_job.ts";
-import { collector, ids, npy, png, rig, row } from "../../support/rig.ts";
+import { largeJob, numbered, PARTS, WORK } from "../../support/large_job.ts";
+import { collector, ids, npy, png, rejection, rig, row } from "../../support/rig.ts";
 
 const quiet = { onWarning() {}, progress: false };
 const never = () => new Promise(() => {});
@@ -221,3 +221,51 @@ test("an estimate reports its progress, and counts no row as bought", async () =
   assert.deepEqual([priced, reused, failed, total, ok, costUsd], [8, 4, 1, 13, 0, 0]);
   assert.deepEqual([...new Set(seen.map(({ priced }) => priced))], [0, 1, 2, 3, 4, 5, 6, 7, 8]);
 });
+
+testInBothForms(
+  "a paid row in a later page is fetched, though the cap allows no purchase",
+  async (run) => {
+    const job = largeJob();
+    job.addPairs(numbered(1, 20));
+    const { client, ledger, emulator } = rig({
+      faults: [{ route: "download", status: 503, times: Infinity }],
+    });
+    await rejection(run(client, job.source(), job.sink(), { ...quiet, outageWaitMs: 0 }));
+    emulator.clearFaults();
+    job.addPairs(numbered(20));
+    const { result } = await rejection(
+      run(client, job.source(), job.sink(), { maxCostUsd: 0, concurrency: 1 }),
+      SpendCapError,
+    );
+    assert.deepEqual([result.ok, result.remaining, ledger.debits], [1, 20, 1]);
+  },
+);
+
+for (const [service, call] of [["source", "list in/"], ["destination", `get ${PARTS}part-`]]) {
+  test(`a ${service} that goes away between two pages is waited for`, async () => {
+    const job = largeJob();
+    job.addPairs(numbered(24));
+    const { client, ledger } = rig({ idempotency: false });
+    await client.predictMany(job.source(), job.sink());
+    await client.predictMany(job.source(), job.sink());
+    job.addPairs(numbered(2, 24));
+    job.calls.length = 0;
+
+    const [source, sink, waits] = [job.source(), job.sink(), []];
+    const { store } = service === "source" ? source.origin : sink.destination;
+    const away = () => job.calls.length > 12 && waits.length === 0;
+    const refusal = () => new StorageError("The bucket is away", { isTransient: true });
+    const [list, get] = [store.list.bind(store), store.get.bind(store)];
+    store.get = (key, options) =>
+      `get out/${key}`.startsWith(call) && away() ? Promise.reject(refusal()) : get(key, options);
+    store.list = async function* (...args) {
+      for await (const file of list(...args)) {
+        if (service === "source" && away()) throw refusal();
+        yield file;
+      }
+    };
+    const onProgress = ({ outage }) => outage && waits.push(outage.service);
+    const { ok, reused } = await client.predictMany(source, sink, { ...quiet, onProgress });
+    assert.deepEqual([ok, reused, ledger.debits, waits[0]], [2, 24, 26, service]);
+  });
+}
