@@ -8,6 +8,7 @@ import { portFlag, withExamples } from "../flags.ts";
 import { untilInterrupted } from "../interrupts.ts";
 import { withLayoutFlags } from "../locations.ts";
 import { print, printMessage } from "../output.ts";
+import type { Summary } from "../viewer/page/protocol.ts";
 
 interface ViewFlags extends LayoutOptions {
   readonly port: number;
@@ -48,8 +49,15 @@ async function view(location: string, flags: ViewFlags): Promise<void> {
   const viewer = await serveViewer(location, { ...layout, port });
   const interrupted = untilInterrupted();
   print(viewer.url);
-  const videos = count(viewer.summary.rollouts.length, "video");
-  printMessage(`Open that address to see ${videos} in ${uri}. Press Ctrl-C to stop.`);
+  const contents = describeContents(viewer.summary);
+  printMessage(`Open that address to see ${contents} in ${uri}. Press Ctrl-C to stop.`);
   await interrupted;
   await viewer.close();
+}
+
+function describeContents({ rollouts, paging, hasMoreUnlisted }: Summary): string {
+  const videos = count(paging?.rows.total ?? rollouts.length, "video");
+  if (hasMoreUnlisted) return `the first ${videos}`;
+  const failed = paging?.failures.total;
+  return failed ? `${videos} and ${count(failed, "failed row")}` : videos;
 }

@@ -9,6 +9,8 @@ import * as failures from "./page/failures.js";
 import * as format from "./page/format.js";
 import * as grid from "./page/grid.js";
 import * as main from "./page/main.js";
+import * as navigation from "./page/navigation.js";
+import * as pager from "./page/pager.js";
 import * as player from "./page/player.js";
 import * as query from "./page/query.js";
 import * as totals from "./page/totals.js";
@@ -26,7 +28,21 @@ export interface Asset {
 
 // The page's script is the source text of these modules' functions, joined into one scope. So a
 // module in `page/` may hold only exported function declarations, and must not rename its imports.
-const MODULES = [api, card, detail, dom, failures, format, grid, main, player, query, totals];
+const MODULES = [
+  api,
+  card,
+  detail,
+  dom,
+  failures,
+  format,
+  grid,
+  main,
+  navigation,
+  pager,
+  player,
+  query,
+  totals,
+];
 const SCRIPT = [
   // Loaders built on esbuild wrap inner functions in this helper.
   "const __name = (target) => target;",

@@ -31,7 +31,7 @@ export const DOCUMENT: string = html`
         <div><h2>Failed</h2><b id="failed-total">–</b><p id="failed-note"></p></div>
         <div><h2>Cost</h2><b id="cost-total">–</b><p id="cost-note"></p></div>
         <div class="timing">
-          <div><h2>Engine time</h2><b id="time-total">–</b><p id="time-note"></p></div>
+          <div><h2 id="time-title">Engine time</h2><b id="time-total">–</b><p id="time-note"></p></div>
           <figure id="plot" role="img" hidden>
             <div id="bars"></div>
             <figcaption><span id="fastest"></span><span id="slowest"></span></figcaption>
@@ -58,6 +58,26 @@ export const DOCUMENT: string = html`
           <button id="autoplay" class="icon play" aria-label="Play all"
             title="Play or pause all (P)"></button>
         </div>
+        <div id="pager" role="group" aria-label="Pages" hidden>
+          <button id="first-page" class="icon left" aria-label="First page"
+            title="First page"></button>
+          <button id="previous-page" class="icon back" aria-label="Previous page"
+            title="Previous page ([)"></button>
+          <button id="next-page" class="icon forward" aria-label="Next page"
+            title="Next page (])"></button>
+          <button id="last-page" class="icon right" aria-label="Last page"
+            title="Last page"></button>
+          <p>
+            <span id="page-range" role="status"></span>
+            <small>Search and sorting cover this page</small>
+          </p>
+          <label class="search">
+            <input id="jump" type="search" placeholder="Go to id" aria-label="Go to an id"
+              autocomplete="off" autocapitalize="off" spellcheck="false" enterkeyhint="go">
+            <kbd aria-hidden="true">g</kbd>
+          </label>
+        </div>
+        <p id="notice" role="status"></p>
         <p id="trouble" role="alert" hidden></p>
       </nav>
 

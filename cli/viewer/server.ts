@@ -1,18 +1,19 @@
 import { Hono, type HonoRequest } from "hono";
 import { secureHeaders } from "hono/secure-headers";
 import { type ListenOptions, type LocalServer, serveLocally } from "../../emulator/server.ts";
+import type { VideoRow } from "../../io/output/video_row.ts";
+import { sha256 } from "../../src/base/bytes.ts";
 import { messageOf } from "../../src/base/text.ts";
 import { ASSETS } from "./assets.ts";
 import { fullCells } from "./cells.ts";
 import { Destination, type DestinationOptions } from "./destination.ts";
 import type { Details, Summary } from "./page/protocol.ts";
 import { sendVideo } from "./ranges.ts";
-import type { Snapshot } from "./snapshot.ts";
 import { countFrames, hasEmulatorMark, isServable, type Video } from "./videos.ts";
 
 /** A running server for the viewer's page. */
 export interface Viewer extends LocalServer {
-  /** What the destination held when the server started. */
+  /** What the destination held when the server started. Of a split table, it has one page. */
   readonly summary: Summary;
 }
 
@@ -39,27 +40,32 @@ export async function serveViewer(
   location: string,
   { port, ...options }: ListenOptions & DestinationOptions = {},
 ): Promise<Viewer> {
-  const destination = await Destination.open(location, options);
+  const { destination, summary } = await Destination.open(location, options);
   const server = await serveLocally(createApp(destination).fetch, { port });
   function close(): Promise<void> {
     destination.close();
     return server.close();
   }
-  return {
-    url: server.url,
-    summary: destination.latest.summary,
-    close,
-    [Symbol.asyncDispose]: close,
-  };
+  return { url: server.url, summary, close, [Symbol.asyncDispose]: close };
 }
 
 /**
  * Finds a video that may be served. The file is checked at each request, because it can be replaced
  * by a symbolic link at any time.
  */
-function findVideo({ store, files }: Snapshot, key: string = ""): Video | undefined {
-  const file = files.get(key);
-  return file && isServable(store, file) ? { ...file, store } : undefined;
+function findVideo(destination: Destination, key: string = ""): Promise<Video | undefined> {
+  return destination.withLatest(async (reading) => {
+    const file = await reading.findFile(key);
+    return file && isServable(reading.store, file) ? { ...file, store: reading.store } : undefined;
+  });
+}
+
+/** Finds a row, which may have been saved since the destination was last read. */
+async function findRow(destination: Destination, id: string = ""): Promise<VideoRow | undefined> {
+  const known = await destination.withLatest((reading) => reading.findRow(id));
+  if (known) return known;
+  await destination.rereadIfDue();
+  return await destination.withLatest((reading) => reading.findRow(id));
 }
 
 function createApp(destination: Destination): Hono {
@@ -86,21 +92,22 @@ function createApp(destination: Destination): Hono {
   }
 
   app.get("/api/run", async (c) => {
-    const { json, etag } = await destination.recent();
+    const json = JSON.stringify(await destination.summarize(c.req.query()));
+    const etag = `"${await sha256(json)}"`;
     if (c.req.header("If-None-Match") === etag) return c.body(null, 304, { ETag: etag });
     return c.body(json, 200, { "Content-Type": "application/json", ETag: etag });
   });
 
   app.get("/api/rollout", async (c) => {
-    const row = destination.latest.rows.get(c.req.query("id") ?? "");
-    const video = findVideo(destination.latest, row?.file_name);
+    const row = await findRow(destination, c.req.query("id"));
+    const video = await findVideo(destination, row?.file_name);
     if (!row || !video) return c.notFound();
     const frameCount = await countFrames(video, c.req.raw.signal);
     return c.json({ frameCount, metadata: fullCells(row) } satisfies Details);
   });
 
   app.get("/api/emulated", async (c) => {
-    const video = findVideo(destination.latest, c.req.query("file"));
+    const video = await findVideo(destination, c.req.query("file"));
     return video ? c.json(await hasEmulatorMark(video, c.req.raw.signal)) : c.notFound();
   });
 
@@ -114,15 +121,13 @@ async function serveVideo(
   request: HonoRequest,
 ): Promise<Response | undefined> {
   const key = keyOf(request);
-  async function sendFrom(snapshot: Snapshot): Promise<Response | undefined> {
-    const video = findVideo(snapshot, key);
-    return video && await sendVideo(request.raw, video);
-  }
-  const response = await sendFrom(destination.latest);
+  const known = await findVideo(destination, key);
+  const response = known && await sendVideo(request.raw, known);
   if (response || !/\.mp4$/i.test(key)) return response;
   // The video may have been added or replaced since the destination was last read.
-  const hasChanged = destination.latest.files.has(key);
-  return await sendFrom(await (hasChanged ? destination.reread() : destination.recent()));
+  await (known ? destination.reread() : destination.rereadIfDue());
+  const video = await findVideo(destination, key);
+  return video && await sendVideo(request.raw, video);
 }
 
 function keyOf({ path }: HonoRequest): string {

@@ -1,6 +1,7 @@
 // Decides which files may be served as videos, and reads the facts that only their bytes hold.
 import { realpathSync } from "node:fs";
 import { isAbsolute, join, relative } from "node:path";
+import type { Layout } from "../../io/output/layout.ts";
 import { DirStore } from "../../io/store/dir_store.ts";
 import { isContained, type ReadableStore, type StoredFile } from "../../io/store/store.ts";
 import { hasSignature, viewOf } from "../../src/base/bytes.ts";
@@ -14,8 +15,15 @@ export interface Video extends StoredFile {
 const HEAD_BYTES = 128;
 const MAX_INSPECTED_BYTES = 64 * 1024 * 1024;
 
-function isVideoName(key: string): boolean {
+/** Whether a key has the form of an mp4's path inside the destination. */
+export function isVideoName(key: string): boolean {
   return /\.mp4$/i.test(key) && isContained(key) && !isAbsolute(key);
+}
+
+/** Whether a key is that of a video which belongs to the run even if no row refers to it. */
+export function isInVideosFolder({ videos }: Layout, key: string): boolean {
+  // macOS leaves a hidden `._name.mp4` beside each video on some disks.
+  return key.startsWith(`${videos}/`) && isVideoName(key) && !/\/\.[^/]*$/.test(key);
 }
 
 /**

@@ -5,7 +5,18 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { rolloutsToDir } from "../../io/dir.ts";
 import { launchBrowser } from "../../tools/browser.ts";
-import { listening, manyRows, MARKUP, run, unmarked, video, view } from "../cli/viewer/fixtures.ts";
+import {
+  failuresFile,
+  idRange,
+  listening,
+  manyRows,
+  MARKUP,
+  run,
+  saveInParts,
+  unmarked,
+  video,
+  view,
+} from "../cli/viewer/fixtures.ts";
 import { ROOT, start, tempFolder } from "../support/host.ts";
 import { npy, row, text, until } from "../support/rig.ts";
 
@@ -139,6 +150,7 @@ test("10,000 rows make few cards and few requests, and can be searched and sorte
   page.on("request", (request) => request.url().includes(".mp4?v=") && fetched.add(request.url()));
 
   await sees("#videos-total", "10,000");
+  assert.equal(await page.isVisible("#pager"), false);
   await page.keyboard.press("End");
   await sees(".card.ready[aria-selected=true] b", "ep_9999");
   await sees(".card[aria-selected=true] .badge", "emulated");
@@ -196,6 +208,93 @@ test("new rows leave the scroll, the selection and the playback alone", async ()
   await until(async () => await videoAt("#predicted", "duration") === 0.5);
   await viewer.close();
   await page.waitForSelector("#trouble:has-text('does not answer')");
+});
+
+test("the pager turns pages by mouse and keyboard, and the address links to them", async () => {
+  using folder = tempFolder();
+  await saveInParts(folder.root, idRange(0, 20));
+  await using viewer = await view(folder.root);
+  await using tab = await open(viewer.url);
+  const { page, sees, textOf } = tab;
+  const isAt = (link) => until(() => page.url() === viewer.url + link);
+
+  await sees("#page-range", "Rows 1 to 5 of 20");
+  const totals = ["#videos-total", "#cost-total", "#cost-note", "#time-title"];
+  assert.deepEqual(await Promise.all(totals.map(textOf)), [
+    "20",
+    "$0.5000",
+    "whole run",
+    "Engine time on this page",
+  ]);
+  assert.equal(await page.getAttribute("#previous-page", "aria-disabled"), "true");
+  await page.click("#next-page");
+  await sees("[aria-posinset='1'] b", "ep_0005");
+  await isAt("/#page=ep_0005");
+  await page.keyboard.press("Enter");
+  await sees("#page-range", "Rows 11 to 15 of 20");
+  await page.keyboard.press("]");
+  await sees("#page-range", "Rows 16 to 20 of 20");
+  await page.goBack();
+  await sees("#page-range", "Rows 11 to 15 of 20");
+  await page.reload();
+  await sees("#page-range", "Rows 11 to 15 of 20");
+  await page.click("#first-page");
+  await sees("#page-range", "Rows 1 to 5 of 20");
+  await isAt("/");
+  await page.fill("#search", "ep_0017");
+  await sees("#empty", "Nothing on this page matches “ep_0017”.");
+  await page.click("#last-page");
+  await sees("#videos-count", "1");
+
+  await page.keyboard.press("g");
+  await page.keyboard.type("ep_0007\n");
+  await sees("#detail-id", "ep_0007");
+  await isAt("/#page=ep_0005&id=ep_0007");
+  await page.keyboard.press("Escape");
+  await isAt("/#page=ep_0005");
+  await page.fill("#jump", `ep_0012${MARKUP}`);
+  await page.keyboard.press("Enter");
+  await sees(".card[aria-selected=true] b", "ep_0013");
+  assert.ok((await page.innerText("#notice")).startsWith(`No row has the id “ep_0012${MARKUP}”`));
+});
+
+test("two tabs keep their pages and their open video while a job moves the boundaries", async () => {
+  using folder = tempFolder();
+  await saveInParts(folder.root, idRange(0, 20), { mp4Bytes: await video(longRow(0)) });
+  await using viewer = await view(folder.root);
+  await using first = await open(viewer.url);
+  await using second = await open(`${viewer.url}/#id=ep_0014`);
+  await second.plays("#predicted");
+  await second.sees("#page-range", "Rows 11 to 15 of 20");
+  await first.sees("#page-range", "Rows 1 to 5 of 20");
+
+  await saveInParts(folder.root, ["ep_0010a", "ep_0010b", "ep_0010c"]);
+  await first.sees("#page-range", "Rows 1 to 5 of 23");
+  await second.sees("#page-range", "Rows 15 to 18 of 23");
+  await second.page.keyboard.press("ArrowUp");
+  await second.sees("#detail-id", "ep_0013");
+});
+
+test("the failures of a split table have their own pages, on a narrow screen too", async () => {
+  using folder = tempFolder();
+  await saveInParts(folder.root, idRange(0, 20));
+  folder.write({ "failures.jsonl": failuresFile(idRange(20, 2520)) });
+  await using viewer = await view(folder.root);
+  await using tab = await open(viewer.url, { viewport: { width: 320, height: 640 } });
+  const { page, sees } = tab;
+
+  await sees("#failed-total", "2,500");
+  await page.click("#failed-tab");
+  await page.click("#next-page");
+  await sees("#page-range", "Failures 1,001 to 2,000 of 2,500");
+  await sees("#failure-list b", "ep_1020");
+  assert.equal(await page.$eval("html", (e) => e.scrollWidth - e.clientWidth), 0);
+  await page.click("#videos-tab");
+  await sees("#page-range", "Rows 1 to 5 of 20");
+  await page.fill("#jump", "ep_2500");
+  await page.keyboard.press("Enter");
+  await sees("#failure-list b", "ep_2500");
+  assert.equal(await page.isVisible("#failure-list"), true);
 });
 
 test("the page fits a narrow screen, and follows the dark scheme", async () => {

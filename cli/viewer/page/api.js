@@ -1,4 +1,4 @@
-/** @import { Rollout, Summary } from "./protocol.ts" */
+/** @import { PageQuery, Rollout, Summary } from "./protocol.ts" */
 
 /**
  * Returns the URL of a file of the run. It includes the version, because otherwise a browser would
@@ -28,37 +28,58 @@ export function fetchJson(route, query) {
 /**
  * Polls the run while the page is open. It polls less often while nothing changes, and not at all
  * while the page is hidden.
+ * @param {() => Required<PageQuery>} queryOf Returns the pages to ask for.
  * @param {(summary: Summary) => void} onChange
  * @param {(message: string) => void} onError Receives an empty string after a successful poll.
- * @returns {Promise<never>}
+ * @returns {() => void} A function that asks again at once, and drops any reply on its way.
  */
-export async function watchRun(onChange, onError) {
+export function watchRun(queryOf, onChange, onError) {
   const [shortestMs, longestMs] = [1000, 15_000];
   let waitMs = shortestMs;
   let etag = "";
+  let request = new AbortController();
   let wake = () => {};
   document.addEventListener("visibilitychange", () => document.hidden || wake());
   addEventListener("focus", () => wake());
 
-  for (;;) {
-    waitMs = Math.min(longestMs, waitMs * 1.2);
-    try {
-      const reply = await fetch("/api/run", { headers: { "If-None-Match": etag } });
-      if (reply.ok) {
-        onChange(await reply.json());
-        etag = reply.headers.get("ETag") ?? "";
-        waitMs = shortestMs;
-      }
-      onError(reply.status < 400 ? "" : await reply.text());
-    } catch (error) {
-      console.warn(error);
-      onError('The viewer does not answer. If it was stopped, run "dream view" again.');
+  /** @param {AbortSignal} signal */
+  async function poll(signal) {
+    const query = new URLSearchParams(Object.entries(queryOf()).filter(([, id]) => id));
+    const url = query.size > 0 ? `/api/run?${query}` : "/api/run";
+    const reply = await fetch(url, { headers: { "If-None-Match": etag }, signal });
+    if (reply.ok) {
+      const summary = await reply.json();
+      signal.throwIfAborted();
+      onChange(summary);
+      etag = reply.headers.get("ETag") ?? "";
+      waitMs = shortestMs;
     }
-    await new Promise((resolve) => {
-      wake = () => resolve(undefined);
-      setTimeout(() => document.hidden || resolve(undefined), waitMs);
-    });
+    onError(reply.status < 400 ? "" : await reply.text());
   }
+
+  async function keepPolling() {
+    for (;;) {
+      waitMs = Math.min(longestMs, waitMs * 1.2);
+      const { signal } = request = new AbortController();
+      await poll(signal).catch((error) => {
+        if (signal.aborted) return;
+        console.warn(error);
+        onError('The viewer does not answer. If it was stopped, run "dream view" again.');
+      });
+      if (signal.aborted) continue;
+      await new Promise((resolve) => {
+        wake = () => resolve(undefined);
+        setTimeout(() => document.hidden || resolve(undefined), waitMs);
+      });
+    }
+  }
+
+  keepPolling();
+  return () => {
+    etag = "";
+    request.abort();
+    wake();
+  };
 }
 
 /**

@@ -13,7 +13,7 @@ import { createPlayer } from "./player.js";
  */
 
 /**
- * Sets up the dialog that shows one rollout. While it is open, the address links to that rollout.
+ * Sets up the dialog that shows one rollout.
  * @param {EmulatorMarks} marks
  * @param {(id: string | undefined) => void} onMove Receives the id shown, or `undefined` on close.
  * @returns {Detail}
@@ -64,7 +64,6 @@ export function createDetail(marks, onMove) {
     const { id } = rollouts[index];
     show(index);
     if (!dialog.open) dialog.showModal();
-    history.replaceState(null, "", `#${new URLSearchParams({ id })}`);
     onMove(id);
   }
 
@@ -81,7 +80,6 @@ export function createDetail(marks, onMove) {
     shown = undefined;
     player.load();
     byId("metadata").replaceChildren();
-    history.replaceState(null, "", "/");
     onMove(undefined);
   });
 

@@ -1,10 +1,13 @@
 /** @import { Failure, Rollout, Summary } from "./protocol.ts" */
-import { createEmulatorMarks, watchRun } from "./api.js";
+/** @import { Move } from "./navigation.js" */
+import { createEmulatorMarks } from "./api.js";
 import { createDetail } from "./detail.js";
 import { allowsAutoplay, byId, element, onKeys, setText } from "./dom.js";
 import { createFailureList } from "./failures.js";
 import { formatNumber } from "./format.js";
 import { createGrid } from "./grid.js";
+import { createNavigation } from "./navigation.js";
+import { createPager } from "./pager.js";
 import { createSearch, sortableColumns, sorted } from "./query.js";
 import { showCost, showTotals } from "./totals.js";
 
@@ -23,7 +26,7 @@ export function start() {
   const marks = createEmulatorMarks(() => {
     clearTimeout(marksTimer);
     marksTimer = setTimeout(() => {
-      showCost(ordered, marks);
+      if (summary) showCost(summary, marks);
       showLists();
     }, 50);
   });
@@ -34,25 +37,34 @@ export function start() {
   const showFailures = createFailureList();
   const grid = createGrid(marks, (id) => detail.open(id));
   const detail = createDetail(marks, (id) => {
+    navigation.setOpen(id);
     if (id === undefined) focusGrid();
     else grid.select(id);
     grid.play(isPlaying && id === undefined);
   });
+  const navigation = createNavigation(showSummary);
+  const listShown = () => byId("grid").hidden ? "failures" : "rows";
+  const showPager = createPager((pageId) => navigation.turn(listShown(), pageId), navigation.jump);
 
   function showLists() {
     if (!summary) return;
     const rollouts = findRollouts(ordered, search.value);
     const failures = findFailures(summary.failures, search.value);
-    setText("videos-count", formatNumber(rollouts.length));
-    setText("failed-count", formatNumber(failures.length));
+    const { paging } = summary;
+    const words = search.value.trim();
+    /** @type {(list: "rows" | "failures") => number} A search counts only the page shown. */
+    const onOtherPages = (list) => paging && !words ? paging[list].total - paging[list].count : 0;
+    setText("videos-count", formatNumber(rollouts.length + onOtherPages("rows")));
+    setText("failed-count", formatNumber(failures.length + onOtherPages("failures")));
+    showPager(paging?.[listShown()], listShown() === "rows" ? "Rows" : "Failures");
     grid.show(rollouts, sort.value === "row_id" ? "engine_wall_ms" : sort.value);
     detail.update(rollouts);
     showFailures(failures);
 
-    const emptyText = byId("grid").hidden
-      ? "No row has failed."
-      : "No videos yet. They will appear here.";
-    setText("empty", search.value.trim() ? `Nothing matches “${search.value.trim()}”.` : emptyText);
+    const noVideos = paging ? "No videos on this page." : "No videos yet. They will appear here.";
+    const emptyText = byId("grid").hidden ? "No row has failed." : noVideos;
+    const noMatch = `Nothing ${paging ? "on this page " : ""}matches “${words}”.`;
+    setText("empty", words ? noMatch : emptyText);
     byId("empty").hidden = (byId("grid").hidden ? failures : rollouts).length > 0;
   }
 
@@ -61,19 +73,24 @@ export function start() {
     showLists();
   }
 
-  /** @param {Summary} latest */
-  function showSummary(latest) {
+  /**
+   * @param {Summary} latest
+   * @param {Move | undefined} move
+   */
+  function showSummary(latest, move) {
     const isFirst = !summary;
     summary = latest;
     document.title = `${summary.name} · dream view`;
     setText("name", summary.name);
+    search.placeholder = summary.paging ? "Search this page" : "Search";
     showTotals(summary, marks);
     for (const [value, text] of sortableColumns(summary.rollouts)) {
       const isOffered = [...sort.options].some((option) => option.value === value);
       if (!isOffered) sort.add(element("option", { value }, text));
     }
     sortAndShow();
-    if (isFirst) return showFirstView(summary);
+    if (isFirst) showFirstView(summary);
+    if (move) return finishMove(summary, move);
     byId("live").hidden = false;
     clearTimeout(liveTimer);
     liveTimer = setTimeout(() => byId("live").hidden = true, liveBadgeMs);
@@ -83,12 +100,28 @@ export function start() {
   function showFirstView({ rollouts, failures }) {
     if (rollouts.length === 0 && failures.length > 0) return showTab("failed");
     if (document.activeElement === document.body) focusGrid();
-    openLinkedRollout();
   }
 
-  function openLinkedRollout() {
-    const id = new URLSearchParams(location.hash.slice(1)).get("id");
-    if (id !== null) detail.open(id);
+  /**
+   * Shows the top of a new page, or the row that was asked for.
+   * @param {Summary} arrived
+   * @param {Move} move
+   */
+  function finishMove({ rollouts, failures, paging }, { id }) {
+    if (!paging) return id === undefined ? undefined : detail.open(id);
+    setText("notice", "");
+    const isVideo = rollouts.some((rollout) => rollout.id === id);
+    if (!isVideo) byId("detail", "dialog").close();
+    if (id === undefined) return scrollToFirstResult();
+
+    const isFailure = !isVideo && failures.some((failure) => failure.id === id);
+    search.value = isFailure ? id : "";
+    showTab(isFailure ? "failed" : "videos");
+    if (isVideo) return detail.open(id);
+    if (isFailure) return;
+    setText("notice", `No row has the id “${id}”. This is the page where it would be.`);
+    const nearest = rollouts.find((rollout) => rollout.id > id) ?? rollouts.at(-1);
+    if (nearest) grid.select(nearest.id);
   }
 
   /** @param {"videos" | "failed"} tab */
@@ -138,11 +171,6 @@ export function start() {
   byId("failed-tab").addEventListener("click", () => showTab("failed"));
   onKeys(search, { Enter: focusGrid, ArrowDown: focusGrid });
   onKeys(document.body, { "/": () => search.focus(), p: () => playAll(!isPlaying) });
-  addEventListener("hashchange", openLinkedRollout);
 
   playAll(isPlaying);
-  watchRun(showSummary, (message) => {
-    setText("trouble", message);
-    byId("trouble").hidden = !message;
-  });
 }

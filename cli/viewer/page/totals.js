@@ -1,40 +1,67 @@
-/** @import { Rollout, Summary } from "./protocol.ts" */
+/** @import { Paging, Rollout, Summary } from "./protocol.ts" */
 /** @import { EmulatorMarks } from "./api.js" */
 import { byId, element, setText } from "./dom.js";
 import { formatCost, formatNumber, formatTime } from "./format.js";
 
 /**
- * Shows the totals of the whole run, regardless of the search.
+ * Shows the totals, regardless of the search. The engine times are those of the page shown.
  * @param {Summary} summary
  * @param {EmulatorMarks} marks
  * @returns {void}
  */
-export function showTotals({ rollouts, failures }, marks) {
+export function showTotals(summary, marks) {
+  const { rollouts, failures, paging } = summary;
+  if (paging) showPagedCounts(paging, failures.length - paging.failures.count);
+  else showCounts(summary);
+  byId("failed-total").classList.toggle("bad", (paging?.failures.total ?? failures.length) > 0);
+  showCost(summary, marks);
+  setText("time-title", paging ? "Engine time on this page" : "Engine time");
+  showTimes(numbersIn(rollouts, "engine_wall_ms").sort((a, b) => a - b));
+}
+
+/**
+ * Shows the numbers of videos and failures of a run that has many pages.
+ * @param {Paging} paging
+ * @param {number} missing How many rows of the page shown have no video.
+ * @returns {void}
+ */
+export function showPagedCounts({ rows, failures }, missing) {
+  const missingNote = missing > 0 ? ` · ${formatNumber(missing)} missing on this page` : "";
+  setText("videos-total", formatNumber(rows.total));
+  setText("videos-note", `whole run${missingNote}`);
+  setText("failed-total", formatNumber(failures.total));
+  setText("failed-note", "whole run");
+}
+
+/**
+ * Shows the numbers of videos and failures of a run that has one page.
+ * @param {Summary} summary
+ * @returns {void}
+ */
+export function showCounts({ rollouts, failures, hasMoreUnlisted }) {
   const frames = sum(numbersIn(rollouts, "frame_count"));
   const unlisted = rollouts.filter((rollout) => rollout.unlisted).length;
-  setText("videos-total", formatNumber(rollouts.length));
-  if (unlisted > 0) setText("videos-note", `${formatNumber(unlisted)} not in the table`);
+  const more = hasMoreUnlisted ? ", and more that are not shown" : "";
+  setText("videos-total", formatNumber(rollouts.length) + (hasMoreUnlisted ? "+" : ""));
+  if (unlisted > 0) setText("videos-note", `${formatNumber(unlisted)} not in the table${more}`);
   else setText("videos-note", frames > 0 ? `${formatNumber(frames)} frames` : "");
 
   const rowCount = new Set([...rollouts, ...failures].map(({ id }) => id)).size;
   setText("failed-total", formatNumber(failures.length));
   setText("failed-note", `of ${formatNumber(rowCount)}`);
-  byId("failed-total").classList.toggle("bad", failures.length > 0);
-
-  showCost(rollouts, marks);
-  showTimes(numbersIn(rollouts, "engine_wall_ms").sort((a, b) => a - b));
 }
 
 /**
  * Shows the total cost, with a note on missing prices or emulated videos.
- * @param {readonly Rollout[]} rollouts
+ * @param {Summary} summary
  * @param {EmulatorMarks} marks
  * @returns {void}
  */
-export function showCost(rollouts, marks) {
+export function showCost({ rollouts, paging }, marks) {
   const costs = numbersIn(rollouts, "estimated_charge_usd");
   const unpriced = rollouts.length - costs.length;
   const emulated = rollouts.filter(marks.isEmulated).length;
+  if (paging) return showPagedCost(paging, { hasPrices: costs.length > 0, emulated });
   let note = costs.length > 0 ? `${formatCost(sum(costs) / costs.length)} a video` : "";
   if (unpriced > 0) note = `${formatNumber(unpriced)} with no price`;
   if (emulated > 0) {
@@ -42,6 +69,20 @@ export function showCost(rollouts, marks) {
   }
   setText("cost-total", costs.length > 0 ? formatCost(sum(costs)) : "–");
   setText("cost-note", note);
+}
+
+/**
+ * Shows the total cost of a run that has many pages.
+ * @param {Paging} paging
+ * @param {{ hasPrices: boolean, emulated: number }} shown Facts about the page shown.
+ * @returns {void}
+ */
+export function showPagedCost({ realUsd, emulatedUsd }, { hasPrices, emulated }) {
+  const usd = realUsd + emulatedUsd;
+  let note = emulatedUsd > 0 || emulated > 0 ? " · includes emulated" : "";
+  if (emulatedUsd > 0 && realUsd === 0) note = " · emulated, not charged";
+  setText("cost-total", usd > 0 || hasPrices ? formatCost(usd) : "–");
+  setText("cost-note", `whole run${note}`);
 }
 
 /**

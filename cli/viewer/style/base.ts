@@ -106,11 +106,14 @@ export const BASE_STYLE: string = css`
   }
   .down::before,
   .up[aria-pressed="true"]::before,
-  .left::before {
+  :is(.left, .back)::before {
     rotate: 180deg;
   }
   :is(.left, .right)::before {
     clip-path: path("M3 3l7.5 5L3 13zM11 3h2v10h-2z");
+  }
+  :is(.back, .forward)::before {
+    clip-path: path("M5.9 2.3L11.6 8l-5.7 5.7-1.2-1.2L9.2 8 4.7 3.5z");
   }
   .play::before {
     clip-path: path("M4 2l10 6-10 6z");

@@ -129,10 +129,41 @@ export const OVERVIEW_STYLE: string = css`
   #sort {
     max-width: 160px;
   }
+  #pager {
+    display: flex;
+    flex-basis: 100%;
+    align-items: center;
+    gap: 8px;
+    p {
+      display: flex;
+      flex: 1;
+      flex-wrap: wrap;
+      align-items: baseline;
+      gap: 0 12px;
+      padding-left: 6px;
+    }
+    .search {
+      flex: 0 1 248px;
+    }
+    &[aria-busy="true"] p {
+      opacity: 0.4;
+      transition: opacity 0.15s 0.15s;
+    }
+  }
+  #page-range {
+    font-weight: 500;
+    font-variant-numeric: tabular-nums;
+  }
+  #notice,
   #trouble {
     flex-basis: 100%;
-    color: var(--bad);
     overflow-wrap: anywhere;
+    &:empty {
+      display: none;
+    }
+  }
+  #trouble {
+    color: var(--bad);
   }
 
   @media (width < 760px) {
@@ -169,6 +200,19 @@ export const OVERVIEW_STYLE: string = css`
     nav,
     #arrange {
       gap: 6px;
+    }
+    #pager {
+      flex-wrap: wrap;
+      gap: 6px;
+      p {
+        flex-basis: 100%;
+        order: 1;
+        padding-left: 2px;
+        font-size: 13px;
+      }
+      .search {
+        flex: 1;
+      }
     }
     #sort {
       width: 88px;

@@ -2,6 +2,9 @@
 import { linkSync, mkdirSync } from "node:fs";
 import { serveViewer } from "../../../cli/viewer/server.ts";
 import { encodeTable, tableOf } from "../../../io/formats/table.ts";
+import { encodeFailures } from "../../../io/output/failures.ts";
+import { rolloutsToStore } from "../../../io/sinks/store_sink.ts";
+import { DirStore } from "../../../io/store/dir_store.ts";
 import { startDream, tempFolder } from "../../support/host.ts";
 import { collector, rig, row, streamOf, until } from "../../support/rig.ts";
 
@@ -43,6 +46,35 @@ export async function manyRows(count, mp4Bytes) {
   for (const { file_name } of rows) linkSync(folder.path("one.mp4"), folder.path(file_name));
   folder.write({ "metadata.parquet": await table(rows) });
   return folder;
+}
+
+/**
+ * Saves a video for each id, at 2.5 cents, in a folder or a store. A table of more than ten rows is
+ * then split into parts of five.
+ */
+export async function saveInParts(target, rowIds, { videosSubdir, ...fields } = {}) {
+  const store = typeof target === "string" ? new DirStore(target) : target;
+  const mp4Bytes = unmarked(await video());
+  const metadata = { estimated_charge_usd: 0.025 };
+  // The first split is left to the end, so that its boundaries do not depend on timing.
+  const isSplit = await store.stat("metadata.parquet.parts/_index.json");
+  const options = { videosSubdir, rowsPerPart: isSplit ? 5 : undefined };
+  const writer = rolloutsToStore(store, options).getWriter();
+  for (const rowId of rowIds) await writer.write({ rowId, mp4Bytes, metadata, ...fields });
+  await writer.close();
+  await rolloutsToStore(store, { rowsPerPart: 5 }).getWriter().close();
+}
+
+/** Returns the ids from `ep_<start>` up to `ep_<end>`, with four digits. */
+export function idRange(start, end) {
+  return Array.from({ length: end - start }, (_, i) => `ep_${String(start + i).padStart(4, "0")}`);
+}
+
+/** Returns a `failures.jsonl` for some ids. */
+export function failuresFile(rowIds) {
+  const failure = { error: "EngineError", message: "It failed", status: 500, request_id: null };
+  const failed_at = "2020-01-01T00:00:00Z";
+  return encodeFailures(rowIds.map((row_id) => ({ row_id, ...failure, attempts: 1, failed_at })));
 }
 
 /** Serves a location from this process. */
