@@ -26,12 +26,12 @@ export const DOCUMENT: string = html`
       </header>
       <noscript><p class="empty">This page needs JavaScript.</p></noscript>
 
-      <section class="totals" aria-label="Totals">
-        <div><h2>Videos</h2><b id="videos-total">–</b><p id="videos-note"></p></div>
-        <div><h2>Failed</h2><b id="failed-total">–</b><p id="failed-note"></p></div>
-        <div><h2>Cost</h2><b id="cost-total">–</b><p id="cost-note"></p></div>
+      <section id="totals" class="totals" aria-label="Totals">
+        <div><h2>Videos <span class="scope">whole run</span></h2><b id="videos-total">–</b><p id="videos-note"></p></div>
+        <div><h2>Failed <span class="scope">whole run</span></h2><b id="failed-total">–</b><p id="failed-note"></p></div>
+        <div><h2>Cost <span class="scope">whole run</span></h2><b id="cost-total">–</b><p id="cost-note"></p></div>
         <div class="timing">
-          <div><h2 id="time-title">Engine time</h2><b id="time-total">–</b><p id="time-note"></p></div>
+          <div><h2>Engine time <span class="scope">this page</span></h2><b id="time-total">–</b><p id="time-note"></p></div>
           <figure id="plot" role="img" hidden>
             <div id="bars"></div>
             <figcaption><span id="fastest"></span><span id="slowest"></span></figcaption>

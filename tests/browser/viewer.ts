@@ -150,7 +150,7 @@ test("10,000 rows make few cards and few requests, and can be searched and sorte
   page.on("request", (request) => request.url().includes(".mp4?v=") && fetched.add(request.url()));
 
   await sees("#videos-total", "10,000");
-  assert.equal(await page.isVisible("#pager"), false);
+  assert.equal(await page.locator("#pager:visible, .scope:visible").count(), 0);
   await page.keyboard.press("End");
   await sees(".card.ready[aria-selected=true] b", "ep_9999");
   await sees(".card[aria-selected=true] .badge", "emulated");
@@ -219,12 +219,12 @@ test("the pager turns pages by mouse and keyboard, and the address links to them
   const isAt = (link) => until(() => page.url() === viewer.url + link);
 
   await sees("#page-range", "Rows 1 to 5 of 20");
-  const totals = ["#videos-total", "#cost-total", "#cost-note", "#time-title"];
-  assert.deepEqual(await Promise.all(totals.map(textOf)), [
-    "20",
-    "$0.5000",
-    "whole run",
-    "Engine time on this page",
+  assert.deepEqual([await textOf("#videos-total"), await textOf("#cost-total")], ["20", "$0.5000"]);
+  assert.deepEqual(await page.locator(".totals h2").allInnerTexts(), [
+    "Videos whole run",
+    "Failed whole run",
+    "Cost whole run",
+    "Engine time this page",
   ]);
   assert.equal(await page.getAttribute("#previous-page", "aria-disabled"), "true");
   await page.click("#next-page");

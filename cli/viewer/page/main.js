@@ -82,7 +82,6 @@ export function start() {
     summary = latest;
     document.title = `${summary.name} · dream view`;
     setText("name", summary.name);
-    search.placeholder = summary.paging ? "Search this page" : "Search";
     showTotals(summary, marks);
     for (const [value, text] of sortableColumns(summary.rollouts)) {
       const isOffered = [...sort.options].some((option) => option.value === value);
@@ -128,6 +127,7 @@ export function start() {
   function showTab(tab) {
     byId("grid").hidden = byId("arrange").inert = tab !== "videos";
     byId("failures").hidden = tab !== "failed";
+    setText("notice", "");
     byId("videos-tab").ariaPressed = String(tab === "videos");
     byId("failed-tab").ariaPressed = String(tab === "failed");
     scrollToFirstResult();

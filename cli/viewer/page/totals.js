@@ -11,11 +11,11 @@ import { formatCost, formatNumber, formatTime } from "./format.js";
  */
 export function showTotals(summary, marks) {
   const { rollouts, failures, paging } = summary;
+  byId("totals").classList.toggle("paged", paging !== undefined);
   if (paging) showPagedCounts(paging, failures.length - paging.failures.count);
   else showCounts(summary);
   byId("failed-total").classList.toggle("bad", (paging?.failures.total ?? failures.length) > 0);
   showCost(summary, marks);
-  setText("time-title", paging ? "Engine time on this page" : "Engine time");
   showTimes(numbersIn(rollouts, "engine_wall_ms").sort((a, b) => a - b));
 }
 
@@ -26,11 +26,10 @@ export function showTotals(summary, marks) {
  * @returns {void}
  */
 export function showPagedCounts({ rows, failures }, missing) {
-  const missingNote = missing > 0 ? ` · ${formatNumber(missing)} missing on this page` : "";
   setText("videos-total", formatNumber(rows.total));
-  setText("videos-note", `whole run${missingNote}`);
+  setText("videos-note", missing > 0 ? `${formatNumber(missing)} missing on this page` : "");
   setText("failed-total", formatNumber(failures.total));
-  setText("failed-note", "whole run");
+  setText("failed-note", "");
 }
 
 /**
@@ -79,10 +78,10 @@ export function showCost({ rollouts, paging }, marks) {
  */
 export function showPagedCost({ realUsd, emulatedUsd }, { hasPrices, emulated }) {
   const usd = realUsd + emulatedUsd;
-  let note = emulatedUsd > 0 || emulated > 0 ? " · includes emulated" : "";
-  if (emulatedUsd > 0 && realUsd === 0) note = " · emulated, not charged";
+  let note = emulatedUsd > 0 || emulated > 0 ? "includes emulated" : "";
+  if (emulatedUsd > 0 && realUsd === 0) note = "emulated, not charged";
   setText("cost-total", usd > 0 || hasPrices ? formatCost(usd) : "–");
-  setText("cost-note", `whole run${note}`);
+  setText("cost-note", note);
 }
 
 /**

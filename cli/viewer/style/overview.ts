@@ -44,6 +44,18 @@ export const OVERVIEW_STYLE: string = css`
       color: var(--bad);
     }
   }
+  .scope {
+    display: none;
+    margin-left: 4px;
+    padding: 0 6px;
+    border-radius: 99px;
+    background: var(--well);
+    font-size: 11px;
+    white-space: nowrap;
+    .paged & {
+      display: inline-block;
+    }
+  }
   .timing {
     display: flex;
     gap: 24px;
@@ -216,6 +228,18 @@ export const OVERVIEW_STYLE: string = css`
     }
     #sort {
       width: 88px;
+    }
+  }
+  /* The totals of a large run are too long for three columns. */
+  @media (width < 480px) {
+    .totals.paged {
+      grid-template-columns: 1fr 1fr;
+      > :nth-child(3) {
+        grid-column: 1 / -1;
+      }
+      p:empty {
+        display: none;
+      }
     }
   }
 `;
