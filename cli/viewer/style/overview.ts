@@ -44,6 +44,18 @@ export const OVERVIEW_STYLE: string = css`
       color: var(--bad);
     }
   }
+  .scope {
+    display: none;
+    margin-left: 4px;
+    padding: 0 6px;
+    border-radius: 99px;
+    background: var(--well);
+    font-size: 11px;
+    white-space: nowrap;
+    .paged & {
+      display: inline-block;
+    }
+  }
   .timing {
     display: flex;
     gap: 24px;
@@ -129,10 +141,41 @@ export const OVERVIEW_STYLE: string = css`
   #sort {
     max-width: 160px;
   }
+  #pager {
+    display: flex;
+    flex-basis: 100%;
+    align-items: center;
+    gap: 8px;
+    p {
+      display: flex;
+      flex: 1;
+      flex-wrap: wrap;
+      align-items: baseline;
+      gap: 0 12px;
+      padding-left: 6px;
+    }
+    .search {
+      flex: 0 1 248px;
+    }
+    &[aria-busy="true"] p {
+      opacity: 0.4;
+      transition: opacity 0.15s 0.15s;
+    }
+  }
+  #page-range {
+    font-weight: 500;
+    font-variant-numeric: tabular-nums;
+  }
+  #notice,
   #trouble {
     flex-basis: 100%;
-    color: var(--bad);
     overflow-wrap: anywhere;
+    &:empty {
+      display: none;
+    }
+  }
+  #trouble {
+    color: var(--bad);
   }
 
   @media (width < 760px) {
@@ -170,8 +213,33 @@ export const OVERVIEW_STYLE: string = css`
     #arrange {
       gap: 6px;
     }
+    #pager {
+      flex-wrap: wrap;
+      gap: 6px;
+      p {
+        flex-basis: 100%;
+        order: 1;
+        padding-left: 2px;
+        font-size: 13px;
+      }
+      .search {
+        flex: 1;
+      }
+    }
     #sort {
       width: 88px;
+    }
+  }
+  /* The totals of a large run are too long for three columns. */
+  @media (width < 480px) {
+    .totals.paged {
+      grid-template-columns: 1fr 1fr;
+      > :nth-child(3) {
+        grid-column: 1 / -1;
+      }
+      p:empty {
+        display: none;
+      }
     }
   }
 `;
