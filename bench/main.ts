@@ -16,6 +16,7 @@ import { largeRowGroup, npzPricing } from "./input_cases.ts";
 import { manyRows, memory, slowSink } from "./memory_cases.ts";
 import { million } from "./million/cases.ts";
 import { fewRows, firstPurchase, longRun } from "./size_cases.ts";
+import { viewer } from "./viewer_case.ts";
 import { folder, rerun, s3, startUp } from "./speed_cases.ts";
 
 const CASES = {
@@ -32,6 +33,7 @@ const CASES = {
   fewRows,
   firstPurchase,
   longRun,
+  viewer,
   million,
   startUp,
 };

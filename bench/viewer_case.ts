@@ -3,7 +3,7 @@ import { linkSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { rolloutsToDir } from "../io/dir.ts";
 import { encodeTable, tableOf } from "../io/formats/table.ts";
-import { indexKey } from "../io/output/table/parts.ts";
+import { indexKey } from "../io/output/table_parts.ts";
 import { toRow } from "../io/output/video_row.ts";
 import { collector, rig, row, streamOf } from "../tests/support/rig.ts";
 import { inRounds, ratio, startServer, typical } from "./harness.ts";

@@ -2,9 +2,9 @@
 import type { StoreContents } from "../../io/output/contents.ts";
 import { currentFailures, type FailureLine } from "../../io/output/failures.ts";
 import { normalizeName } from "../../io/output/file_names.ts";
-import { addTotals, type Part, rowsPerPart, totalsOf } from "../../io/output/table/parts.ts";
-import { isTooLarge } from "../../io/output/table/single_file.ts";
-import type { StoredTable } from "../../io/output/table/stored_table.ts";
+import { isTooLarge } from "../../io/output/single_file.ts";
+import type { StoredTable } from "../../io/output/stored_table.ts";
+import { addTotals, type Part, rowsPerPart, totalsOf } from "../../io/output/table_parts.ts";
 import { recordedFileName, type VideoRow } from "../../io/output/video_row.ts";
 import type { Store, StoredFile } from "../../io/store/store.ts";
 import { Cache } from "../../src/base/cache.ts";

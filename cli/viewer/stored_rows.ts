@@ -1,8 +1,8 @@
 // Reads the rows of a folder or a bucket, and looks up their videos by key.
 import type { StoreContents } from "../../io/output/contents.ts";
 import { READS_AT_ONCE } from "../../io/output/journal.ts";
-import type { Part } from "../../io/output/table/parts.ts";
-import type { StoredTable } from "../../io/output/table/stored_table.ts";
+import type { StoredTable } from "../../io/output/stored_table.ts";
+import type { Part } from "../../io/output/table_parts.ts";
 import type { VideoRow } from "../../io/output/video_row.ts";
 import { compareKeys, type StoredFile } from "../../io/store/store.ts";
 import { Cache } from "../../src/base/cache.ts";

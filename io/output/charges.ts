@@ -1,7 +1,7 @@
 import { priceInMils } from "../../src/base/money.ts";
 import type { StoreContents } from "./contents.ts";
 import type { StoredReceipts } from "./receipts.ts";
-import type { RowTotals } from "./table/parts.ts";
+import type { RowTotals } from "./table_parts.ts";
 
 /** What some rows cost, counting either the emulator's rows or the real ones. */
 export function chargesMilsOf(totals: RowTotals, emulated: boolean | undefined): number {

@@ -1,7 +1,7 @@
 import { StoreContents } from "./contents.ts";
 import type { Inventory } from "./inventory.ts";
 import { addEntry, type Entry } from "./journal.ts";
-import { rowsPerPart } from "./table/parts.ts";
+import { rowsPerPart } from "./table_parts.ts";
 import { updateTable } from "./update_table.ts";
 
 /** Options for a {@linkcode TableUpdater}. */

@@ -5,10 +5,10 @@ import { LostRaceError } from "../store/store.ts";
 import { StoreContents } from "./contents.ts";
 import { encodeFailures, type FailureLine } from "./failures.ts";
 import { amendRow, type Findings, isOutdated } from "./findings.ts";
+import { joinParts } from "./join_parts.ts";
 import { isAbandoned, READS_AT_ONCE } from "./journal.ts";
-import { joinParts } from "./table/join_parts.ts";
-import { PartsWriter } from "./table/parts_writer.ts";
-import { tableChangedError, writeSingleFile } from "./table/single_file.ts";
+import { PartsWriter } from "./parts_writer.ts";
+import { tableChangedError, writeSingleFile } from "./single_file.ts";
 import { describeLostRows, savedAtMs, sortedById, type VideoRow } from "./video_row.ts";
 
 /** Options for {@linkcode updateTable}. */

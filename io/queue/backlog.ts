@@ -10,7 +10,7 @@ import { rowError } from "../../src/rows/row_error.ts";
 import type { ListedRow } from "../../src/rows/source.ts";
 import type { StoreContents } from "../output/contents.ts";
 import type { Inventory, VideoPlace } from "../output/inventory.ts";
-import type { RowTotals } from "../output/table/parts.ts";
+import type { RowTotals } from "../output/table_parts.ts";
 import type { FileRow } from "../sources/files/file_row.ts";
 import { READS_AT_ONCE, sendAll } from "./bindings.ts";
 import { deadLetter, type Job } from "./job.ts";

@@ -1,6 +1,6 @@
 import { toUsd } from "../../src/base/money.ts";
 import { StoreContents } from "../output/contents.ts";
-import type { RowTotals } from "../output/table/parts.ts";
+import type { RowTotals } from "../output/table_parts.ts";
 import { withContents } from "../output/update_table.ts";
 import type { Job } from "./job.ts";
 import { type Postponement, readPostponement } from "./postponement.ts";

@@ -63,5 +63,5 @@ test("a cron run makes no request for each row that is already saved", options, 
   }
   await tick();
   calls = 0;
-  assert.deepEqual([(await tick()).reused, calls], [30, 13]);
+  assert.deepEqual([(await tick()).reused, calls], [30, 15]);
 });

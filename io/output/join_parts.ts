@@ -1,16 +1,16 @@
 // Once a table is split, `metadata.parquet` is a copy of all its parts in one file, for programs
 // that read only that file.
-import { concat } from "../../../src/base/bytes.ts";
-import { MIB } from "../../../src/base/limits.ts";
-import { toArray } from "../../../src/base/streams.ts";
-import { describe } from "../../../src/base/text.ts";
-import { inBlocks } from "../../formats/byte_source.ts";
-import { RangeReader } from "../../store/range_reader.ts";
-import type { Destination } from "../destination.ts";
-import { type PartIndex, readIndex } from "./parts.ts";
+import { concat } from "../../src/base/bytes.ts";
+import { MIB } from "../../src/base/limits.ts";
+import { toArray } from "../../src/base/streams.ts";
+import { describe } from "../../src/base/text.ts";
+import { inBlocks } from "../formats/byte_source.ts";
+import { RangeReader } from "../store/range_reader.ts";
+import type { Destination } from "./destination.ts";
 import { canRewriteWhole } from "./parts_writer.ts";
 import { tableChangedError } from "./single_file.ts";
 import { StoredTable } from "./stored_table.ts";
+import { type PartIndex, readIndex } from "./table_parts.ts";
 
 const MAX_BYTES_IN_MEMORY = 16 * MIB;
 
@@ -31,7 +31,7 @@ export async function joinParts(
   if (await isCurrent(destination, index)) return;
   if (!fitsMemory && !canRewriteWhole(store)) return await deleteCopy(destination, onWarning);
 
-  const { joinParquet } = await import("../../formats/parquet_join.ts");
+  const { joinParquet } = await import("../formats/parquet_join.ts");
   async function* readParts(): AsyncGenerator<Uint8Array> {
     for (const part of parts) yield await table.readBytes(part);
   }
@@ -46,7 +46,7 @@ export async function joinParts(
 async function isCurrent({ store, layout }: Destination, { label }: PartIndex): Promise<boolean> {
   const file = await store.stat(layout.table);
   if (!file) return false;
-  const { readLabel } = await import("../../formats/parquet_join.ts");
+  const { readLabel } = await import("../formats/parquet_join.ts");
   // A copy that cannot be read is written again.
   return await readLabel(inBlocks(new RangeReader(store, file))).catch(() => "") === label;
 }

@@ -1,13 +1,13 @@
-import { encodeText, randomHex } from "../../../src/base/bytes.ts";
-import { isWorkers } from "../../../src/base/host.ts";
-import { type Columns, widenColumns } from "../../formats/column_type.ts";
-import { encodeTable, tableOf } from "../../formats/table.ts";
-import { listAll, type Store } from "../../store/store.ts";
-import { type Destination, markAsSplit } from "../destination.ts";
-import { sortedById, type VideoRow } from "../video_row.ts";
-import { describePart, indexKey, type Part, type PartIndex, rowsPerPart } from "./parts.ts";
+import { encodeText, randomHex } from "../../src/base/bytes.ts";
+import { isWorkers } from "../../src/base/host.ts";
+import { type Columns, widenColumns } from "../formats/column_type.ts";
+import { encodeTable, tableOf } from "../formats/table.ts";
+import { listAll, type Store } from "../store/store.ts";
+import { type Destination, markAsSplit } from "./destination.ts";
 import { keepOriginal, tableChangedError } from "./single_file.ts";
 import type { StoredTable } from "./stored_table.ts";
+import { describePart, indexKey, type Part, type PartIndex, rowsPerPart } from "./table_parts.ts";
+import { sortedById, type VideoRow } from "./video_row.ts";
 
 // Rewriting this many parts takes a few seconds, which a cron run can spare.
 const PARTS_IN_A_WORKER = 12;

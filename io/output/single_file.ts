@@ -1,13 +1,13 @@
 // A table in one file, `metadata.parquet`: a small table, or a large one that is not split yet.
-import { MIB } from "../../../src/base/limits.ts";
-import { describe } from "../../../src/base/text.ts";
-import { type ByteSource, inBlocks, inMemory } from "../../formats/byte_source.ts";
-import { encodeTable, type Table, tableOf } from "../../formats/table.ts";
-import { RangeReader } from "../../store/range_reader.ts";
-import { LostRaceError, type StoredFile } from "../../store/store.ts";
-import type { Destination } from "../destination.ts";
-import { openVideoTable, type VideoTableFile } from "../video_row.ts";
-import { describePart, type Part, rowsPerPart } from "./parts.ts";
+import { MIB } from "../../src/base/limits.ts";
+import { describe } from "../../src/base/text.ts";
+import { type ByteSource, inBlocks, inMemory } from "../formats/byte_source.ts";
+import { encodeTable, type Table, tableOf } from "../formats/table.ts";
+import { RangeReader } from "../store/range_reader.ts";
+import { LostRaceError, type StoredFile } from "../store/store.ts";
+import type { Destination } from "./destination.ts";
+import { describePart, type Part, rowsPerPart } from "./table_parts.ts";
+import { openVideoTable, type VideoTableFile } from "./video_row.ts";
 
 const MAX_BYTES_READ_WHOLE = 4 * MIB;
 const DESCRIBED_COLUMNS = ["row_id", "file_name", "estimated_charge_usd", "emulated", "saved_at"];

@@ -1,22 +1,22 @@
-import { groupBy } from "../../../src/base/collections.ts";
-import { StorageError } from "../../../src/base/errors.ts";
-import { lazy } from "../../../src/base/sync.ts";
-import { describe } from "../../../src/base/text.ts";
-import { backoffPolicy, retry } from "../../../src/http/retry.ts";
-import { inMemory } from "../../formats/byte_source.ts";
-import type { Columns } from "../../formats/column_type.ts";
-import { LostRaceError, type StoredFile } from "../../store/store.ts";
-import type { Destination } from "../destination.ts";
-import { normalizeName } from "../file_names.ts";
-import { RangeCache } from "../range_cache.ts";
-import { openVideoTable, type VideoRow, type VideoTableFile } from "../video_row.ts";
-import { describePart, type Part, type PartIndex, readIndex, repairAdvice } from "./parts.ts";
+import { groupBy } from "../../src/base/collections.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { lazy, Semaphore } from "../../src/base/sync.ts";
+import { describe } from "../../src/base/text.ts";
+import { backoffPolicy, retry } from "../../src/http/retry.ts";
+import { inMemory } from "../formats/byte_source.ts";
+import type { Columns } from "../formats/column_type.ts";
+import { LostRaceError, type StoredFile } from "../store/store.ts";
+import type { Destination } from "./destination.ts";
+import { normalizeName } from "./file_names.ts";
+import { RangeCache } from "./range_cache.ts";
 import {
   describeSingleFile,
   isTooLarge,
   openSingleFile,
   tableChangedError,
 } from "./single_file.ts";
+import { describePart, type Part, type PartIndex, readIndex, repairAdvice } from "./table_parts.ts";
+import { openVideoTable, type VideoRow, type VideoTableFile } from "./video_row.ts";
 
 /** Options for {@linkcode StoredTable.open}. */
 export interface OpenTableOptions {
@@ -53,6 +53,8 @@ export class StoredTable {
   /** The parts, in the order of their ids. There is always one, which may be empty. */
   parts: readonly Part[];
   #loaded = new RangeCache<LoadedPart>(PARTS_KEPT);
+  /** Parts are loaded one at a time, because decoding one takes more memory than keeping it. */
+  readonly #loading = new Semaphore(1);
   /** Opens the single file, if any rows still lie in it. */
   #openSingleFile: (() => Promise<VideoTableFile>) | undefined;
 
@@ -172,7 +174,7 @@ export class StoredTable {
   #load(part: Part): LoadedPart {
     const known = this.#loaded.find((loaded) => isSamePart(loaded.part, part));
     if (known) return known;
-    const byId = this.readRows(part, LOOKUP_COLUMNS)
+    const byId = this.#loading.run(() => this.readRows(part, LOOKUP_COLUMNS))
       .then(({ rows }) => new Map(rows.map((row) => [row.row_id, row])));
     byId.catch(() => this.#loaded.delete((loaded) => loaded.byId === byId));
     return this.#loaded.add(part.firstId, { part, byId });

@@ -1,14 +1,14 @@
 // A large table is split into parts, each for a range of ids. A part is never changed. The index
 // names the current parts, so one conditional write of the index changes the table.
 import * as z from "zod/mini";
-import { parseJson } from "../../../src/base/bytes.ts";
-import { StorageError } from "../../../src/base/errors.ts";
-import { describe } from "../../../src/base/text.ts";
-import { isContained } from "../../store/store.ts";
-import type { Destination } from "../destination.ts";
-import { isHashedName, normalizeName } from "../file_names.ts";
-import type { Layout } from "../layout.ts";
-import { chargeMilsOf, savedAtMs, type VideoRow } from "../video_row.ts";
+import { parseJson } from "../../src/base/bytes.ts";
+import { StorageError } from "../../src/base/errors.ts";
+import { describe } from "../../src/base/text.ts";
+import { isContained } from "../store/store.ts";
+import type { Destination } from "./destination.ts";
+import { isHashedName, normalizeName } from "./file_names.ts";
+import type { Layout } from "./layout.ts";
+import { chargeMilsOf, savedAtMs, type VideoRow } from "./video_row.ts";
 
 const totalsSchema = z.object({
   rows: z.number(),

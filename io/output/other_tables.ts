@@ -1,6 +1,6 @@
-import { isTransient } from "../../../src/base/errors.ts";
-import { type Destination, readSplitTables } from "../destination.ts";
-import { layoutOf } from "../layout.ts";
+import { isTransient } from "../../src/base/errors.ts";
+import { type Destination, readSplitTables } from "./destination.ts";
+import { layoutOf } from "./layout.ts";
 import { StoredTable } from "./stored_table.ts";
 
 /**
