@@ -78,8 +78,8 @@ export class Client implements AsyncDisposable {
    * it does the same as `predictMany(source, sink)`. If the sink is behind other stages, name it in
    * `resume`.
    *
-   * Nothing is bought until the stage is read or piped. At most `2 × concurrency` rows are paid for
-   * and not yet delivered, so a stalled reader stops the buying.
+   * Nothing is bought until the stage is read or piped. At most `2 × concurrency × batch` rows are
+   * paid for and not yet delivered, so a stalled reader stops the buying.
    */
   predictMany(options?: TransformOptions): PredictManyTransform;
   predictMany(

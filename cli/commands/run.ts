@@ -38,6 +38,7 @@ import { confirmSpending, type SpendingFlags } from "../preflight.ts";
 
 interface RunFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags, SpendingFlags {
   readonly concurrency?: number;
+  readonly batch?: number;
   readonly onError?: "skip" | "halt";
   readonly outageWaitMs?: number;
   readonly ordered?: boolean;
@@ -79,7 +80,12 @@ export function addRun(program: Command): void {
     .option("--max-cost <usd>", "never spend more than this in this run", parseDollars)
     .option("--budget <usd>", "never spend more than this for DEST, over all runs", parseDollars)
     .option("-y, --yes", "do not ask before spending more than $1")
-    .option("--concurrency <n>", "rollouts at once (default: 4)", numberParser(is.positiveInteger))
+    .option("--concurrency <n>", "requests at once (default: 4)", numberParser(is.positiveInteger))
+    .option(
+      "--batch <k>",
+      "buy up to k rows of one frame in one request; a lost reply then costs all k",
+      numberParser(is.positiveInteger),
+    )
     .addOption(
       new Option("--on-error <what>", "at a failed row (default: skip)").choices(["skip", "halt"]),
     )
@@ -150,9 +156,9 @@ async function confirmAndRun(
 }
 
 function toRunOptions(flags: RunFlags): PredictManyOptions {
-  const { concurrency, onError, outageWaitMs, ordered, progress } = flags;
+  const { concurrency, batch, onError, outageWaitMs, ordered, progress } = flags;
   const caps = { maxCostUsd: flags.maxCost, budgetUsd: flags.budget };
-  const settings = { concurrency, onError, outageWaitMs, ordered, progress };
+  const settings = { concurrency, batch, onError, outageWaitMs, ordered, progress };
   return { ...rowOptions(flags), ...caps, ...settings };
 }
 

@@ -22,7 +22,7 @@ export function predictRoutes(engine: Engine): Hono<RequestEnv> {
       const rendered = [];
       for (const job of jobs) rendered.push(await engine.render(job));
       return rendered;
-    });
+    }, jobs.length);
     return [videos, receiptHeaders(mils, wallMs)];
   }
 

@@ -28,6 +28,9 @@ export interface Job extends Settings {
 /** The id of the emulator's only customer. */
 export const CUSTOMER_ID = "cus_emulator";
 
+// The vendor says that a batch of 8 takes 1.25 times as long as one rollout.
+const TIME_PER_EXTRA_ROLLOUT = 0.25 / 7;
+
 /** The state that all routes share: the model, the account and the running rollouts. */
 export class Engine {
   readonly options: EmulatorOptions;
@@ -84,13 +87,15 @@ export class Engine {
   async run<T>(
     { requestId, engineFails }: RequestEnv["Bindings"],
     work: () => Promise<T>,
+    batchSize: number = 1,
   ): Promise<[T, number]> {
     const releaseSlot = await this.#slots.acquire();
     this.peakRunning = Math.max(this.peakRunning, ++this.running);
     const started = Date.now();
     try {
       const { latencyMs = 0 } = this.options;
-      const waitMs = typeof latencyMs === "number" ? latencyMs : latencyMs();
+      const rolloutMs = typeof latencyMs === "number" ? latencyMs : latencyMs();
+      const waitMs = rolloutMs * (1 + (batchSize - 1) * TIME_PER_EXTRA_ROLLOUT);
       const [result] = await Promise.all([work(), waitMs > 0 && sleep(waitMs)]);
       if (engineFails) throw new HttpError(500, "The engine failed");
       return [result, Math.max(1, Date.now() - started)];

@@ -26,7 +26,10 @@ export interface EmulatorOptions {
   readonly apiKey?: string;
   /** The opening balance. Defaults to 100,000. */
   readonly balanceUsd?: number;
-  /** How long a rollout takes, or a function that returns this for each rollout. Defaults to 0. */
+  /**
+   * How long a rollout takes, or a function that returns this for each rollout. Defaults to 0. A
+   * batch takes one slot, and a batch of 8 takes 1.25 times as long.
+   */
   readonly latencyMs?: number | (() => number);
   /** How many rollouts run at once; more wait their turn. Unlimited by default. */
   readonly slots?: number;

@@ -8,7 +8,14 @@ import type { CallOptions } from "../http/request.ts";
 import type { Transport } from "../http/transport.ts";
 import { inspectMp4 } from "../media/mp4.ts";
 import { type Envelope, envelopeOfVideo, numberHeader } from "./envelope.ts";
-import { actionsFile, frameFile, PURCHASE, samplingFields, type SamplingOptions } from "./order.ts";
+import {
+  actionsFile,
+  frameFile,
+  type OrderOptions,
+  PURCHASE,
+  samplingFields,
+  type SamplingOptions,
+} from "./order.ts";
 
 /** What the engine reports about a batch as a whole. */
 export interface BatchInfo {
@@ -25,38 +32,62 @@ export interface BatchInfo {
 }
 
 /** Several rollouts of one frame to buy. */
-export interface BatchOrder extends SamplingOptions, CallOptions {
+export interface BatchOrder extends SamplingOptions {
   readonly frame: Uint8Array;
   readonly actions: readonly Uint8Array[];
 }
 
-/** Buys a batch from `/v1/predict/batch`. `expectedUsd` is its cost if the server reports none. */
-export async function buyBatch(
+/** The reply to a batch, which is paid for even if some of its videos are missing. */
+export interface BatchReply {
+  /** The rollouts in the order of submission. One whose video is not whole is `undefined`. */
+  readonly envelopes: readonly (Envelope | undefined)[];
+  /** The cost of the whole batch, if the server reports it. */
+  readonly costUsd: number | null;
+  /** Says what is missing, if anything is. */
+  readonly error?: EngineError;
+}
+
+/** Buys a batch from `/v1/predict/batch`, which has no idempotency keys. */
+export async function postBatch(
   transport: Transport,
   order: BatchOrder,
-  expectedUsd: number = 0,
-): Promise<BatchInfo & { readonly envelopes: Envelope[] }> {
+  options: Omit<OrderOptions, "idempotencyKey">,
+): Promise<BatchReply> {
   const actions = order.actions.map((bytes, index) =>
     actionsFile(bytes, `actions_${String(index).padStart(3, "0")}.npy`)
   );
   const form = { frame: frameFile(order.frame), actions, ...samplingFields(order) };
-  const { signal, timeoutMs } = order;
-  const request = { ...PURCHASE, target: "/v1/predict/batch", maxBytes: LIMITS.batchBytes };
-  const reply = await transport.send({ ...request, form, signal, timeoutMs });
+  const request = { ...PURCHASE, target: "/v1/predict/batch", maxBytes: LIMITS.batchBytes, form };
+  const reply = await transport.send({ ...options, ...request });
+  const { videos, error } = await unpackVideos(reply, actions.length);
+  const envelopes = videos.map((video) =>
+    video && { ...envelopeOfVideo(reply, video), costUsd: 0 }
+  );
+  return { envelopes, costUsd: numberHeader(reply, "estimated-charge-usd"), error };
+}
 
-  const batchSize = actions.length;
-  const videos = await unpackVideos(reply, batchSize);
-  const envelopes = videos.map((video) => ({ ...envelopeOfVideo(reply, video), costUsd: 0 }));
-  const { requestId, engineWallMs, customerId } = envelopes[0];
-  const costUsd = numberHeader(reply, "estimated-charge-usd") ?? expectedUsd;
+/** Buys a whole batch, or throws. `expectedUsd` is its cost if the server reports none. */
+export async function buyBatch(
+  transport: Transport,
+  { signal, timeoutMs, ...order }: BatchOrder & CallOptions,
+  expectedUsd: number = 0,
+): Promise<BatchInfo & { readonly envelopes: Envelope[] }> {
+  const reply = await postBatch(transport, order, { signal, timeoutMs });
+  if (reply.error) {
+    reply.error.message += ". Those are in this error's cause.videos";
+    throw reply.error;
+  }
+  const envelopes = reply.envelopes.filter((envelope) => envelope !== undefined);
+  const [{ requestId, engineWallMs, customerId }] = envelopes;
+  const [batchSize, costUsd] = [envelopes.length, reply.costUsd ?? expectedUsd];
   return { requestId, batchSize, engineWallMs, costUsd, customerId, envelopes };
 }
 
-/**
- * Reads the videos from the tar in a reply, in the order of submission. If some are missing, the
- * error's `cause` holds the whole ones by index, because they are paid for.
- */
-async function unpackVideos(reply: Reply, batchSize: number): Promise<Bytes[]> {
+/** Reads the videos from the tar in a reply, by index. The error's `cause` holds them too. */
+async function unpackVideos(
+  reply: Reply,
+  batchSize: number,
+): Promise<{ videos: (Bytes | undefined)[]; error?: EngineError }> {
   const videos = new Array<Bytes | undefined>(batchSize).fill(undefined);
   let damage = "";
   try {
@@ -70,11 +101,12 @@ async function unpackVideos(reply: Reply, batchSize: number): Promise<Bytes[]> {
   } catch (error) {
     damage = ` (${messageOf(error)})`;
   }
-  const whole = videos.filter((video) => video !== undefined);
-  if (whole.length === batchSize) return whole;
-  throw new EngineError(
+  const wholeCount = videos.filter(Boolean).length;
+  if (wholeCount === batchSize) return { videos };
+  const error = new EngineError(
     `Cannot use the batch: expected ${count(batchSize, "whole video")}, received ` +
-      `${whole.length}${damage}. Those are in this error's cause.videos`,
+      `${wholeCount}${damage}`,
     { statusCode: reply.status, requestId: requestIdOf(reply), cause: { videos } },
   );
+  return { videos, error };
 }

@@ -42,6 +42,14 @@ export class Budget {
     return priceInMils(frames * this.pricePerFrameUsd);
   }
 
+  /** How many rows of this many frames fit under the cap and the budget, as far as is known. */
+  countAffordable(frames: number): number {
+    const { budgetMils = Infinity, othersMils = 0 } = this.reservation ?? {};
+    const leftMils = Math.min(this.#capMils, budgetMils - othersMils) - this.usedMils;
+    const priceMils = this.price(frames);
+    return priceMils > 0 ? Math.floor(leftMils / priceMils) : Infinity;
+  }
+
   /** Reserves a price and returns the function that settles it, or throws a `SpendCapError`. */
   async reserve(mils: number, signal?: AbortSignal): Promise<Settle> {
     while (this.usedMils + mils > Math.min(this.#capMils, this.reservation?.mils ?? Infinity)) {

@@ -22,6 +22,8 @@ export interface RowToBuy {
   readonly billedFrames: number;
   /** A hash of the frame, the actions and the settings, exactly as they are sent. */
   readonly digest: string;
+  /** Equal for rows that can be bought in one batch. */
+  readonly batchKey: string;
   /** Lets a later run see that the row is unchanged without reading it. */
   readonly stamp: string | null;
   readonly overwrite: boolean;
@@ -53,8 +55,7 @@ export async function checkRow(
   if (saved?.adopt && !overwrite) return void await saved.adopt(metadata);
 
   const { order, actionCount } = await toOrder(row, engine.model, options);
-  const hashes = await Promise.all([sha256(order.frame), sha256(order.actions)]);
-  const digest = await sha256([...hashes, paramsOf(order)].join("\n"));
+  const { digest, frameHash } = await hashOrder(order);
   const decision = decideOverwrite(saved, { digest, emulated: engine.emulated, overwrite });
   const stamp = stampOf(listed, engine, options);
   if (decision === "keep") return void (stamp && saved?.restamp?.(stamp));
@@ -70,9 +71,16 @@ export async function checkRow(
     order,
     billedFrames: billedFrames(actionCount),
     digest,
+    batchKey: [frameHash, actionCount, paramsOf(order)].join(),
     stamp,
     overwrite,
   };
+}
+
+/** Hashes an order. Saved rows are compared by the digest, so its formula must never change. */
+export async function hashOrder(order: Order): Promise<{ digest: string; frameHash: string }> {
+  const [frameHash, actionsHash] = await Promise.all([sha256(order.frame), sha256(order.actions)]);
+  return { digest: await sha256([frameHash, actionsHash, paramsOf(order)].join("\n")), frameHash };
 }
 
 /** The frames that a row would be billed. It reads only the shape of a new row's actions. */

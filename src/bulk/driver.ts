@@ -15,6 +15,7 @@ import { type Listing, listSource } from "../rows/listing.ts";
 import { rowError } from "../rows/row_error.ts";
 import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
 import type { ListedRow, SourceLike } from "../rows/source.ts";
+import { Batcher } from "./batcher.ts";
 import { Breaker } from "./breaker.ts";
 import { BudgetError } from "./budget.ts";
 import { checkRow } from "./check_row.ts";
@@ -46,6 +47,7 @@ export class Driver {
   readonly #saver: Saver;
   readonly #queue: EngineQueue;
   readonly #gate: EngineGate;
+  readonly #batcher: Batcher | undefined;
   readonly #breaker: Breaker;
   readonly #lostVideos = new LostVideos();
   /** With `ordered`, rows hold this one after another while they are delivered. */
@@ -63,6 +65,7 @@ export class Driver {
     this.streamOutput = streamEnd && new StreamOutput(run, this.#saver, streamEnd);
     this.#queue = new EngineQueue(run.concurrency);
     this.#gate = new EngineGate(run);
+    if (run.batchSize > 1) this.#batcher = new Batcher({ ...run, gate: this.#gate }, this.#queue);
     this.#breaker = new Breaker(run.concurrency);
   }
 
@@ -172,15 +175,15 @@ export class Driver {
    * go on beside the requests. A row counts until it is delivered, so a slow sink slows the buying.
    */
   async #processAll(pages: AsyncIterable<PlannedPage>): Promise<void> {
-    const { control, concurrency } = this.#run;
+    const { control, concurrency, batchSize } = this.#run;
     const active = new Set<Promise<void>>();
     try {
-      for await (const page of pages) {
+      for await (const page of this.#batcher?.watchSource(pages) ?? pages) {
         for (const row of page.rows) {
           control.intakeSignal.throwIfAborted();
           const job: Promise<void> = this.#processRow(row).then(() => void active.delete(job));
           active.add(job);
-          if (active.size >= 2 * concurrency) await Promise.race(active);
+          if (active.size >= 2 * concurrency * batchSize) await Promise.race(active);
         }
         const isDone = (): boolean => !control.stoppedBy && !this.#hasLeftPaidRow;
         this.#longListing?.pass(page, Promise.all(active).then(isDone));
@@ -211,6 +214,7 @@ export class Driver {
 
   async #buyOrFail(row: PlannedRow): Promise<RolloutRecord | void> {
     const position = this.#queue.join();
+    position.reachedFront.then(() => this.#batcher?.countRow());
     try {
       return await this.#buy(row, position);
     } catch (error) {
@@ -242,6 +246,7 @@ export class Driver {
     const context = {
       ...this.#run,
       gate: this.#gate,
+      batcher: this.#batcher,
       saver: this.#saver,
       lostVideos: this.#lostVideos,
     };
@@ -265,13 +270,16 @@ export class Driver {
   }
 
   #warnAtEnd(): void {
-    const { transport, tally } = this.#run;
+    const { transport, tally, batchSize } = this.#run;
     if (tally.dropped.rows > 0) {
       const needsResume = this.streamOutput?.consumer === "reader" && !this.#saver.canSave;
       const advice = needsResume ? '. To keep such rows, set "resume"' : "";
+      const rerun = batchSize > 1
+        ? "pays again for those that were sent in a batch"
+        : "gets them for free only while the server remembers their idempotency keys";
       tally.warn(
         `The run ended early and lost ${tally.dropped} that it had sent to the engine. A rerun ` +
-          `gets them for free only while the server remembers their idempotency keys${advice}`,
+          `${rerun}${advice}`,
       );
     }
     if (tally.droppedWithReceipt.rows > 0) {

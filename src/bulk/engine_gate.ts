@@ -69,6 +69,11 @@ export class EngineGate {
     return true;
   }
 
+  /** Whether a reply has been lost since the engine last answered. */
+  get isLosingReplies(): boolean {
+    return this.#losses.length > 0;
+  }
+
   /** Ends the probes and the wait. Call it when the run has no more rows. */
   close(): void {
     this.#closing.abort();

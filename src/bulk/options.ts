@@ -10,8 +10,14 @@ import type { Progress } from "./progress.ts";
 export interface PredictManyOptions extends SamplingOptions {
   /** The model's slug. Defaults to the active model; an inactive one is refused. */
   readonly spec?: string;
-  /** How many rollouts are bought at once. Defaults to 4. */
+  /** How many requests are at the engine at once. Defaults to 4. */
   readonly concurrency?: number;
+  /**
+   * Buys up to this many rows in one request, if they share a frame, a seed and a length. Defaults
+   * to 1. A batch has no idempotency key and no receipt: if its reply is lost or the run is killed,
+   * its rows are paid for and must be bought again.
+   */
+  readonly batch?: number;
   /** Whether a failed row ends the run. Defaults to `"skip"`; 401, 402 and 403 always halt. */
   readonly onError?: "skip" | "halt";
   /** The cap of this run. What is spent, in flight and unconfirmed never adds up to more. */
@@ -60,6 +66,7 @@ export interface TransformOptions extends PredictManyOptions {
 export const RUN_RULES = {
   spec: is.text,
   concurrency: is.positiveInteger,
+  batch: is.positiveInteger,
   onError: is.oneOf("skip", "halt"),
   ...SAMPLING_RULES,
   maxCostUsd: is.nonNegative,

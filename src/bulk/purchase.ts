@@ -9,17 +9,16 @@ import { placeOrder } from "../api/order.ts";
 import { DreamError } from "../base/errors.ts";
 import { toUsd } from "../base/money.ts";
 import { describe } from "../base/text.ts";
-import type { Meter, Settle } from "../http/request.ts";
 import { aboutRow } from "../rows/row_error.ts";
 import type { RolloutRecord } from "../rows/sink.ts";
 import type { Receipt } from "../rows/spending.ts";
+import type { Batcher } from "./batcher.ts";
 import type { RowToBuy } from "./check_row.ts";
-import type { EngineGate } from "./engine_gate.ts";
 import type { Position } from "./engine_queue.ts";
 import { idempotencyKey } from "./idempotency_key.ts";
 import type { LostVideos } from "./lost_videos.ts";
+import { type MeteredRun, PaidAttempts } from "./paid_attempts.ts";
 import { toRecord } from "./record.ts";
-import type { RunContext } from "./run_context.ts";
 import type { Saver } from "./saver.ts";
 
 // A rollout that is this old when we ask for it was surely replayed, even if the clocks differ.
@@ -27,8 +26,8 @@ const SURELY_REPLAYED_MS = 10 * 60_000;
 const MAX_GENERATION = 16;
 
 /** The parts of a run that a purchase uses. */
-export interface PurchaseContext extends RunContext {
-  readonly gate: EngineGate;
+export interface PurchaseContext extends MeteredRun {
+  readonly batcher: Batcher | undefined;
   readonly saver: Saver;
   readonly lostVideos: LostVideos;
 }
@@ -37,9 +36,7 @@ export interface PurchaseContext extends RunContext {
 export class Purchase {
   readonly #row: RowToBuy;
   readonly #run: PurchaseContext;
-  #attempts = 0;
-  #priceMils = 0;
-  #mayBePaid = false;
+  readonly #attempts: PaidAttempts;
   #hasWarned = false;
   /** Ends this row's turn among the rows whose videos are gone, if it has taken one. */
   #endTurn: (() => void) | undefined;
@@ -47,17 +44,22 @@ export class Purchase {
   constructor(row: RowToBuy, run: PurchaseContext) {
     this.#row = row;
     this.#run = run;
+    this.#attempts = new PaidAttempts(row.billedFrames, run);
   }
 
   /** Resolves to the row's record. */
   async make(position: Position): Promise<RolloutRecord> {
-    const { control, saver } = this.#run;
+    const { budget, control, saver } = this.#run;
+    const { rowId, digest, billedFrames } = this.#row;
+    const receipt = saver.receiptsOf(rowId).find((each) => each.digest === digest);
     try {
-      return { ...await this.#collect(position), attempts: this.#attempts };
+      const fromBatch = receipt ? undefined : await this.#buyInBatch(position);
+      const record = fromBatch ?? await this.#buyAlone(position, receipt);
+      return { ...record, attempts: this.#attempts.count };
     } catch (error) {
-      if (error instanceof DreamError) error.attempts = this.#attempts;
-      if (this.#mayBePaid && control.isInterruption(error)) {
-        saver.drop(this.#row.rowId, toUsd(this.#priceMils));
+      if (error instanceof DreamError) error.attempts = this.#attempts.count;
+      if (this.#attempts.mayBePaid && control.isInterruption(error)) {
+        saver.drop(rowId, toUsd(budget.price(billedFrames)));
       }
       throw error;
     } finally {
@@ -65,14 +67,21 @@ export class Purchase {
     }
   }
 
+  /** Resolves to the row's record, if the run has batches and one of them brought the video. */
+  async #buyInBatch(position: Position): Promise<RolloutRecord | undefined> {
+    const share = await this.#run.batcher?.buy(this.#row, position);
+    if (!share) return undefined;
+    const { count, mayBePaid, envelope } = share;
+    Object.assign(this.#attempts, { count, mayBePaid });
+    return envelope?.video && toRecord(this.#row, envelope, envelope.video);
+  }
+
   /**
    * Gets the video of the row's receipt, or else of a new order. If the server has lost the video,
    * the row's key would only replay that loss. So the row is bought under its next key, which is
    * called its next generation.
    */
-  async #collect(position: Position): Promise<RolloutRecord> {
-    const { rowId, digest } = this.#row;
-    const receipt = this.#run.saver.receiptsOf(rowId).find((each) => each.digest === digest);
+  async #buyAlone(position: Position, receipt: Receipt | undefined): Promise<RolloutRecord> {
     const first = receipt ? receipt.generation + Number(receipt.isLost ?? false) : 0;
     for (let generation = first;; generation++) {
       const key = await idempotencyKey(this.#row, generation);
@@ -110,40 +119,12 @@ export class Purchase {
   }
 
   async #order(idempotencyKey: string): Promise<Envelope> {
-    const { transport, budget, tally, control: { buyingSignal } } = this.#run;
+    const { transport, tally, control: { buyingSignal } } = this.#run;
     buyingSignal.throwIfAborted();
-    const options = { ...this.#requestOptions, idempotencyKey, meter: this.#createMeter() };
+    const meter = this.#attempts.createMeter();
+    const options = { ...this.#requestOptions, idempotencyKey, meter };
     const envelope = await tally.track(placeOrder(transport, this.#row.order, options));
-    const costUsd = envelope.costUsd ?? toUsd(this.#priceMils);
-    budget.correct(this.#priceMils, costUsd, this.#row.billedFrames);
-    return { ...envelope, costUsd };
-  }
-
-  #createMeter(): Meter {
-    const { gate, outages, control } = this.#run;
-    const isOwnFault = outages.watchForOwnFault("engine");
-    return {
-      buyingSignal: control.buyingSignal,
-      reserve: (signal) => this.#reserve(signal ?? control.signal),
-      waitOut: async (error, outcome, signal) =>
-        !isOwnFault() && await gate.waitOut(error, outcome, signal),
-    };
-  }
-
-  async #reserve(signal: AbortSignal): Promise<Settle> {
-    const { budget, gate } = this.#run;
-    const leaveGate = await gate.admit(this.#attempts, signal);
-    this.#priceMils = budget.price(this.#row.billedFrames);
-    const settle = await budget.reserve(this.#priceMils, signal).catch((error) => {
-      leaveGate("refused");
-      throw error;
-    });
-    this.#attempts++;
-    return (outcome, error) => {
-      this.#mayBePaid ||= outcome !== "refused";
-      settle(outcome);
-      leaveGate(outcome, error);
-    };
+    return { ...envelope, costUsd: this.#attempts.noteCharge(envelope.costUsd) };
   }
 
   async #noteReceipt(

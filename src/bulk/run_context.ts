@@ -11,6 +11,8 @@ export interface RunContext {
   readonly options: PredictManyOptions;
   /** How many requests may be at the engine at once. */
   readonly concurrency: number;
+  /** The most rows in one request. */
+  readonly batchSize: number;
   readonly control: RunControl;
   readonly budget: Budget;
   readonly tally: Tally;
@@ -22,8 +24,8 @@ export function createRunContext(transport: Transport, options: PredictManyOptio
   const budget = new Budget(options.maxCostUsd);
   const tally = new Tally(options, budget, transport);
   const control = new RunControl();
-  const { concurrency = 4, outageWaitMs } = options;
+  const { concurrency = 4, batch: batchSize = 1, outageWaitMs } = options;
   const firstPauseMs = transport.config.retry.baseDelayMs;
   const outages = new Outages({ control, tally }, { outageWaitMs, firstPauseMs });
-  return { transport, options, concurrency, control, budget, tally, outages };
+  return { transport, options, concurrency, batchSize, control, budget, tally, outages };
 }

@@ -86,17 +86,17 @@ export class Tally {
     this.#notify(this.#options.onWarning ?? warn, message);
   };
 
-  /** Counts a request while the engine has it. */
-  async track<T>(request: Promise<T>): Promise<T> {
+  /** Counts the rows of a request while the engine has it. */
+  async track<T>(request: Promise<T>, rows: number = 1): Promise<T> {
     this.#firstRequestAt ??= Date.now();
-    this.#inFlight++;
+    this.#inFlight += rows;
     this.#updateTicker();
     try {
       const answer = await request;
       this.#isWarm = true;
       return answer;
     } finally {
-      this.#inFlight--;
+      this.#inFlight -= rows;
       this.#updateTicker();
     }
   }

@@ -193,10 +193,11 @@ export class Call {
 
   /** Lets a run wait for an engine that is away. The request then gets all its attempts again. */
   async #waitOutOutage(failure: ExchangeError): Promise<Wait | undefined> {
-    const { meter } = this.#request;
+    const { meter, atMostOnce } = this.#request;
     const error = this.#explain(failure);
     // Asking for a result again costs nothing, even if the last reply was lost.
     const outcome = this.#isFetchingResult ? "refused" : outcomeOf(failure);
+    if (atMostOnce && outcome === "unknown") return;
     if (!error.isTransient || !await meter?.waitOut(error, outcome, this.#buyingSignal)) return;
     this.#failures = 0;
     return { delayMs: 0 };

@@ -27,29 +27,44 @@ export class Judge {
     this.#scenario = scenario;
   }
 
-  /** A row may be paid for again only if its earlier video is gone, or nothing leads to it. */
-  noteDebit(run, { rowId, rolloutId }) {
+  /**
+   * A row may be paid for again only if its earlier video is gone, or nothing leads to it. A batch
+   * cannot use a key, so it may buy a row that an earlier run ordered and has no receipt for.
+   */
+  noteDebit(run, { rowId, rolloutId, isBatch }) {
     this.#require(!this.#savedRows.has(rowId), `${rowId} was paid for after it was saved`);
     for (const earlier of this.debits.filter((each) => each.rowId === rowId && !each.isGone)) {
-      this.#require(!earlier.hasKey, `${rowId} was paid for again while its key was remembered`);
+      this.#require(
+        !earlier.hasKey || isBatch,
+        `${rowId} was paid for again while its key was remembered`,
+      );
       this.#require(!earlier.hasReceipt, `${rowId} was paid for again although it had a receipt`);
+      this.#require(!isBatch || earlier.run !== run, `one run put ${rowId} in a batch again`);
     }
-    this.debits.push({ rowId, rolloutId, hasKey: this.#scenario.hasKeys });
+    this.debits.push({
+      rowId,
+      rolloutId,
+      isBatch,
+      run,
+      hasKey: this.#scenario.hasKeys && !isBatch,
+    });
     run.debits++;
   }
 
   /** Counts the lost replies of one outage, and the rows that are paid for and not saved. */
-  noteReply(run, { fault, sale }) {
-    const { concurrency } = this.#scenario;
+  noteReply(run, { fault, sales }) {
+    const { concurrency, batch = 1 } = this.#scenario;
     if (LOST_REPLIES.includes(fault)) run.lostInARow++;
     this.#require(
       run.lostInARow <= 3 * Math.max(2, concurrency),
       "too many replies were lost in one outage",
     );
-    if (fault || !sale) return;
+    if (fault || !sales) return;
     run.lostInARow = 0;
-    run.unsaved.set(sale.rowId, this.debits.find(({ rolloutId }) => rolloutId === sale.rolloutId));
-    const most = 2 * concurrency +
+    for (const { rowId, rolloutId } of sales) {
+      run.unsaved.set(rowId, this.debits.find((debit) => debit.rolloutId === rolloutId));
+    }
+    const most = 2 * concurrency * batch +
       (this.#scenario.form === "pipe with a stage" ? HELD_BY_STAGE : 0);
     this.#require(run.unsaved.size <= most, "too many rows are paid for and not saved");
   }

@@ -64,5 +64,7 @@ export function drawScenario(seed) {
     ],
     // Half of the jobs are listed in many pages, and have their table split into parts.
     sizes: pick([{}, { filesPerPage: between(1, 4), rowsPerPart: between(1, 4) }]),
+    // A third of the jobs buy in batches. Several of their rows in turn share a frame.
+    ...pick([{}, {}, { batch: between(2, 4), rowsPerFrame: between(2, 8) }]),
   };
 }

@@ -31,7 +31,7 @@ const FORMS = {
 
 /** Starts one process. Its `ended` resolves to `{ result, error }`, or to `{}` if it is killed. */
 function startRun({ scenario, world, judge }, index, budgetUsd) {
-  const { concurrency, outageWaitMs, shards: count, form, sizes } = scenario;
+  const { concurrency, batch, outageWaitMs, shards: count, form, sizes } = scenario;
   const [stop, abort] = [new AbortController(), new AbortController()];
   const run = {
     debits: 0,
@@ -47,7 +47,7 @@ function startRun({ scenario, world, judge }, index, budgetUsd) {
     rolloutsToStore(new R2Store(bucket, "out"), { lease: true, ...sizes }),
   ];
   const running = FORMS[form](client, ...ends, {
-    ...{ concurrency, outageWaitMs, budgetUsd, shard: { index, count }, progress: false },
+    ...{ concurrency, batch, outageWaitMs, budgetUsd, shard: { index, count }, progress: false },
     signal: abort.signal,
     stopSignal: stop.signal,
     onFailure: (failure) => judge.noteFailure(run, failure),

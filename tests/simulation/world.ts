@@ -2,7 +2,7 @@
 // do.
 import { Emulator } from "../../emulator/mod.ts";
 import { memoryBucket } from "../support/memory_bucket.ts";
-import { delay, rows, TINY } from "../support/rig.ts";
+import { delay, png, rows, TINY } from "../support/rig.ts";
 import { randomFrom } from "./clock.ts";
 import { FAULTS } from "./scenario.ts";
 
@@ -34,12 +34,14 @@ export class World {
   #random;
 
   constructor(seed, { scenario, judge, outside }) {
-    const { hasKeys: idempotency, urlLifetimeMs, rowCount } = this.#scenario = scenario;
+    const { hasKeys: idempotency, urlLifetimeMs, rowCount, rowsPerFrame = 1 } = this.#scenario =
+      scenario;
     this.#judge = judge;
     this.#outside = outside;
     this.#random = randomFrom(`world ${seed}`);
     this.emulator = new Emulator({ model: TINY, idempotency, urlLifetimeMs });
-    for (const { rowId, frameBytes, actionsBytes } of rows(rowCount)) {
+    for (const [index, { rowId, actionsBytes }] of rows(rowCount).entries()) {
+      const frameBytes = png(Math.floor(index / rowsPerFrame));
       this.objects.set(`in/${rowId}.png`, { bytes: frameBytes, etag: "1" });
       this.objects.set(`in/${rowId}.npy`, { bytes: actionsBytes, etag: "1" });
     }
@@ -69,9 +71,9 @@ export class World {
       const { reply, afterWork } = REPLIES[fault] ?? { afterWork: true };
       const actions = init.body?.get("actions");
       const served = afterWork && await this.#outside(() => this.#serve(run, url, init));
-      if (served?.sale) await delay(this.#scenario.latencyMs * (0.5 + this.#random()));
+      if (served?.sales) await delay(this.#scenario.latencyMs * (0.5 + this.#random()));
       if (run.isKilled) await never();
-      if (actions) this.#judge.noteReply(run, { fault, sale: served?.sale });
+      if (actions) this.#judge.noteReply(run, { fault, sales: served?.sales });
       return reply ? await reply() : served.response;
     };
   }
@@ -83,12 +85,22 @@ export class World {
     const body = await reply.arrayBuffer();
     const response = new Response(body, reply);
     if (!reply.ok || init.method !== "POST") return { response };
-    const actions = await init.body.get("actions").arrayBuffer();
-    const index = Math.round(new Float32Array(actions.slice(-16 * 4))[0] * 1024);
-    const { id: rolloutId } = JSON.parse(new TextDecoder().decode(body));
-    const sale = { rowId: `ep_${String(index).padStart(4, "0")}`, rolloutId };
-    if (ledger.debits > debitsBefore) this.#judge.noteDebit(run, sale);
-    return { response, sale };
+    const isBatch = url.endsWith("/batch");
+    const id = isBatch ? `batch ${ledger.debits}` : JSON.parse(new TextDecoder().decode(body)).id;
+    const sales = [];
+    for (const file of init.body.getAll("actions")) {
+      const index = Math.round(
+        new Float32Array((await file.arrayBuffer()).slice(-16 * 4))[0] * 1024,
+      );
+      const rowId = `ep_${String(index).padStart(4, "0")}`;
+      sales.push({ rowId, rolloutId: isBatch ? `${id} ${rowId}` : id, isBatch });
+    }
+    if (ledger.debits > debitsBefore) {
+      for (const sale of sales) {
+        this.#judge.noteDebit(run, sale);
+      }
+    }
+    return { response, sales };
   }
 
   #faultOf(service) {
