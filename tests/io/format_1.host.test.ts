@@ -43,7 +43,8 @@ test("a queue job of format 1 is finished from its state and its messages", asyn
   const { client, ledger } = rig({ idempotency: false });
   const ends = { source: site.source("in"), sink: site.sink("out") };
   // The cap has no margin, so the job ends only if nothing that it had reserved is counted twice.
-  const job = queueJob({ client, ...ends, queue, deadLetters: queue, maxCostUsd: 0.01 });
+  const settings = { maxCostUsd: 0.01, requeueAfterMs: Number.MAX_SAFE_INTEGER };
+  const job = queueJob({ client, ...ends, queue, deadLetters: queue, ...settings });
 
   const { queued, reservedUsd } = await job.enqueue();
   assert.deepEqual([queued, reservedUsd, bodies.length], [3, 0.01, 4]);

@@ -69,7 +69,11 @@ testInBothForms(
     const running = run(site.client, rows(60), site.sink({ shardRows: 10 }), options);
     await until(() => /waiting 60 minutes/.test(warnings.join()));
     if (!onWorkers) {
-      await until(async () => (await site.sink().saved()).size === site.ledger.debits);
+      await until(async () => {
+        const saved = await site.sink().saved();
+        const found = await Promise.all(ids(rows(60)).map((rowId) => saved.get(rowId)));
+        return found.filter(Boolean).length === site.ledger.debits;
+      });
     }
     stop.abort();
     if (onWorkers) await rejection(running, StorageError, /no disk to keep/);
