@@ -1,7 +1,6 @@
 // Recognises a LeRobot dataset as SOURCE, and opens it with its own flags.
 import { type Command, InvalidArgumentError, Option } from "commander";
-import type { Source } from "../mod.ts";
-import { framesFromLeRobot, type LeRobotOptions } from "../io/lerobot.ts";
+import { framesFromLeRobot, type LeRobotOptions, type LeRobotSource } from "../io/lerobot.ts";
 import { INFO_KEY } from "../io/sources/lerobot/meta.ts";
 import { ROBOT_NAMES } from "../io/sources/lerobot/model_fit.ts";
 import { type LocationOptions, storeAt } from "../io/store/locate.ts";
@@ -9,9 +8,10 @@ import { is } from "../src/base/arguments.ts";
 import { describe } from "../src/base/text.ts";
 import { UsageError, withUsageErrors } from "./exit.ts";
 import { numberParser, toFlag } from "./flags.ts";
+import type { VariantFlags } from "./variants.ts";
 
 /** The flags that control how a LeRobot dataset is read. */
-export type LeRobotFlags = Partial<Omit<LeRobotOptions, keyof LocationOptions>>;
+export type LeRobotFlags = Partial<Omit<LeRobotOptions, keyof LocationOptions>> & VariantFlags;
 
 const MAX_RANGE = 1_000_000;
 
@@ -49,24 +49,26 @@ function firstGivenFlag(flags: object): string | undefined {
 
 /**
  * Resolves to the source if the location is a LeRobot dataset, and otherwise to `undefined`.
- * `otherFlags` are the flags for other kinds of source. Using one with `--robot` is a usage error.
+ * `otherFlags` are the flags for other kinds of source, which a LeRobot dataset does not take.
  */
 export async function openLeRobot(
   location: string,
-  { robot, episodes, camera, horizon, every }: LeRobotFlags,
+  { robot, episodes, camera, horizon, every, variants }: LeRobotFlags,
   otherFlags: object,
   access: LocationOptions = {},
-): Promise<Source | undefined> {
+): Promise<LeRobotSource | undefined> {
   const choices = { episodes, camera, horizon, every };
   const store = withUsageErrors(() => storeAt(location, access));
+  const ownFlag = firstGivenFlag(choices);
+  if (ownFlag && !robot) {
+    throw new UsageError(`Cannot use ${ownFlag} without --robot: it is for LeRobot datasets`);
+  }
+  // With `--variants`, `--robot` only says which columns get the noise, so any source may have it.
+  const isNamed = ownFlag || (robot && !variants);
+  // Ignore a read error here. The store may deny access to this file only, and otherwise the
+  // source that is opened next reports the error.
+  if (!isNamed && !await store.get(INFO_KEY).catch(() => undefined)) return undefined;
   if (!robot) {
-    const flag = firstGivenFlag(choices);
-    if (flag) {
-      throw new UsageError(`Cannot use ${flag} without --robot: it is for LeRobot datasets`);
-    }
-    // Ignore a read error here. The store may deny access to this file only, and otherwise the
-    // source that is opened next reports the error.
-    if (!await store.get(INFO_KEY).catch(() => undefined)) return undefined;
     throw new UsageError(
       `Cannot read ${describe(store.uri)}: it is a LeRobot dataset, so name its robot with ` +
         `--robot (${ROBOT_NAMES.join(", ")})`,

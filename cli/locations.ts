@@ -15,6 +15,7 @@ import {
   type HubOptions,
   rolloutsToHf,
 } from "../io/hf.ts";
+import type { LeRobotSource } from "../io/lerobot.ts";
 import { framesFromS3, rolloutsToS3 } from "../io/s3.ts";
 import { framesFromTables } from "../io/sources/tables/parquet_source.ts";
 import { hubUri, parseHubLocation } from "../io/store/hub_location.ts";
@@ -26,6 +27,7 @@ import { describe, redact } from "../src/base/text.ts";
 import { UsageError, withUsageErrors } from "./exit.ts";
 import { numberParser, toFlag } from "./flags.ts";
 import { type LeRobotFlags, openLeRobot, withLeRobotFlags } from "./lerobot.ts";
+import { withVariantFlags, withVariants } from "./variants.ts";
 
 /** The flags that control how SOURCE is read. The Hub token has no flag: `ps` would show it. */
 export type SourceFlags =
@@ -35,6 +37,14 @@ export type SourceFlags =
 
 /** The flags that control how DEST is laid out. */
 export type SinkFlags = LayoutOptions & Omit<HfSinkOptions, keyof HubOptions>;
+
+/** SOURCE, opened. */
+export interface OpenedSource {
+  /** The rows to buy. */
+  readonly source: Source;
+  /** The windows that those rows are made from, if SOURCE is a LeRobot dataset. */
+  readonly recording?: LeRobotSource;
+}
 
 const PAIRING_FLAGS = ["frameGlob", "actionsGlob", "idPattern"] as const;
 const FIELD_FLAGS = ["frameField", "actionsField", "idField"] as const;
@@ -57,7 +67,7 @@ export function withSourceFlags(command: Command): Command {
     .option("--split <name>", "the dataset's split (default: train)")
     .option("--config <name>", "the dataset's config (default: the card's)")
     .option("--revision <name>", "on the Hub: a branch, a tag or a commit (default: main)");
-  return withLeRobotFlags(command);
+  return withVariantFlags(withLeRobotFlags(command));
 }
 
 /** Adds the flags for {@linkcode LayoutOptions}. */
@@ -146,11 +156,16 @@ async function missingFieldsError(location: string, options: DatasetOptions): Pr
 }
 
 /** Makes the source. A flag that its backend does not take is a usage error. */
-export async function openSource(givenLocation: string, allFlags: SourceFlags): Promise<Source> {
+export async function openSource(
+  givenLocation: string,
+  allFlags: SourceFlags,
+): Promise<OpenedSource> {
   const [location, flags] = withUsageErrors(() => withRevision(givenLocation, allFlags));
   const others = Object.fromEntries(SOURCE_FLAGS.map((flag) => [flag, flags[flag]]));
-  return await openLeRobot(location, flags, others) ??
-    await openTables(location, flags) ?? withUsageErrors(() => openPairs(location, flags));
+  const recording = await openLeRobot(location, flags, others);
+  const originals = recording ?? await openTables(location, flags) ??
+    withUsageErrors(() => openPairs(location, flags));
+  return { source: withVariants(originals, flags), recording };
 }
 
 /** Makes the sink. A flag that its backend does not take is a usage error. */

@@ -1,6 +1,7 @@
 /**
- * Turns LeRobot recordings into rows, makes noisy variants of rows, and scores predictions against
- * what was recorded. Reading video needs `ffmpeg`; the rest runs on Workers too.
+ * Turns LeRobot recordings into rows, makes noisy variants of rows, scores predictions against what
+ * was recorded, and exports a run as a dataset to train on. Reading video needs `ffmpeg`; the rest
+ * runs on Workers too.
  *
  * ```ts no-run
  * import { Client } from "@dream/engine";
@@ -18,6 +19,12 @@
  * @module
  */
 
+export {
+  exportLeRobot,
+  type ExportOptions,
+  type ExportProgress,
+  type ExportResult,
+} from "./export/export_lerobot.ts";
 export { augment, type AugmentOptions } from "./sources/lerobot/augment.ts";
 export { actionsFromJoints, type Joints, type JointsOptions } from "./sources/lerobot/convert.ts";
 export type { Robot } from "./sources/lerobot/robots.ts";

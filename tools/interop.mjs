@@ -1,57 +1,72 @@
 // Runs tests/interop, which checks this SDK against the vendor's Python SDK, NumPy, Pillow and
 // pyarrow, in a Python environment of its own. Arguments go to pytest.
 //
-//   npm run test:interop                  everything
+//   npm run test:interop                  everything but LeRobot's loader
 //   npm run test:interop -- -k sessions   only the tests with that in their name
+//   npm run test:lerobot                  LeRobot's loader, which needs micromamba for its torch
 import { spawnSync } from "node:child_process";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import ffmpeg from "@ffmpeg-installer/ffmpeg";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const venv = join(root, ".cache", "interop-venv");
 const isWindows = process.platform === "win32";
-const python = join(venv, isWindows ? "Scripts/python.exe" : "bin/python");
+const LOADER_TESTS = "tests/interop/lerobot_loader";
+const LEROBOT = "lerobot==0.7.1";
+// PyPI's torch comes with gigabytes of GPU libraries, and conda-forge has a build without them.
+const CONDA_PACKAGES = ["python=3.12", "pytorch-cpu", "torchvision=*=cpu*", "pip"];
 
 function run(command, args, env) {
-  const { status, error } = spawnSync(command, args, {
-    cwd: root,
-    stdio: "inherit",
-    env,
-  });
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: "inherit", env });
   if (error) {
-    console.error(
-      `Cannot run ${command}: ${error.message}. Set PYTHON to Python 3.11+.`,
-    );
+    const advice = command === "micromamba"
+      ? "Install it from https://mamba.readthedocs.io"
+      : "Set PYTHON to Python 3.11+";
+    console.error(`Cannot run ${command}: ${error.message}. ${advice}.`);
   }
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const requirements = join(root, "tests", "interop", "requirements.txt");
-const pins = readFileSync(requirements, "utf8");
-const receipt = join(venv, "installed-requirements.txt");
-if (
-  !existsSync(python) || !existsSync(receipt) ||
-  readFileSync(receipt, "utf8") !== pins
-) {
-  console.error("Installing the Python environment of the interop tests...");
-  run(process.env.PYTHON ?? (isWindows ? "python" : "python3"), [
-    "-m",
-    "venv",
-    "--clear",
-    venv,
-  ]);
-  const flags = ["--quiet", "--no-compile", "--disable-pip-version-check"];
-  run(python, [
-    "-m",
-    "pip",
-    "install",
-    ...flags,
-    "--requirement",
-    requirements,
-  ]);
+function pipInstall(python, ...args) {
+  const flags = ["--quiet", "--no-compile", "--disable-pip-version-check", "--no-warn-conflicts"];
+  run(python, ["-m", "pip", "install", ...flags, ...args]);
+}
+
+const SUITES = {
+  interop: {
+    folder: join(root, ".cache", "interop-venv"),
+    python: isWindows ? "Scripts/python.exe" : "bin/python",
+    tests: "tests/interop",
+    flags: [`--ignore=${LOADER_TESTS}`],
+    create(folder) {
+      run(process.env.PYTHON ?? (isWindows ? "python" : "python3"), ["-m", "venv", folder]);
+    },
+  },
+  lerobot: {
+    folder: join(root, ".cache", "lerobot-env"),
+    python: isWindows ? "python.exe" : "bin/python",
+    tests: LOADER_TESTS,
+    flags: [],
+    create(folder, python) {
+      run("micromamba", ["create", "-qy", "-p", folder, "-c", "conda-forge", ...CONDA_PACKAGES]);
+      pipInstall(python, "--no-deps", LEROBOT);
+    },
+  },
+};
+
+const isLoader = process.argv[2] === "--lerobot";
+const suite = isLoader ? SUITES.lerobot : SUITES.interop;
+const python = join(suite.folder, suite.python);
+const requirements = join(root, suite.tests, "requirements.txt");
+const pins = readFileSync(requirements, "utf8") + (isLoader ? LEROBOT : "");
+const receipt = join(suite.folder, "installed-requirements.txt");
+if (!existsSync(python) || !existsSync(receipt) || readFileSync(receipt, "utf8") !== pins) {
+  console.error(`Installing the Python environment of ${suite.tests}...`);
+  rmSync(suite.folder, { recursive: true, force: true });
+  suite.create(suite.folder, python);
+  pipInstall(python, "--requirement", requirements);
   writeFileSync(receipt, pins);
 }
 
@@ -63,7 +78,8 @@ const PATH = [
 ];
 const settings = [
   "--rootdir=.",
-  "--override-ini=testpaths=tests/interop",
+  `--override-ini=testpaths=${suite.tests}`,
+  ...suite.flags,
   "-pno:cacheprovider",
 ];
 run(python, [
@@ -72,7 +88,7 @@ run(python, [
   "--quiet",
   "--tb=short",
   ...settings,
-  ...process.argv.slice(2),
+  ...process.argv.slice(isLoader ? 3 : 2),
 ], {
   ...process.env,
   PATH: PATH.join(delimiter),

@@ -49,10 +49,11 @@ export function addEstimate(program: Command): void {
 function printEstimate(from: string, to: string | undefined, flags: EstimateFlags): Promise<void> {
   return withClient(flags, async (client) => {
     const resume = to === undefined ? undefined : openSink(to, flags);
+    const { source, recording } = await openSource(from, flags);
     // A LeRobot dataset is not checked by default, because that would decode its videos.
-    const { check = flags.robot === undefined, framesPerRow } = flags;
+    const { check = !recording, framesPerRow } = flags;
     const options = { ...rowOptions(flags), resume, check, framesPerRow, onWarning: printWarning };
-    const estimate = await client.estimateCost(await openSource(from, flags), options);
+    const estimate = await client.estimateCost(source, options);
     if (flags.json) printJson(estimate);
     else print(describeEstimate(estimate));
     printFailures(estimate.failures);

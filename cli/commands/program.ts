@@ -5,6 +5,7 @@ import { addBalance, addTopup, addTransactions } from "./billing.ts";
 import { addDoctor } from "./doctor.ts";
 import { addEmulator } from "./emulator.ts";
 import { addEstimate } from "./estimate.ts";
+import { addExport } from "./export.ts";
 import { addModels } from "./models.ts";
 import { addPredict } from "./predict.ts";
 import { addRun } from "./run.ts";
@@ -30,6 +31,7 @@ export function createProgram(): Command {
   const commands = [
     addRun,
     addEstimate,
+    addExport,
     addPredict,
     addView,
     addDoctor,

@@ -1,5 +1,6 @@
 import process from "node:process";
 import { type Command, Option } from "commander";
+import { type LeRobotSource, scoreAgainst } from "../../io/lerobot.ts";
 import { LOCATIONS } from "../../io/store/locate.ts";
 import {
   type Client,
@@ -14,7 +15,7 @@ import { formatUsd } from "../../src/base/money.ts";
 import type { BudgetReport } from "../../src/base/run_result.ts";
 import { count } from "../../src/base/text.ts";
 import { type ClientFlags, withClient, withClientFlags } from "../connect.ts";
-import { errorToJson, EXIT, Exit, reportError } from "../exit.ts";
+import { errorToJson, EXIT, Exit, reportError, UsageError } from "../exit.ts";
 import { printFailures } from "../failures.ts";
 import {
   numberParser,
@@ -42,6 +43,7 @@ interface RunFlags extends ClientFlags, RowFlags, SourceFlags, SinkFlags, Spendi
   readonly onError?: "skip" | "halt";
   readonly outageWaitMs?: number;
   readonly ordered?: boolean;
+  readonly score?: boolean;
   readonly progress: boolean;
 }
 
@@ -95,6 +97,7 @@ export function addRun(program: Command): void {
       numberParser(is.nonNegative),
     )
     .option("--ordered", "save rows in the order of the source")
+    .option("--score", "save the recorded clip and a PSNR with each video of a LeRobot dataset")
     .option("--no-progress", "draw no progress line");
   for (const addFlags of [withRowFlags, withSourceFlags, withSinkFlags, withClientFlags]) {
     addFlags(command);
@@ -102,17 +105,27 @@ export function addRun(program: Command): void {
   withExamples(command, [
     "dream run episodes out --emulator",
     "dream run episodes out --budget 5 --concurrency 8",
+    "dream run teleop out --robot gr1 --variants 8 --batch 8 --budget 50",
     "dream run s3://robots/episodes s3://robots/out --shard 1/3 --yes",
   ]).action((from: string, to: string, flags: RunFlags) =>
     withClient(flags, async (client) => {
       const sink = openSink(to, flags);
-      const source = await openSource(from, flags);
-      const outcome = await confirmAndRun(client, [source, sink], flags);
+      const { source, recording } = await openSource(from, flags);
+      const scored = flags.score ? withScores(sink, recording) : sink;
+      const outcome = await confirmAndRun(client, [source, scored], flags);
       if (flags.json) printOutcomeJson(outcome, sink);
       printOutcome(outcome, to, flags);
       if (outcome.wasInterrupted) throw new Exit(EXIT.interrupted);
       if (outcome.error || outcome.result?.failed) throw new Exit(EXIT.failed);
     })
+  );
+}
+
+function withScores(sink: Sink, recording: LeRobotSource | undefined): Sink {
+  if (recording) return scoreAgainst(recording, sink);
+  throw new UsageError(
+    "Cannot use --score: it compares each video with what was recorded, so SOURCE must be a " +
+      "LeRobot dataset. Leave it out",
   );
 }
 

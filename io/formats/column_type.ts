@@ -6,7 +6,17 @@ import { type Cell, cellOf, isRow, type Row, toPlainJson } from "./cell.ts";
 /** The types of some columns, in their order. */
 export type Columns = ReadonlyMap<string, ColumnType>;
 
-type Scalar = "null" | "boolean" | "int64" | "double" | "string" | "bytes" | "timestamp" | "json";
+// `float` loses digits, so it is never inferred. Only a writer that asks for it gets it.
+type Scalar =
+  | "null"
+  | "boolean"
+  | "int64"
+  | "float"
+  | "double"
+  | "string"
+  | "bytes"
+  | "timestamp"
+  | "json";
 
 /** What a column holds. */
 export type ColumnType = Scalar | { readonly list: ColumnType } | { readonly struct: Columns };
@@ -19,6 +29,7 @@ const ELEMENTS: Readonly<Record<Scalar, Partial<SchemaElement>>> = {
   null: { type: "INT32", logical_type: { type: "NULL" } },
   boolean: { type: "BOOLEAN" },
   int64: { type: "INT64" },
+  float: { type: "FLOAT" },
   double: { type: "DOUBLE" },
   string: { type: "BYTE_ARRAY", converted_type: "UTF8" },
   bytes: { type: "BYTE_ARRAY" },

@@ -9,6 +9,8 @@ import type { RowRange } from "./input_table.ts";
 export interface Table {
   readonly columns: Columns;
   readonly rows: readonly Row[];
+  /** JSON values for the footer, by the key that a reader such as pandas looks under. */
+  readonly footer?: Readonly<Record<string, object>>;
 }
 
 const ROWS_PER_GROUP = 10_000;
@@ -23,13 +25,15 @@ export function tableOf(rows: readonly Row[], earlier: Columns = new Map()): Tab
 }
 
 /** Writes a table whose rows fit its columns. */
-export async function encodeTable({ columns, rows }: Table): Promise<Uint8Array> {
+export async function encodeTable({ columns, rows, footer }: Table): Promise<Uint8Array> {
   const { ByteWriter, ParquetWriter } = await import("hyparquet-writer");
   const writer = new ByteWriter();
   const elements = [...columns].flatMap(([name, type]) => toElements(name, type));
   const schema = [{ name: "schema", num_children: columns.size }, ...elements];
+  const kvMetadata = footer &&
+    Object.entries(footer).map(([key, json]) => ({ key, value: JSON.stringify(json) }));
   // The schema is always passed, because the writer throws if it has to guess from mixed values.
-  const parquet = new ParquetWriter({ writer, schema, statistics: false });
+  const parquet = new ParquetWriter({ writer, schema, statistics: false, kvMetadata });
   for (let start = 0; start < rows.length; start += ROWS_PER_GROUP) {
     const group = rows.slice(start, start + ROWS_PER_GROUP);
     const columnData = [...columns].map(([name, type]) => ({

@@ -1,6 +1,5 @@
-// The Hub's upload protocol. `@huggingface/hub` implements it too, but needs every file of a commit
-// as a blob at once. It also bundles as its Node build, which a Worker cannot load without
-// `node:fs`.
+// The Hub's upload protocol. `@huggingface/hub` implements it too, but it bundles as its Node
+// build, which a Worker cannot load without `node:fs`. Tests compare our requests with its own.
 import * as z from "zod/mini";
 import { asBytes, type Bytes, randomHex, sha256, toBase64 } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
@@ -25,6 +24,17 @@ export interface UploadTarget {
   readonly repo: string;
   /** The purpose of the upload, as it follows "Cannot" in an error message. */
   readonly action: string;
+}
+
+/** A commit whose large files are uploaded. */
+export interface Commit {
+  readonly title: string;
+  /** The Hub refuses the commit unless this is still its latest one. */
+  readonly parentCommit?: string;
+  /** The operations that {@linkcode uploadFiles} resolved to. */
+  readonly added: readonly Operation[];
+  /** The paths of the files to remove. */
+  readonly deleted: readonly string[];
 }
 
 /** What the Hub needs to know to choose how a file is uploaded. */
@@ -53,6 +63,7 @@ const STORAGE_ADVICE = {
     "raise its quota",
 };
 
+const commitSchema = z.object({ commitOid: z.string() });
 const modesSchema = z.object({
   files: z.array(z.object({ path: z.string(), uploadMode: z.string() })),
 });
@@ -108,6 +119,26 @@ export async function uploadFiles(
     }
   }
   return operations;
+}
+
+/** Makes a commit, and resolves to its id. One that fails may still have landed. */
+export async function sendCommit(
+  { hub, repo, action }: UploadTarget,
+  { title, parentCommit, added, deleted }: Commit,
+): Promise<string> {
+  const operations: Operation[] = [
+    { key: "header", value: { summary: title, parentCommit } },
+    ...added,
+    ...deleted.map((path) => ({ key: "deletedFile", value: { path } } as const)),
+  ];
+  const reply = await hub.send(`/api/datasets/${repo}/commit/main`, {
+    action,
+    method: "POST",
+    headers: { "content-type": "application/x-ndjson" },
+    body: operations.map((operation) => JSON.stringify(operation)).join("\n"),
+    once: true,
+  });
+  return readReply(action, reply, commitSchema).commitOid;
 }
 
 /**

@@ -51,8 +51,7 @@ export async function checkRow(
   checkArgument("run it", "row", row, is.object);
   if (row.error) throw rowError(listed.rowId, toStorageError("read it", row.error));
   const { overwrite = false } = options;
-  const metadata = withoutClashes(row.metadata);
-  if (saved?.adopt && !overwrite) return void await saved.adopt(metadata);
+  if (saved?.adopt && !overwrite) return void await saved.adopt(withoutClashes(row.metadata));
 
   const { order, actionCount } = await toOrder(row, engine.model, options);
   const { digest, frameHash } = await hashOrder(order);
@@ -67,7 +66,7 @@ export async function checkRow(
   }
   return {
     rowId: listed.rowId,
-    metadata,
+    metadata: withoutClashes({ ...row.metadata, ...row.describeActions?.(order.actions) }),
     order,
     billedFrames: billedFrames(actionCount),
     digest,

@@ -31,13 +31,13 @@ export async function listSource(
   source: SourceLike,
   options: ListFromOptions,
 ): Promise<Listing | undefined> {
+  if (!canList(source)) return undefined;
   if (Array.isArray(source)) return onePage(source.map(asListed));
-  const [list, listPages, listFrom] = [source.list, source.listPages, source.listFrom]
+  const [listPages, listFrom] = [source.listPages, source.listFrom]
     .map((method) => typeof method === "function");
   try {
     if (listFrom) return await abortable(startListing(source, options), options.signal);
     if (listPages) return { isResumable: false, pages: () => pagesOf(source, options) };
-    if (!list) return undefined;
     const rows = await abortable(Promise.resolve(source.list!(options)), options.signal);
     return onePage(Array.from(rows));
   } catch (error) {
@@ -72,4 +72,10 @@ async function startListing(source: SourceLike, options: ListFromOptions): Promi
     yield* cursor === undefined ? fromStart : listFrom(cursor);
   }
   return { isResumable: true, pages };
+}
+
+/** Whether a source can list its rows, in any of the ways. */
+export function canList(source: SourceLike): boolean {
+  const listers = [source.list, source.listPages, source.listFrom];
+  return Array.isArray(source) || listers.some((lister) => typeof lister === "function");
 }

@@ -25,6 +25,11 @@ export interface SourceRow {
   readonly sourceVersion?: string;
   /** Throws if the row is not meant for this model. It is called before the row is bought. */
   checkModel?(model: ModelSpec): void;
+  /**
+   * Returns more metadata, given the `.npy` file that is really sent. So that metadata stays true
+   * if a stage changes the actions.
+   */
+  describeActions?(actionsBytes: Uint8Array): Readonly<Record<string, unknown>>;
 }
 
 /** A row that is known by its id, and is read only if it is needed. */

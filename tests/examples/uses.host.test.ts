@@ -39,6 +39,15 @@ test("the augmentation example buys what it priced, and leaves no copy of a vide
   assert.deepEqual(copies, ["dream-videos-live"]);
 });
 
+test("the training data example buys one batch, and exports it", async () => {
+  await using engine = await serve("engine", { model: GR1_MODEL });
+  using folder = tempFolder(recording());
+  const args = ["in", "out", "dataset"].map((name) => folder.path(name));
+  assert.match(await runExample("training_data", args, engine), /^8 episodes with 384 frames/);
+  const { debits, spentMils } = await ledgerAt(engine.url);
+  assert.deepEqual([debits, spentMils], [1, 8 * 245]);
+});
+
 test("the evaluation example saves a recorded clip and a score", async () => {
   await using engine = await serve("engine", { model: GR1_MODEL });
   using folder = tempFolder(recording());

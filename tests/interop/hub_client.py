@@ -61,6 +61,19 @@ def load(repo, split="train", **options):
     return list(datasets.load_dataset(repo, split=split, **options))
 
 
+def load_features(repo):
+    import datasets
+
+    features = datasets.load_dataset(repo, split="train").features
+    return {name: type(feature).__name__ for name, feature in features.items()}
+
+
+def read_uri(uri):
+    from huggingface_hub import HfFileSystem
+
+    return HfFileSystem().read_bytes(uri)
+
+
 def download(repo, path):
     from huggingface_hub import hf_hub_download
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from conftest import RUNTIMES, Emulator
+from conftest import ROOT, RUNTIMES, Emulator
 from episodes import to_image, to_npy, write_episodes
 
 FIELDS = {"frameField": "frame", "actionsField": "actions"}
@@ -113,6 +113,23 @@ def test_datasets_loads_shards_whose_metadata_changed(hub, python, start_server,
     rows = python(hub_client.load, "lab/mixed")
     assert [row["mixed"] for row in rows] == values
     assert json.loads(rows[4]["extra_json"]) == {"empty": 2**40, "late": "here"}
+
+
+def test_released_shards_and_new_ones_load_as_videos(hub, python, start_emulator, run_dream, tmp_path):
+    released = ROOT / "tests/fixtures/format_1_hub/dataset"
+    files = {str(p.relative_to(released)): p.read_bytes() for p in released.rglob("*") if p.is_file()}
+    python(hub_client.upload, "lab/released", files)
+    before = python(hub_client.load, "lab/released")
+    env = {**hub, **start_emulator().env}
+    run_dream("run", write_episodes(tmp_path, ["new"]), "hf://datasets/lab/released", env=env)
+
+    assert python(hub_client.load_features, "lab/released")["predicted_video"] == "Video"
+    for streaming in [False, True]:
+        rows = python(hub_client.load, "lab/released", streaming=streaming)
+        paths = [row.pop("predicted_video")["path"] for row in rows]
+        assert rows[:2] == before and rows[2]["row_id"] == "new"
+        assert paths == [f"hf://datasets/lab/released@main/{row['file_name']}" for row in rows]
+    assert python(hub_client.read_uri, paths[0]) == files[rows[0]["file_name"]]
 
 
 def test_a_dataset_of_the_vendors_is_continued(hub, python, start_emulator, run_dream, tmp_path):

@@ -64,6 +64,7 @@ const LAYERS = [
   "io/output/",
   "io/sources/",
   "io/sinks/",
+  "io/export/",
   "io/queue/",
   "io/",
   "emulator/",

@@ -32,7 +32,7 @@ export async function openHub(limits) {
         Object.entries(files).map(([path, content]) => [path, encode(content)]),
       ),
     read: async (repo, path) => (await storeAt(`hf://datasets/${repo}`, options).get(path))?.bytes,
-    /** `{ private, files, card, commits: [{ sha, title, paths }] }`, or `null`. */
+    /** `{ private, files, card, tags, commits: [{ sha, title, paths }] }`, or `null`. */
     repo: (repo) => control("GET", `repos/${repo}`),
     /** See `hub_gate.ts`. */
     inject: (fault) => control("POST", "faults", fault),

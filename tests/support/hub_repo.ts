@@ -41,6 +41,8 @@ function entriesOf(files) {
 
 export class Repo {
   commits = [];
+  /** The id of the commit that each tag names. */
+  tags = {};
 
   constructor(id, isPrivate, limits) {
     Object.assign(this, { id, isPrivate, limits });
@@ -55,7 +57,7 @@ export class Repo {
   at(revision) {
     const found = revision === "main"
       ? this.head
-      : this.commits.find(({ sha }) => sha === revision);
+      : this.commits.find(({ sha }) => sha === (this.tags[revision] ?? revision));
     if (!found) throw missing("RevisionNotFound");
     return found;
   }

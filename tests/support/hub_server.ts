@@ -197,6 +197,44 @@ function addWriting(app, hub) {
   });
 }
 
+function addTags(app, hub) {
+  const route = (handle) =>
+    hub.gate.route("tag", "api", async (c) => {
+      requireWriter(hub, c);
+      await handle(repoOf(hub, c), c.req.param("ref"), c);
+      return c.json({});
+    });
+  app.post(
+    `${API}/tag/:ref`,
+    route(async (repo, revision, c) => {
+      const { tag } = await c.req.json();
+      if (repo.tags[tag]) throw new Refusal(409, "Tag reference exists already");
+      repo.tags[tag] = repo.at(revision).sha;
+    }),
+  );
+  app.delete(
+    `${API}/tag/:ref`,
+    route((repo, tag) => {
+      if (!repo.tags[tag]) throw missing("RevisionNotFound");
+      delete repo.tags[tag];
+    }),
+  );
+  app.get(`${API}/refs`, (c) => {
+    const { head, tags } = repoOf(hub, c);
+    const refs = (kind, shas) =>
+      Object.entries(shas).map(([name, targetCommit]) => ({
+        name,
+        ref: `refs/${kind}/${name}`,
+        targetCommit,
+      }));
+    return c.json({
+      branches: refs("heads", { main: head.sha }),
+      tags: refs("tags", tags),
+      converts: [],
+    });
+  });
+}
+
 function addStorage(app, { gate, objects }) {
   function checkSignature(c) {
     if (tokenOf(c)) throw new Refusal(400, "Only one way to authenticate is allowed");
@@ -250,7 +288,13 @@ function addControls(app, hub) {
     if (!repo) return c.json(null);
     const commits = repo.commits.map(({ sha, title, paths }) => ({ sha, title, paths }));
     const { files, card } = repo.head;
-    return c.json({ private: repo.isPrivate, commits, card, files: [...files.keys()].sort() });
+    return c.json({
+      private: repo.isPrivate,
+      commits,
+      card,
+      tags: repo.tags,
+      files: [...files.keys()].sort(),
+    });
   });
   app.post(
     "/control/faults",
@@ -286,7 +330,7 @@ export async function startHub(options = {}) {
   };
   const storage = await listen(hub, addStorage);
   hub.sign = (oid) => `${storage.url}/${oid}?expires=${Date.now() + 3_600_000}&signature=secret`;
-  const front = await listen(hub, addReading, addWriting, addControls);
+  const front = await listen(hub, addReading, addWriting, addTags, addControls);
   const close = () => Promise.all([front.close(), storage.close()]);
   return { url: front.url, close, [Symbol.asyncDispose]: close };
 }

@@ -20,29 +20,38 @@ function quote(text: string): string {
   return printable(JSON.stringify(text.toWellFormed().replace(/[\ufffe\uffff]/g, "\ufffd")));
 }
 
-/** Returns the text of a card. It has no row count, because the next shard would make it wrong. */
-export function cardFor(repo: string, options: CardOptions): string {
+/** Returns the start of a card: its YAML, which says where the table is, and its title. */
+export function cardHeader(
+  repo: string,
+  options: CardOptions & { readonly tableGlob: string; readonly tag: string },
+): string {
   const name = repo.split("/")[1];
-  const { license = "cc-by-4.0", prettyName = name } = options;
+  const { license = "cc-by-4.0", prettyName = name, tableGlob, tag } = options;
   return `---
 license: ${quote(license)}
 pretty_name: ${quote(prettyName)}
 tags:
 - robotics
 - synthetic
-- video
+- ${tag}
 configs:
 - config_name: default
   data_files:
   - split: train
-    path: ${SHARDS_GLOB}
+    path: ${tableGlob}
 ---
 
-# ${name}
+# ${name}`;
+}
+
+/** Returns the text of a card. It has no row count, because the next shard would make it wrong. */
+export function cardFor(repo: string, options: CardOptions): string {
+  return `${cardHeader(repo, { ...options, tableGlob: SHARDS_GLOB, tag: "video" })}
 
 Videos that a world model predicted from a robot's camera frame and a sequence of actions, made with
-\`@dream/engine\`. Each row of the table names its video in \`file_name\`. A row whose \`emulated\` is true
-holds a test pattern from the emulator, and no prediction.
+\`@dream/engine\`. Each row of the table names its video in \`file_name\`, and shows it in
+\`predicted_video\`. A row whose \`emulated\` is true holds a test pattern from the emulator, and no
+prediction.
 
 \`\`\`python
 from datasets import load_dataset

@@ -7,10 +7,14 @@ import { contentsOf, HUB_LAYOUT, type Snapshot } from "../../output/hub_contents
 import {
   encodeShard,
   hasOurColumns,
+  hasVideoColumn,
   initialColumns,
   nextShardKey,
   readShard,
   type TableShard,
+  toShardRow,
+  trimShard,
+  withVideoColumn,
 } from "../../output/table_shards.ts";
 import type { VideoRow } from "../../output/video_row.ts";
 import type { ReadContent } from "../../store/hub_upload.ts";
@@ -20,15 +24,6 @@ import type { ReadableStore, StoredFile } from "../../store/store.ts";
 export type AmendRow = (row: VideoRow) => Row | null | undefined;
 
 const SHARDS_AT_ONCE = 4;
-
-/** Keeps only the cells that resuming needs, so that a long table takes little memory. */
-export function trimShard(shard: TableShard): TableShard {
-  const rows = shard.rows.map((row): VideoRow => {
-    const { row_id, file_name, video_bytes, saved_at, input_digest, input_stamp, emulated } = row;
-    return { row_id, file_name, video_bytes, saved_at, input_digest, input_stamp, emulated };
-  });
-  return { ...shard, rows };
-}
 
 /** Collects the changes of one commit. */
 export class CommitChanges {
@@ -79,26 +74,27 @@ export class CommitChanges {
 
   /**
    * Puts the added rows in a new shard. An older shard is rewritten only if one of its rows
-   * changes, or if the vendor's SDK wrote it: such shards lack our columns, and readers need one
-   * schema.
+   * changes, or if it lacks some of our columns, because readers need one schema.
    */
   async changeTable(added: readonly VideoRow[], amend: AmendRow): Promise<void> {
     const { shards: current } = this.snapshot;
     const [first] = current;
     const fixedColumns = first && hasOurColumns(first) ? first.columns : undefined;
     const stale = current.filter((shard) =>
-      !fixedColumns || !hasOurColumns(shard) || shard.rows.some((row) => amend(row) !== undefined)
+      !fixedColumns || !hasVideoColumn(shard) || shard.rows.some((row) => amend(row) !== undefined)
     );
     const tables = await mapPooled(stale, SHARDS_AT_ONCE, async ({ file, rows: trimmed }) => {
       const rows = (await readShard(this.#store, file)).rows.flatMap((row, index) => {
         const cells = amend(trimmed[index]);
-        return cells === null ? [] : [{ ...row, ...cells } as VideoRow];
+        return cells === null ? [] : [toShardRow({ ...row, ...cells } as VideoRow)];
       });
       return { key: file.key, rows };
     });
     tables.push({ key: nextShardKey(current), rows: [...added] });
 
-    const columns = fixedColumns ?? initialColumns(tables.flatMap(({ rows }) => rows));
+    const columns = withVideoColumn(
+      fixedColumns ?? initialColumns(tables.flatMap(({ rows }) => rows)),
+    );
     const shards = current.filter((shard) => !stale.includes(shard));
     for (const { key, rows } of tables) {
       if (rows.length === 0) this.delete(key);
@@ -109,7 +105,7 @@ export class CommitChanges {
   }
 
   async #putShard(key: string, rows: VideoRow[], columns: Columns): Promise<TableShard> {
-    const bytes = await encodeShard(rows, columns);
+    const bytes = await encodeShard(rows, columns, this.#store.uri);
     this.put(key, bytes);
     // The Hub uses a large file's hash as its version, so a later listing recognises this shard.
     const file = { key, size: bytes.length, version: await sha256(bytes) };

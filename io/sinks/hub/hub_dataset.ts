@@ -1,16 +1,14 @@
-import * as z from "zod/mini";
 import { decodeText, parseJson } from "../../../src/base/bytes.ts";
 import { InputValidationError, StorageError } from "../../../src/base/errors.ts";
 import { describe } from "../../../src/base/text.ts";
 import { readSnapshot, type Snapshot } from "../../output/hub_contents.ts";
-import { type HubConnection, readReply } from "../../store/hub_connection.ts";
+import { trimShard } from "../../output/table_shards.ts";
+import type { HubConnection } from "../../store/hub_connection.ts";
 import { hubUri } from "../../store/hub_location.ts";
 import { HubStore, type Revision } from "../../store/hub_store.ts";
-import { checkCanUpload, type Operation, uploadFiles } from "../../store/hub_upload.ts";
+import { checkCanUpload, sendCommit, uploadFiles } from "../../store/hub_upload.ts";
 import { CARD_KEY } from "./card.ts";
-import { type CommitChanges, trimShard } from "./commit_changes.ts";
-
-const commitSchema = z.object({ commitOid: z.string() });
+import type { CommitChanges } from "./commit_changes.ts";
 
 // The Hub ends a request after 60 seconds. `null` is a request that got no reply.
 const TOO_LARGE = [null, 408, 413, 502, 504];
@@ -96,23 +94,14 @@ export class HubDataset {
 
   /** Makes one commit. The Hub refuses it if there was another commit after the snapshot. */
   async commit(title: string, changes: CommitChanges): Promise<void> {
-    const action = `commit to ${describe(this.uri)}`;
-    const operations: Operation[] = [
-      { key: "header", value: { summary: title, parentCommit: this.head?.sha } },
-      ...await uploadFiles({ hub: this.#hub, repo: this.#name, action }, [...changes.written]),
-      ...changes.deleted.map((path) => ({ key: "deletedFile", value: { path } } as const)),
-    ];
-    const reply = await this.#hub.send(`/api/datasets/${this.#name}/commit/main`, {
-      action,
-      method: "POST",
-      headers: { "content-type": "application/x-ndjson" },
-      body: operations.map((operation) => JSON.stringify(operation)).join("\n"),
-      once: true,
-    }).catch((error) => {
+    const target = { hub: this.#hub, repo: this.#name, action: `commit to ${describe(this.uri)}` };
+    const added = await uploadFiles(target, [...changes.written]);
+    const commit = { title, parentCommit: this.head?.sha, added, deleted: changes.deleted };
+    const sha = await sendCommit(target, commit).catch((error) => {
       const mayBeTooLarge = error instanceof StorageError && TOO_LARGE.includes(error.statusCode);
       throw mayBeTooLarge ? new LargeCommitError(error.message, error) : error;
     });
-    this.head = { sha: readReply(action, reply, commitSchema).commitOid };
+    this.head = { sha };
     this.snapshot = changes.snapshot;
   }
 

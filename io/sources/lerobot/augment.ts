@@ -1,12 +1,17 @@
 import type { ModelSpec } from "../../../src/api/model_spec.ts";
-import { checkArgument, checkOptions, is } from "../../../src/base/arguments.ts";
+import { checkArgument, checkOptions, is, type Rule } from "../../../src/base/arguments.ts";
 import { Cache } from "../../../src/base/cache.ts";
 import { readUntil, streamFrom } from "../../../src/base/streams.ts";
 import { checkActionsShape } from "../../../src/media/actions.ts";
 import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
+import { canList } from "../../../src/rows/listing.ts";
 import {
   asListed,
+  type ListedPage,
   type ListedRow,
+  type ListFromOptions,
+  type ListOptions,
+  type Source,
   SOURCE_RULE,
   type SourceExtras,
   type SourceLike,
@@ -32,6 +37,13 @@ export interface AugmentOptions {
 }
 
 type Settings = Required<AugmentOptions>;
+type NoiseSettings = Omit<Settings, "variants">;
+
+/** The rule for the `noise` of {@linkcode AugmentOptions}. */
+export const NOISE_RULE: Rule = is.number(
+  "a finite number of 0 or more",
+  (n) => n >= 0 && n < Infinity,
+);
 
 const ACTION = "augment rows";
 const ROWS_CACHED = 8;
@@ -58,21 +70,13 @@ export function augment(
   checkOptions(ACTION, options, {
     robot: ROBOT_RULE,
     variants: is.required(is.positiveInteger),
-    noise: is.number("a finite number of 0 or more", (n) => n >= 0 && n < Infinity),
+    noise: NOISE_RULE,
     seed: is.integer,
   });
   const { robot, variants, noise = 0.02, seed = 0 } = options;
   const settings = { robot, variants, noise, seed };
 
-  if (Array.isArray(source) || typeof source.list === "function") {
-    return createSource(async (listOptions) => {
-      if (listOptions.model) checkModelFits(robot, listOptions.model);
-      const originals = Array.isArray(source)
-        ? source.map(asListed)
-        : Array.from(await source.list?.(listOptions) ?? []);
-      return listVariants(originals, settings);
-    });
-  }
+  if (canList(source)) return listedVariants(source, settings);
   const stream = streamFrom(async function* (signal) {
     for await (const row of readUntil(source, signal)) {
       for (let i = 0; i < variants; i++) yield await toVariant(row, i, settings);
@@ -81,19 +85,51 @@ export function augment(
   return Object.assign(stream, { rowsHint: source.rowsHint && source.rowsHint * variants });
 }
 
+/** Makes a source of variants that lists in the same pages as the source of the originals. */
+function listedVariants(source: SourceLike, settings: Settings): Source {
+  function withModelCheck<T extends ListOptions>(options: T): T {
+    if (options.model) checkModelFits(settings.robot, options.model);
+    return options;
+  }
+  async function* listFrom(options: ListFromOptions): AsyncGenerator<ListedPage> {
+    for await (const page of source.listFrom!(withModelCheck(options))) {
+      yield { ...page, rows: listVariants(page.rows, settings) };
+    }
+  }
+  async function* listPages(options: ListOptions): AsyncGenerator<ListedRow[]> {
+    for await (const rows of source.listPages!(withModelCheck(options))) {
+      yield listVariants(rows, settings);
+    }
+  }
+  async function list(options: ListOptions): Promise<ListedRow[]> {
+    withModelCheck(options);
+    const originals = Array.isArray(source) ? source.map(asListed) : await source.list!(options);
+    return listVariants(Array.from(originals), settings);
+  }
+  return createSource(source.listFrom ? { listFrom } : source.listPages ? { listPages } : list);
+}
+
 function variantId(rowId: string, variant: number): string {
   // An invalid id is left as it is, so that the run refuses the row.
   return is.text.accepts(rowId) ? `${rowId}_aug${variant}` : rowId;
 }
 
+/** Returns the version of a row's variants, if the row has one. */
+export function variantVersion(
+  version: string | undefined,
+  { robot, noise, seed }: NoiseSettings,
+): string | undefined {
+  return version && `${version}+${[robot, noise, seed]}`;
+}
+
 function listVariants(originals: readonly ListedRow[], settings: Settings): ListedRow[] {
-  const { robot, variants, noise, seed } = settings;
+  const { variants } = settings;
   // The variants of a row are read at about the same time, so they share one read of the row.
   const rows = new Cache<ListedRow, Promise<SourceRow>>(ROWS_CACHED);
   const shapes = new Cache<ListedRow, Promise<readonly number[]>>(ROWS_CACHED);
   return originals.flatMap((original) => {
     const shapeOf = original.actionsShape?.bind(original);
-    const version = original.version && `${original.version}+${[robot, noise, seed]}`;
+    const version = variantVersion(original.version, settings);
     const readOriginal = (signal?: AbortSignal): Promise<SourceRow> =>
       rows.getOrCreate(original, async () => await original.read(signal));
     return Array.from({ length: variants }, (_, variant): ListedRow => ({
@@ -106,7 +142,12 @@ function listVariants(originals: readonly ListedRow[], settings: Settings): List
   });
 }
 
-async function toVariant(row: SourceRow, variant: number, settings: Settings): Promise<SourceRow> {
+/** Makes one variant of a row. It never rejects: the row's `error` says what went wrong. */
+export async function toVariant(
+  row: SourceRow,
+  variant: number,
+  settings: NoiseSettings,
+): Promise<SourceRow> {
   const { robot, noise, seed } = settings;
   const rowId = variantId(row?.rowId, variant);
   try {

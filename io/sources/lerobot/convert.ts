@@ -48,9 +48,10 @@ export type WindowBounds = Required<Omit<JointsOptions, "onWarning">>;
 /** The default number of actions in a rollout. */
 export const DEFAULT_HORIZON = 48;
 
-const ACTION = "convert the joints";
 /** An action is a move relative to a base sample. A new base is taken after this many steps. */
-const STEPS_PER_BASE = 4;
+export const STEPS_PER_BASE = 4;
+
+const ACTION = "convert the joints";
 const MAX_STATE_COLUMNS = 29;
 /** Scaled training values lie between -1 and 1, so this is half their range past either end. */
 const WARNING_DISTANCE = 2;

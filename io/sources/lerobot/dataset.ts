@@ -76,6 +76,12 @@ export async function openDataset(
   };
 }
 
+/** Looks up an episode by its index, among those that are selected or discarded. */
+export function findEpisode({ episodes, leftOut }: Dataset, index: number): Episode | undefined {
+  const hasIndex = (episode: Episode): boolean => episode.index === index;
+  return episodes.find(hasIndex) ?? leftOut.find(hasIndex);
+}
+
 function frameRatesOf({ store, info }: DatasetMeta, camera: string): FrameRates {
   const feature = info.features[camera];
   const videoFps = feature.video_info?.["video.fps"] ?? feature.info?.["video.fps"] ?? info.fps;

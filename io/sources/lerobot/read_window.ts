@@ -1,11 +1,12 @@
 // Reads a window: the part of an episode that makes one row of a source.
 import { InputValidationError } from "../../../src/base/errors.ts";
 import { describe } from "../../../src/base/text.ts";
-import { checkLength, type Window } from "./convert.ts";
+import { checkLength } from "./convert.ts";
 import { requireFile } from "./data_files.ts";
 import type { Dataset } from "./dataset.ts";
 import type { Episode } from "./episodes.ts";
 import { readRecording, type Recording, valuesOf } from "./recording.ts";
+import { inUsualLayout, type TargetsWindow } from "./targets.ts";
 import { isTrainingRate, rowsSpanned, sampleWindow } from "./timing.ts";
 import type { VideoSpan } from "./video.ts";
 
@@ -16,7 +17,7 @@ export interface WindowStart {
 }
 
 /** A window of an episode, with its task and the part of the video that shows it. */
-export interface EpisodeWindow extends Window, Pick<Recording, "zeroColumns"> {
+export interface EpisodeWindow extends TargetsWindow, Pick<Recording, "zeroColumns"> {
   readonly task: string | null;
   readonly video: VideoSpan;
 }
@@ -60,6 +61,7 @@ export async function readWindow(
       const { column, indices } = joints[kind].get(group)!;
       return valuesOf(rows[row][column])[indices[joint]];
     },
+    targetsAt: (row) => inUsualLayout(rows[row], joints.action, robot),
     task: tasks.get(Number(rows[startRow].task_index)) ?? episode.task ?? null,
     video: { store, file, fps, startS: episode.videoStartS + startS, stepS, frames: horizon + 1 },
   };

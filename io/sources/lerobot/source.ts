@@ -4,7 +4,7 @@ import type { Source } from "../../../src/rows/source.ts";
 import { createSource } from "../../../src/rows/source_stream.ts";
 import { LOCATION_RULES, type LocationOptions, storeAt } from "../../store/locate.ts";
 import { DEFAULT_HORIZON } from "./convert.ts";
-import { type Dataset, openDataset } from "./dataset.ts";
+import { type Dataset, findEpisode, openDataset } from "./dataset.ts";
 import { ROBOT_RULE } from "./model_fit.ts";
 import { readWindow } from "./read_window.ts";
 import type { Robot } from "./robots.ts";
@@ -54,7 +54,8 @@ const ACTION = "read a LeRobot dataset";
 /**
  * Streams windows of a LeRobot dataset (v2.0, v2.1 or v3.0) in a folder, on S3 or on the Hub,
  * converted for the robot's model. Ids are like `episode_000012_row_000000`, and the metadata is
- * `dataset`, `robot`, `camera`, `episode_index`, `start_row` and `task`.
+ * `dataset`, `robot`, `camera`, `episode_index`, `start_row` and `task`. A record also has
+ * `joint_targets`, which `exportLeRobot` needs.
  */
 export function framesFromLeRobot(location: string | URL, options: LeRobotOptions): LeRobotSource {
   checkArgument(ACTION, "location", location, is.path);
@@ -95,8 +96,7 @@ export function framesFromLeRobot(location: string | URL, options: LeRobotOption
     });
     const { startRow = 0, resolution = RESOLUTION, signal } = clip;
     const dataset = latest ??= await openDataset(store, selection, signal);
-    const episode = [...dataset.episodes, ...dataset.leftOut]
-      .find(({ index }) => index === clip.episode);
+    const episode = findEpisode(dataset, clip.episode);
     if (!episode) {
       throw new InputValidationError(
         `Cannot cut a recorded clip: the source has no episode ${clip.episode}`,

@@ -13,23 +13,45 @@ import type { GroupLocation } from "./group_location.ts";
 import { listLocations } from "./joints.ts";
 import { ACTION_DIM, checkModelFits } from "./model_fit.ts";
 import { checkWindow, type EpisodeWindow, readWindow } from "./read_window.ts";
+import { encodeTargets, TARGETS_COLUMN } from "./targets.ts";
 import { isTrainingRate, rowsSpanned } from "./timing.ts";
 import { readFrame } from "./video.ts";
 
 /** The height and width of a frame if the model is not known or has no resolution. */
 export const RESOLUTION = [480, 640] as const;
 
+/** Makes the row for the window of an episode that starts at a recorded row. */
+export type WindowLister = (episode: Episode, startRow: number) => ListedRow;
+
 /** Lists the windows. Throws if the model is known and does not fit the robot or the horizon. */
 export async function listWindows(
   dataset: Dataset,
   { model, onWarning = warn }: ListOptions,
 ): Promise<ListedRow[]> {
-  const { store, camera, selection } = dataset;
-  const { robot, horizon, every = Infinity } = selection;
+  const { selection } = dataset;
+  const { every = Infinity } = selection;
   if (model) checkModel(model, selection);
   const resolution = model?.arch.resolution.every(Boolean) ? model.arch.resolution : RESOLUTION;
-  const recipe = await hashRecipe(dataset, resolution);
   for (const warning of dataset.warnings) onWarning(warning);
+  const listWindow = await createWindowLister(dataset, resolution, onWarning);
+
+  return dataset.episodes.flatMap((episode) => {
+    // An episode that is too short still has its first window, which fails and says why.
+    const lastStart = Math.max(0, episode.length - rowsSpanned(selection, dataset.rowFps));
+    const later = Array.from({ length: Math.floor(lastStart / every) }, (_, i) => (i + 1) * every);
+    return [0, ...later].map((startRow) => listWindow(episode, startRow));
+  });
+}
+
+/** Makes a {@linkcode WindowLister} whose rows have frames of this height and width. */
+export async function createWindowLister(
+  dataset: Dataset,
+  resolution: readonly [number, number],
+  onWarning: (message: string) => void,
+): Promise<WindowLister> {
+  const { store, camera, selection } = dataset;
+  const { robot, horizon } = selection;
+  const recipe = await hashRecipe(dataset, resolution);
 
   // Wrong units and placeholders affect every row, so each is reported only once.
   const reported = new Set<string>();
@@ -47,7 +69,7 @@ export async function listWindows(
     return encodeNpy(convertWindow(window, (message) => warnOnce("range", episode, message)));
   }
 
-  function listWindow(episode: Episode, startRow: number): ListedRow {
+  return (episode, startRow): ListedRow => {
     const rowId = `episode_${padded(episode.index)}_row_${padded(startRow)}`;
     return {
       rowId,
@@ -68,17 +90,11 @@ export async function listWindows(
           frameBytes: await readFrame(window.video, resolution, signal),
           metadata: { dataset: store.uri, robot, camera, ...position, task: window.task },
           checkModel: (model) => checkModel(model, selection),
+          describeActions: (sent) => ({ [TARGETS_COLUMN]: encodeTargets(window, sent) }),
         };
       },
     };
-  }
-
-  return dataset.episodes.flatMap((episode) => {
-    // An episode that is too short still has its first window, which fails and says why.
-    const lastStart = Math.max(0, episode.length - rowsSpanned(selection, dataset.rowFps));
-    const later = Array.from({ length: Math.floor(lastStart / every) }, (_, i) => (i + 1) * every);
-    return [0, ...later].map((startRow) => listWindow(episode, startRow));
-  });
+  };
 }
 
 /**

@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { test } from "node:test";
-import { dream, tempFolder } from "../../support/host.ts";
+import { filesIn, parseDataset } from "../../support/export.ts";
+import { dream, episodeFiles, tempFolder } from "../../support/host.ts";
 import { datasetFiles, GR1_MODEL } from "../../support/lerobot.ts";
 import { greyVideo } from "../../support/lerobot_video.ts";
-import { serve } from "../../support/servers.ts";
+import { npy, row } from "../../support/rig.ts";
+import { ledgerAt, serve } from "../../support/servers.ts";
 
 test("dream prices a dataset without ffmpeg, and runs the windows that its flags choose", async () => {
   await using engine = await serve("engine", { model: GR1_MODEL });
@@ -38,4 +40,49 @@ test("dream asks for the robot of a dataset, and refuses flags that do not fit",
     assert.equal(code, 2);
     assert.match(stderr, pattern);
   }));
+});
+
+test("two commands turn a recording into a dataset, and more variants buy only the new", async () => {
+  await using engine = await serve("engine", { model: GR1_MODEL });
+  using folder = tempFolder(datasetFiles({ lengths: [12, 14], video: greyVideo }));
+  const options = { cwd: folder.root, env: { DREAM_BASE_URL: engine.url, DREAM_API_KEY: "key" } };
+  async function json(line) {
+    const { code, stdout, stderr } = await dream(`${line} --json`.split(" "), options);
+    assert.equal(code, 0, stderr);
+    return JSON.parse(stdout);
+  }
+  const job = "in out --robot gr1 --horizon 4 --noise 0.05 --variants";
+  assert.equal((await json(`run ${job} 3 --batch 8 --budget 50 --score`)).ok, 6);
+  const { rows, reused } = await json(`estimate ${job} 8`);
+  assert.deepEqual([rows, reused, (await json(`run ${job} 8 --batch 8`)).ok], [10, 6, 10]);
+  const { debits, spentMils } = await ledgerAt(engine.url);
+  assert.deepEqual([debits, spentMils], [4, 16 * 25]);
+
+  assert.equal((await json("export out dataset")).episodes, 16);
+  const { episodes } = await parseDataset(filesIn(folder.path("dataset")));
+  assert.ok(episodes.every(({ noise }) => noise === 0.05));
+  assert.equal(episodes.filter(({ psnr_db }) => psnr_db > 0).length, 6);
+});
+
+test("with --robot, --variants works on paired files", async () => {
+  await using engine = await serve("engine", { model: GR1_MODEL });
+  using folder = tempFolder(episodeFiles([row(0, { actionsBytes: npy(0, 4, 384) })]));
+  const options = { cwd: folder.root, env: { DREAM_BASE_URL: engine.url, DREAM_API_KEY: "key" } };
+  const run = (flags) => dream(["run", "in", "out", ...flags.split(" ")], options);
+  await Promise.all([
+    ["--variants 2", /--variants without --robot/],
+    ["--noise 0.1", /--noise without --variants/],
+    ["--robot gr1 --variants 0", /positive integer/],
+    ["--robot gr1 --variants 2 --score", /SOURCE must be a LeRobot dataset/],
+    ["--batch 0", /positive integer/],
+  ].map(async ([flags, pattern]) => {
+    const { code, stderr } = await run(flags);
+    assert.deepEqual([code, pattern.test(stderr)], [2, true], stderr);
+  }));
+  const { code, stderr } = await run("--robot gr1 --variants 2 --frame-glob *.png");
+  assert.equal(code, 0, stderr);
+  assert.deepEqual(readdirSync(folder.path("out/videos")).sort(), [
+    "ep_0000_aug0.mp4",
+    "ep_0000_aug1.mp4",
+  ]);
 });
