@@ -77,3 +77,14 @@ export function ratio(samples, others, field) {
     : "";
   return { value: median(ratios), text: `${show(median(ratios))}×${range}` };
 }
+
+/** Runs the `dream` command. Resolves to its time and its peak memory. */
+export async function dream(runtime, args, env) {
+  const launch = [...runtime === "deno" ? ["run", "-A"] : [], "bench/clients/command.ts"];
+  const variables = { DREAM_API_KEY: "bench", ...env };
+  const started = performance.now();
+  const { code, stdout, stderr } = await start(runtime, [...launch, ...args], { env: variables })
+    .done;
+  assert.equal(code, 0, stderr);
+  return { ...JSON.parse(stdout), seconds: (performance.now() - started) / 1000 };
+}

@@ -16,6 +16,7 @@ import { largeRowGroup, npzPricing } from "./input_cases.ts";
 import { manyRows, memory, slowSink } from "./memory_cases.ts";
 import { million } from "./million/cases.ts";
 import { fewRows, firstPurchase, longRun } from "./size_cases.ts";
+import { batches, exportSize } from "./training_cases.ts";
 import { viewer } from "./viewer_case.ts";
 import { folder, rerun, s3, startUp } from "./speed_cases.ts";
 
@@ -33,6 +34,8 @@ const CASES = {
   fewRows,
   firstPurchase,
   longRun,
+  batches,
+  exportSize,
   viewer,
   million,
   startUp,

@@ -3,26 +3,15 @@ import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { serveLocally } from "../emulator/server.ts";
-import { start } from "../tests/support/host.ts";
 import { startMemoryS3 } from "../tests/support/memory_s3.ts";
 import { makeEpisodes } from "./fixtures.ts";
-import { inRounds, measure, ratio, startEngine, typical } from "./harness.ts";
+import { dream, inRounds, measure, ratio, startEngine, typical } from "./harness.ts";
 import { line, megabytes, RUNTIMES } from "./line.ts";
 
 /** Runs each runtime on each size in turn. The samples are keyed as `deno 20000`. */
 function bySize(rounds, sizes, run) {
   const jobs = RUNTIMES.flatMap((runtime) => sizes.map((size) => `${runtime} ${size}`));
   return inRounds(rounds, jobs, (job) => run(job.split(" ")[0], Number(job.split(" ")[1])));
-}
-
-/** Runs the `dream` command, which reports its peak memory as it exits. */
-async function dream(runtime, args, env) {
-  const launch = [...runtime === "deno" ? ["run", "-A"] : [], "bench/clients/command.ts"];
-  const variables = { DREAM_API_KEY: "bench", ...env };
-  const { code, stdout, stderr } = await start(runtime, [...launch, ...args], { env: variables })
-    .done;
-  assert.equal(code, 0, stderr);
-  return JSON.parse(stdout);
 }
 
 /** What a few rows cost from a large folder. */

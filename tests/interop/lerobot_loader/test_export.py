@@ -10,6 +10,8 @@ import pytest
 import torch
 from conftest import RUNTIMES
 from lerobot.datasets.lerobot_dataset import LeRobotDataset
+from lerobot.policies.act.configuration_act import ACTConfig
+from lerobot.policies.factory import make_policy, make_pre_post_processors
 
 CAMERA = "observation.images.ego_view_freq20"
 TASKS = ["pick up the cup", "wave, twice: ü"]
@@ -120,3 +122,32 @@ def test_it_loads_from_the_hub_by_its_tag(job, start_server, run_dream, tmp_path
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, hub_client.point_at, [url]) as pool:
         assert pool.submit(load_from_hub, "lab/set", tmp_path / "set").result() == (18, TASKS[1])
+
+
+def test_a_policy_trains_on_it(job):
+    config = ACTConfig(
+        device="cpu",
+        chunk_size=8,
+        n_action_steps=8,
+        dim_model=32,
+        dim_feedforward=32,
+        n_encoder_layers=1,
+        use_vae=False,
+        pretrained_backbone_weights=None,
+    )
+    dataset = load(job, delta_timestamps={"action": [step / 10 for step in range(8)]})
+    torch.manual_seed(0)
+    policy = make_policy(config, ds_meta=dataset.meta)
+    normalise, _ = make_pre_post_processors(config, dataset_stats=dataset.meta.stats)
+    batch = normalise(next(iter(torch.utils.data.DataLoader(dataset, 2, sampler=[3, 500]))))
+    assert batch["action"].abs().max() < 10
+    # ACT takes no state here, but it asks this key for the device.
+    batch["observation.state"] = torch.empty(0)
+    optimizer, losses = torch.optim.Adam(policy.parameters(), 1e-3), []
+    for _ in range(3):
+        loss, _ = policy(batch)
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
+        losses.append(loss.item())
+    assert losses[-1] < losses[0]
