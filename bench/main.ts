@@ -8,7 +8,7 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import process from "node:process";
 import { tempFolder } from "../tests/support/host.ts";
-import { shutOutRealServices } from "../tools/environment.ts";
+import { shutOutRealServices, useOwnFfmpeg } from "../tools/environment.ts";
 import { drawChart } from "./chart.ts";
 import { makeFixtures } from "./fixtures.ts";
 import { hubToFolder, hubToHub } from "./hub_cases.ts";
@@ -52,6 +52,7 @@ function toRow({ name, target, vendor, cells }) {
 }
 
 shutOutRealServices();
+useOwnFfmpeg();
 // This sets up the Python environment that holds the vendor's SDK.
 execFileSync("node", ["tools/interop.mjs", "--version"], { stdio: "ignore" });
 // The Python libraries call some hosts of their own accord.

@@ -16,7 +16,8 @@ const recording = (episodes) =>
 export async function batches({ scratch }) {
   const [slots, latencyS, episodes] = [8, 2, 120];
   const flags = `emulator --port 0 --slots ${slots} --latency-ms ${1000 * latencyS}`.split(" ");
-  await using engine = await startServer("bun", ["cli/bin.ts", ...flags]);
+  // With keys, the second runtime would be given the first one's rollouts at once.
+  await using engine = await startServer("bun", ["cli/bin.ts", ...flags, "--no-idempotency"]);
   using folder = recording(episodes);
   async function rowsPerSecond(runtime, batch, rows) {
     const before = await ledgerAt(engine.url);

@@ -1,4 +1,5 @@
 import process from "node:process";
+import ffmpeg from "@ffmpeg-installer/ffmpeg";
 
 /** Whatever the shell holds, nothing started from here may find a real key or a real address. */
 export function shutOutRealServices(): void {
@@ -11,4 +12,9 @@ export function shutOutRealServices(): void {
     HF_ENDPOINT: "http://127.0.0.1:1",
     HF_HUB_DISABLE_TELEMETRY: "1",
   });
+}
+
+/** Makes everything that is started from here use the ffmpeg that is installed with the tools. */
+export function useOwnFfmpeg(): void {
+  process.env.FFMPEG_PATH = ffmpeg.path;
 }

@@ -10,18 +10,17 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import ffmpeg from "@ffmpeg-installer/ffmpeg";
 import { mapPooled } from "../src/base/sync.ts";
-import { shutOutRealServices } from "./environment.ts";
+import { shutOutRealServices, useOwnFfmpeg } from "./environment.ts";
 import { testOnWorkerd, type Totals } from "./test_workerd.ts";
 import { ROOT } from "./workerd.ts";
 
 type Print = (line: string) => void;
 
 shutOutRealServices();
+useOwnFfmpeg();
 const scratch = mkdtempSync(join(tmpdir(), "dream-tests-"));
 Object.assign(process.env, {
-  FFMPEG_PATH: ffmpeg.path,
   NO_COLOR: "1",
   TMPDIR: scratch,
   HF_HOME: join(scratch, "huggingface"),

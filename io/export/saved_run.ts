@@ -1,4 +1,4 @@
-// Reads the saved rows of a destination, a part of its table at a time.
+// Reads the saved rows of a destination, a few hundred at a time.
 import { groupBy } from "../../src/base/collections.ts";
 import { mapPooled } from "../../src/base/sync.ts";
 import { StoreContents } from "../output/contents.ts";
@@ -22,6 +22,8 @@ export interface SavedPage {
 /** Yields every row of a destination. Each call yields the same rows, in the same order. */
 export type ReadPages = () => AsyncIterable<SavedPage>;
 
+const ROWS_PER_PAGE = 250;
+
 /** Reads what a destination holds now. Rows that a run saves later are not among its pages. */
 export function openSavedRun(
   store: ReadableStore,
@@ -38,16 +40,27 @@ async function openStore(store: Store, layout: Layout, signal?: AbortSignal): Pr
   const contents = await StoreContents.read({ store, layout }, { signal });
   const { table, rowEntries } = contents;
   const journalIds = groupBy(rowEntries.keys(), (id) => table.partOf(id));
+
+  /** Decides each id between the journal and these rows of the table. */
+  async function toPage(ids: string[], stored: readonly VideoRow[]): Promise<SavedPage> {
+    const byId = new Map(stored.map((row) => [row.row_id, row]));
+    const rows = await mapPooled(ids, READS_AT_ONCE, async (id) => {
+      signal?.throwIfAborted();
+      return (await contents.verify(id, byId.get(id))).row;
+    });
+    const lostIds = ids.filter((id, index) => !rows[index] && byId.has(id));
+    return { rows: rows.filter((row) => row !== undefined), lostIds };
+  }
+
   return async function* (): AsyncGenerator<SavedPage> {
     for (const part of table.parts) {
-      const stored = new Map((await table.readRows(part)).rows.map((row) => [row.row_id, row]));
-      const ids = [...new Set([...stored.keys(), ...journalIds.get(part) ?? []])].sort();
-      const rows = await mapPooled(ids, READS_AT_ONCE, async (id) => {
-        signal?.throwIfAborted();
-        return (await contents.verify(id, stored.get(id))).row;
-      });
-      const lostIds = ids.filter((id, index) => !rows[index] && stored.has(id));
-      yield { rows: rows.filter((row) => row !== undefined), lostIds };
+      const unlisted = new Set(journalIds.get(part));
+      for await (const stored of table.readInSteps(part, ROWS_PER_PAGE)) {
+        const ids = stored.map(({ row_id }) => row_id);
+        for (const id of ids) unlisted.delete(id);
+        yield await toPage(ids, stored);
+      }
+      yield await toPage([...unlisted].sort(), []);
     }
   };
 }

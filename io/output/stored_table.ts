@@ -130,6 +130,21 @@ export class StoredTable {
     };
   }
 
+  /** Reads the rows of a part some at a time, and never holds a large file whole. */
+  async *readInSteps(part: Part, step: number): AsyncGenerator<VideoRow[]> {
+    if (part.size === 0) return;
+    const { key, firstRow = 0 } = part;
+    const file = part.firstRow === undefined
+      ? await openSingleFile(
+        this.destination,
+        await this.destination.store.stat(key) ?? await this.#explainMissing(part),
+      )
+      : await this.#openFile(part);
+    for (let start = firstRow; start < firstRow + part.rows; start += step) {
+      yield await file.readRows({ start, end: Math.min(start + step, firstRow + part.rows) });
+    }
+  }
+
   /** Reads the columns of a part. */
   async readColumns(part: Part): Promise<Columns> {
     return (await this.#openFile(part)).columns;

@@ -164,7 +164,7 @@ test("a large run in parts and in the journal is exported whole, with true stati
 
   const { episodes, frames, stats, info } = await site.read();
   const expectedIds = listed.map(({ rowId }) => rowId).filter((_, i) => i !== 700).sort();
-  assert.deepEqual(episodes.map(({ row_id }) => row_id), expectedIds);
+  assert.deepEqual(episodes.map(({ row_id }) => row_id).sort(), expectedIds);
   assert.match(site.warnings[0], /Left out 1 row whose videos are missing.*aug700/);
   for (const [index, episode] of episodes.entries()) {
     const place = ["chunk", "file"].map((name) =>
