@@ -6,9 +6,12 @@ import type { Source } from "../mod.ts";
 import { is } from "../src/base/arguments.ts";
 import { UsageError } from "./exit.ts";
 import { numberParser } from "./flags.ts";
+import { printWarning } from "./output.ts";
 
 /** The flags that make noisy variants of each row. */
 export type VariantFlags = Partial<Pick<AugmentOptions, "robot" | "variants" | "noise">>;
+
+const LARGE_NOISE = 0.5;
 
 /** Adds `--variants` and `--noise`. */
 export function withVariantFlags(command: Command): Command {
@@ -31,9 +34,16 @@ export function withVariants(source: Source, { robot, variants, noise }: Variant
     if (noise === undefined) return source;
     throw new UsageError("Cannot use --noise without --variants: say how many of each row to buy");
   }
-  if (robot) return augment(source, { robot, variants, noise }) as Source;
-  throw new UsageError(
-    "Cannot use --variants without --robot: the noise goes only into that robot's columns. " +
-      `Name one of ${ROBOT_NAMES.join(", ")}`,
-  );
+  if (!robot) {
+    throw new UsageError(
+      "Cannot use --variants without --robot: the noise goes only into that robot's columns. " +
+        `Name one of ${ROBOT_NAMES.join(", ")}`,
+    );
+  }
+  if (noise === 0 && variants > 1) {
+    printWarning("With --noise 0, a row's variants are all alike, and each of them is paid for");
+  } else if (noise && noise > LARGE_NOISE) {
+    printWarning(`--noise ${noise} is large: a joint's whole range is 2, and 1% of it is 0.02`);
+  }
+  return augment(source, { robot, variants, noise }) as Source;
 }

@@ -45,7 +45,10 @@ export class DatasetWriter {
   readonly #statistics: ReadonlyMap<string, Statistics>;
   readonly #pictures: PictureStatistics;
   readonly #taskIndices = new Map<string, number>();
-  readonly #unknownJoints = new Set<number>();
+  /** The positions in an action of the joints that have had a value in any frame. */
+  readonly #knownJoints = new Set<number>();
+  /** The episodes that lack values of some joints. */
+  readonly #gaps = { episodes: 0, firstRowId: "", joints: new Set<number>() };
   #emulatedCount = 0;
   #tableNumber = 0;
   #unwritten = { episodes: [] as PlacedEpisode[], frames: [] as Row[] };
@@ -83,7 +86,7 @@ export class DatasetWriter {
       ...Object.fromEntries(stats),
       [this.#shape.camera]: this.#pictures.summarize(),
     };
-    const totals = { episodes, frames, tasks: tasks.length, unknownJoints: this.#unknownJoints };
+    const totals = { episodes, frames, tasks: tasks.length, knownJoints: this.#knownJoints };
 
     await this.#output.put(TASKS_KEY, await encodeTasks(tasks));
     await this.#output.put(STATS_KEY, encodeJson(allStats));
@@ -100,9 +103,11 @@ export class DatasetWriter {
     if (this.#taskIndices.has("")) {
       yield "The recording names no task for some episodes, so their task is empty text";
     }
-    if (this.#unknownJoints.size > 0) {
-      yield `The recording does not give ${count(this.#unknownJoints.size, "joint")} of the ` +
-        'robot\'s usual layout. They are written as 0, under names that start with "unknown"';
+    const { episodes, firstRowId, joints } = this.#gaps;
+    if (episodes > 0) {
+      yield `In ${count(episodes, "episode")}, first in ${describe(firstRowId)}, the recording ` +
+        `lacks values of ${count(joints.size, "joint")} that the model does not take. Those ` +
+        "values are written as 0";
     }
   }
 
@@ -119,9 +124,11 @@ export class DatasetWriter {
     const task_index = this.#taskIndices.get(taskOf(row)) ?? this.#taskIndices.size;
     this.#taskIndices.set(taskOf(row), task_index);
     if (emulated) this.#emulatedCount++;
+    this.#noteGaps(row.row_id, targets);
     for (const [frame_index, values] of targets.entries()) {
       const [timestamp, index] = [frame_index / FPS, this.frameCount++];
-      const action = this.#withoutUnknown(values);
+      // One `NaN` would make every loss `NaN`, so a missing value is written as 0.
+      const action = Array.from(values, (value) => Number.isFinite(value) ? value : 0);
       this.#addFrame({ action, timestamp, frame_index, episode_index, index, task_index });
     }
     const place = { index: episode_index, firstFrame, tableNumber: this.#tableNumber };
@@ -137,13 +144,15 @@ export class DatasetWriter {
     }
   }
 
-  /** One `NaN` would make every loss `NaN`, so an unknown joint is written as 0. */
-  #withoutUnknown(values: Float32Array): number[] {
-    return Array.from(values, (value, joint) => {
-      if (Number.isFinite(value)) return value;
-      this.#unknownJoints.add(joint);
-      return 0;
-    });
+  #noteGaps(rowId: string, targets: Episode["targets"]): void {
+    for (const values of targets) {
+      values.forEach((value, joint) =>
+        (Number.isFinite(value) ? this.#knownJoints : this.#gaps.joints).add(joint)
+      );
+    }
+    if (targets.every((values) => values.every(Number.isFinite))) return;
+    this.#gaps.episodes++;
+    this.#gaps.firstRowId ||= rowId;
   }
 
   async #writeTables(): Promise<void> {

@@ -13,7 +13,7 @@ import type { Store } from "../store/store.ts";
 import { DatasetWriter } from "./dataset_writer.ts";
 import { type Episode, type EpisodeSources, readEpisode } from "./episode.ts";
 import { type CommitFiles, HubOutput } from "./hub_output.ts";
-import { clearOutput, type ExportOutput, storeOutput } from "./output.ts";
+import { claimOutput, type ExportOutput, storeOutput } from "./output.ts";
 import { RecordedTargets } from "./recorded_targets.ts";
 import { toRolloutRow } from "./rollout_row.ts";
 import { openSavedRun, type ReadPages } from "./saved_run.ts";
@@ -129,7 +129,7 @@ export async function exportRun(
   // The first episodes are read first, so that a wrong recording does not cost an earlier export.
   let { value: episodes } = await groups.next();
   const output = await openOutput(out, options);
-  await clearOutput(output);
+  await claimOutput(output, survey.camera);
   const writer = new DatasetWriter(output, { ...survey, resolution: episodes![0].resolution });
   for (; episodes; { value: episodes } = await groups.next()) {
     await writer.add(episodes, signal);

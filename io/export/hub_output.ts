@@ -6,7 +6,12 @@ import { count, describe } from "../../src/base/text.ts";
 import { backoffPolicy, retry } from "../../src/http/retry.ts";
 import { CARD_KEY, cardHeader, type CardOptions } from "../sinks/hub/card.ts";
 import { HubDataset } from "../sinks/hub/hub_dataset.ts";
-import { HUB_RETRY, type HubConnection } from "../store/hub_connection.ts";
+import {
+  HUB_RETRY,
+  type HubConnection,
+  type HubReply,
+  type HubRequest,
+} from "../store/hub_connection.ts";
 import { sendCommit, uploadFiles, type UploadTarget } from "../store/hub_upload.ts";
 import { CODEBASE_VERSION } from "./lerobot_layout.ts";
 import type { ExportOutput } from "./output.ts";
@@ -57,7 +62,7 @@ export class HubOutput implements ExportOutput {
     await dataset.prepare(card, options.private ?? false, options.signal);
     const target = { hub, repo, action: `export to ${describe(dataset.uri)}` };
     const output = new HubOutput(dataset, target, options);
-    if (!await output.has(CARD_KEY)) await output.put(CARD_KEY, encodeText(card));
+    if (!dataset.snapshot.files.has(CARD_KEY)) await output.put(CARD_KEY, encodeText(card));
     return output;
   }
 
@@ -77,8 +82,8 @@ export class HubOutput implements ExportOutput {
     return this.#dataset.snapshot.files.keys();
   }
 
-  has(key: string): Promise<boolean> {
-    return Promise.resolve(this.#dataset.snapshot.files.has(key));
+  async read(key: string): Promise<Uint8Array | undefined> {
+    return (await this.#dataset.store.get(key, { signal: this.#options.signal }))?.bytes;
   }
 
   /** The Hub refuses to delete a missing file, and an attempt that failed may have landed. */
@@ -108,15 +113,21 @@ export class HubOutput implements ExportOutput {
 
   async finish(): Promise<void> {
     await this.#commitWaiting();
+    await this.#moveTag();
+  }
+
+  /** The Hub moves a tag only by deleting it. No signal aborts this, or the tag could stay away. */
+  async #moveTag(): Promise<void> {
     const { hub, repo, action } = this.#target;
     const tags = `/api/datasets/${repo}/tag`;
-    const allowing = (status: number): Parameters<HubConnection["send"]>[1] => (
-      { action, signal: this.#options.signal, accepts: (reply) => reply.status === status }
+    const allowing = (status: number): HubRequest => (
+      { action, accepts: (reply) => reply.status === status }
     );
-    const addTag = async (): Promise<boolean> =>
-      (await hub.post(`${tags}/main`, { tag: CODEBASE_VERSION }, allowing(409))).ok;
-    if (await addTag()) return;
+    const addTag = (): Promise<HubReply> =>
+      hub.post(`${tags}/main`, { tag: CODEBASE_VERSION }, allowing(409));
+    if ((await addTag()).ok) return;
     await hub.send(`${tags}/${CODEBASE_VERSION}`, { ...allowing(404), method: "DELETE" });
+    // A 409 now comes from an attempt of this request that landed and lost its reply.
     await addTag();
   }
 

@@ -36,8 +36,8 @@ export interface DatasetFacts {
   readonly episodes: number;
   readonly frames: number;
   readonly tasks: number;
-  /** The positions in an action of the joints that have no recorded value. */
-  readonly unknownJoints: ReadonlySet<number>;
+  /** The positions in an action of the joints that have any recorded value. */
+  readonly knownJoints: ReadonlySet<number>;
 }
 
 /** Returns the place of the file with this number. */
@@ -54,10 +54,11 @@ export function numberedKey(folder: string, number: number, extension: "parquet"
   return `${folder}/chunk-${chunk}/file-${file}.${extension}`;
 }
 
-/** Whether a key is one that an export writes, other than that of `meta/info.json`. */
-export function isContentKey(key: string): boolean {
+/** Whether an export of this camera writes a key. That of `meta/info.json` is not among them. */
+export function isContentKey(key: string, camera: string): boolean {
+  const folder = /^(.+)\/chunk-\d+\/file-\d+\.(?:parquet|mp4)$/s.exec(key)?.[1] ?? "";
   return [TASKS_KEY, STATS_KEY].includes(key) ||
-    /^(data|meta\/episodes|videos\/.+)\/chunk-\d+\/file-\d+\.(parquet|mp4)$/.test(key);
+    ["data", "meta/episodes", `videos/${camera}`].includes(folder);
 }
 
 /** Returns the content of `meta/info.json`. */
@@ -102,10 +103,10 @@ export function infoOf(facts: DatasetFacts): object {
   };
 }
 
-function jointNames({ robot, unknownJoints }: DatasetFacts): string[] {
+function jointNames({ robot, knownJoints }: DatasetFacts): string[] {
   const names = Array.from(
     { length: usualWidth(robot, "action") },
-    (_, index) => `${unknownJoints.has(index) ? "unknown" : "joint"}_${index}`,
+    (_, index) => `${knownJoints.has(index) ? "joint" : "unknown"}_${index}`,
   );
   for (const { name, start, ranges } of ROBOTS[robot].action) {
     ranges.forEach((_, joint) => names[start + joint] = `${name}_${joint}`);

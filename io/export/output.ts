@@ -1,5 +1,5 @@
 // The place that an export is written to.
-import { encodeText } from "../../src/base/bytes.ts";
+import { encodeText, parseJson } from "../../src/base/bytes.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
 import { describe } from "../../src/base/text.ts";
 import { CARD_KEY } from "../sinks/hub/card.ts";
@@ -12,9 +12,9 @@ export interface ExportOutput {
   readonly uri: string;
   /** Lists the keys of the files that were there before the export. */
   listKeys(): AsyncIterable<string> | Iterable<string>;
-  /** Whether there was a file before the export. */
-  has(key: string): Promise<boolean>;
-  /** Removes files. */
+  /** Reads a file as it was before the export. */
+  read(key: string): Promise<Uint8Array | undefined>;
+  /** Removes files. A missing file is not an error. */
   delete(keys: readonly string[]): Promise<void>;
   /** Writes a file. It is never visible before a file whose `put` has already resolved. */
   put(key: string, bytes: Uint8Array): Promise<void>;
@@ -22,7 +22,7 @@ export interface ExportOutput {
   finish(): Promise<void>;
 }
 
-/** This file shows that the files beside it are an export, which a later one may replace. */
+/** This file marks an export, which a later one may replace, and names the camera of its videos. */
 const MARK_KEY = ".dream/export.json";
 const KEYS_PER_DELETE = 1000;
 
@@ -33,16 +33,22 @@ export function storeOutput(store: Store, signal?: AbortSignal): ExportOutput {
     async *listKeys(): AsyncGenerator<string> {
       for await (const { key } of store.list("", { signal })) yield key;
     },
-    has: async (key) => await store.stat(key, { signal }) !== undefined,
+    read: async (key) => (await store.get(key, { signal }))?.bytes,
     delete: (keys) => store.delete(keys),
     put: async (key, bytes) => void await store.put(key, bytes),
     finish: () => Promise.resolve(),
   };
 }
 
-/** Empties an output of an earlier export. Throws if it holds anything else that could be lost. */
-export async function clearOutput(output: ExportOutput): Promise<void> {
-  if (await output.has(MARK_KEY)) return await deleteExport(output);
+/** Readies an output for an export of a camera. Throws if it holds anything that could be lost. */
+export async function claimOutput(output: ExportOutput, camera: string): Promise<void> {
+  const mark = await output.read(MARK_KEY);
+  if (mark) await deleteExport(output, String(Object(parseJson(mark)).camera));
+  else await requireEmpty(output);
+  await output.put(MARK_KEY, encodeText(`${JSON.stringify({ format: "lerobot", camera })}\n`));
+}
+
+async function requireEmpty(output: ExportOutput): Promise<void> {
   for await (const key of output.listKeys()) {
     // A new dataset on the Hub has such files, and the export leaves them alone.
     if (key === CARD_KEY || /^\.(?!dream\/)/.test(key)) continue;
@@ -51,15 +57,14 @@ export async function clearOutput(output: ExportOutput): Promise<void> {
         `found ${describe(key)}. Name another place`,
     );
   }
-  await output.put(MARK_KEY, encodeText('{"format":"lerobot"}\n'));
 }
 
 /** Deletes `meta/info.json` first, so that what is left never loads. The user's own files stay. */
-async function deleteExport(output: ExportOutput): Promise<void> {
-  if (await output.has(INFO_KEY)) await output.delete([INFO_KEY]);
+async function deleteExport(output: ExportOutput, camera: string): Promise<void> {
+  await output.delete([INFO_KEY]);
   const keys: string[] = [];
   for await (const key of output.listKeys()) {
-    if (isContentKey(key)) keys.push(key);
+    if (isContentKey(key, camera)) keys.push(key);
     if (keys.length === KEYS_PER_DELETE) await output.delete(keys.splice(0));
   }
   if (keys.length > 0) await output.delete(keys);

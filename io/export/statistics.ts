@@ -5,7 +5,7 @@ export type Summary = Record<string, number[]>;
 
 const QUANTILES = { q01: 0.01, q10: 0.1, q50: 0.5, q90: 0.9, q99: 0.99 };
 const SAMPLE_ROWS = 20_000;
-// The multiples of this number are spread evenly between whole numbers, and never repeat.
+// The fractional parts of this number's multiples are spread evenly from 0 to 1.
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 /** Gathers rows of numbers. The quantiles come from an even sample, and the rest are exact. */

@@ -60,8 +60,8 @@ function notRecorded(rowId: string): string {
 
 function lacksTargets({ row_id, dataset }: RolloutRow): string {
   const hint = dataset ? `. The row was read from ${describe(dataset)}` : "";
-  return `the row ${describe(row_id)} has no "${TARGETS_COLUMN}", which version 0.1.0 did not ` +
-    `store. Name its LeRobot dataset with recording (--recording) to work them out${hint}`;
+  return `the row ${describe(row_id)} has no "${TARGETS_COLUMN}", as when version 0.1.0 saved ` +
+    `it or a stage rebuilt it. Name its LeRobot dataset with recording (--recording) to work them out${hint}`;
 }
 
 function mixes(...rows: readonly RolloutRow[]): string {

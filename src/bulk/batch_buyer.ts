@@ -77,11 +77,9 @@ export class BatchBuyer {
     const { control, tally } = this.#run;
     // The rows meet these errors again when they are bought alone, and report them then.
     if (control.isInterruption(error) || isAccountError(error)) return;
-    const charge = mayBePaid ? "and may have been charged" : "at no cost";
-    tally.warn(
-      `A batch failed ${charge}. Its rows that have no video are bought one by one. ` +
-        messageOf(error),
-    );
+    const charge = mayBePaid ? "and its price counts as spent" : "at no cost";
+    const next = control.buyingSignal.aborted ? "" : " Its missing rows are bought one by one.";
+    tally.warn(`A batch failed ${charge}.${next} ${messageOf(error)}`);
     this.#failuresInARow = Math.max(this.#failuresInARow, failuresBefore + 1);
     if (this.#hasGivenUp || this.#failuresInARow < MAX_FAILURES_IN_A_ROW) return;
     this.#hasGivenUp = true;

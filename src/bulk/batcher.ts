@@ -68,6 +68,8 @@ export class Batcher {
     const group = this.#openGroups.get(row.batchKey) ?? this.#open(row, position);
     const index = group.rows.push(row) - 1;
     if (group.rows.length === this.#size) this.#close(group);
+    // This lets the next row come to the front. The group still takes its slot through the position
+    // of its first row.
     position.leave();
     return (await group.shares.promise)[index];
   }

@@ -132,7 +132,7 @@ export class StreamOutput {
 
   /** Saves or reports the records that were passed on, and never reached the sink. */
   async #settleUndelivered(inTransit: InTransit): Promise<void> {
-    const { tally } = this.#run;
+    const { tally, batchSize } = this.#run;
     // A later stage that has ended early needs a moment to cancel its input.
     await sleep(0);
     if (this.isCancelled || this.#unavailable.signal.aborted) {
@@ -143,7 +143,8 @@ export class StreamOutput {
       }
       tally.dropped.add(inTransit.usd, inTransit.rows);
     } else if (inTransit.rows > 0 && this.#saver.sink) {
-      tally.warn(`A stage after predictMany dropped ${inTransit}, which a rerun would fetch again`);
+      const again = batchSize > 1 ? "pay for again, if they came from a batch" : "fetch again";
+      tally.warn(`A stage after predictMany dropped ${inTransit}, which a rerun would ${again}`);
     }
   }
 

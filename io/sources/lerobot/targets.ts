@@ -48,7 +48,7 @@ export function inUsualLayout(
 
 /**
  * Returns the `.npy` file of the targets that some actions lead to, or `undefined` if the actions
- * do not have the window's shape. What the actions do not say is taken from the recording: the
+ * do not fit in the window. What the actions do not say is taken from the recording: the
  * first sample, the moves whose place holds the state, and the joints that the model cannot move.
  */
 export function encodeTargets(
@@ -57,15 +57,15 @@ export function encodeTargets(
 ): Uint8Array | undefined {
   const { robot, sampleRows } = window;
   const { data: actions } = decodeNpy(actionsBytes);
-  const horizon = sampleRows.length - 1;
-  if (actions.length !== horizon * ACTION_DIM) return undefined;
+  const horizon = actions.length / ACTION_DIM;
+  if (!Number.isInteger(horizon) || horizon >= sampleRows.length) return undefined;
 
   const { firstColumn, action: groups } = ROBOTS[robot];
   const joints = groups.flatMap(({ start, ranges }) =>
     ranges.map(([min, max], joint) => ({ index: start + joint, halfRange: (max - min) / 2 }))
   );
   const stateEnd = stateColumns(robot);
-  const samples = sampleRows.map((position) => recordedAt(window, position));
+  const samples = sampleRows.slice(0, horizon + 1).map((position) => recordedAt(window, position));
   for (let step = 0; step < horizon; step++) {
     const [base, sample] = [samples[step - step % STEPS_PER_BASE], samples[step + 1]];
     for (const [joint, { index, halfRange }] of joints.entries()) {

@@ -112,6 +112,30 @@ test("the targets follow a stage of the user's that changes the actions", async 
   assertClose(actionsOf((await site.read()).episodes[0]), expected);
 });
 
+test("a stage that cuts the actions short keeps the targets of those that are left", async () => {
+  using site = exportRig({ lengths: [20] }, { horizon: 8 });
+  const [row] = await collect(site.source());
+  const data = decodeNpy(row.actionsBytes).data.subarray(0, 4 * 384);
+  const cut = { ...row, actionsBytes: encodeNpy({ data, shape: [4, 384] }) };
+  await site.client.predictMany([cut], rolloutsToDir(site.path("out")), { fit: "crop" });
+  await site.export();
+  const expected = [2, 4, 6, 8].map((row) => gr1Joints(20).action[row]);
+  assertClose(actionsOf((await site.read()).episodes[0]), expected);
+});
+
+test("one missing value of a joint that the model does not take is named by its row", async () => {
+  const joints = (length, episode) => {
+    const made = gr1Joints(length, episode);
+    if (episode === 1) made.action[4][14] = NaN;
+    return made;
+  };
+  using site = exportRig({ lengths: [12, 12], joints });
+  await site.run();
+  await site.export();
+  assert.equal((await site.read()).info.features.action.names[14], "joint_14");
+  assert.match(site.warnings.join(), /1 episode, first in "episode_000001_row_000000"/);
+});
+
 test("a recording at another rate gives targets at 10 a second", async () => {
   const joints = (length) => {
     const action = Array.from({ length }, (_, row) => Array(44).fill(row / 150).fill(0, 43));
@@ -144,7 +168,7 @@ test("joints in another order are put in the usual one, and unknown ones are nam
   const { frames, info } = await site.read();
   assertClose(frames[0].action, gr1Joints(12).action[2].map((x, i) => known.includes(i) ? x : 0));
   assert.deepEqual(info.features.action.names.slice(12, 14), ["left_hand_5", "unknown_13"]);
-  assert.match(site.warnings.join(), /does not give 15 joints/);
+  assert.match(site.warnings.join(), /"episode_000000_row_000000".*15 joints/);
 });
 
 test("a large run in parts and in the journal is exported whole, with true statistics", async () => {
@@ -235,11 +259,12 @@ test("an export replaces only an earlier export, and keeps the user's files", as
     assert.deepEqual(site.files(name), before);
   }
   await site.export();
-  site.write({ "dataset/meta/notes.txt": "mine" });
+  const mine = ["meta/notes.txt", "videos/depth/chunk-000/file-000.mp4"];
+  for (const key of mine) site.write({ [`dataset/${key}`]: "mine" });
   rmSync(site.path("out/videos/episode_000000_row_000000_aug2.mp4"));
   await site.export();
-  assert.equal(Object.keys(site.files()).filter((key) => key.endsWith(".mp4")).length, 2);
-  assert.equal(readFileSync(site.path("dataset/meta/notes.txt"), "utf8"), "mine");
+  assert.equal(Object.keys(site.files()).filter((key) => key.includes(CAMERA)).length, 2);
+  for (const key of mine) assert.equal(readFileSync(site.path("dataset", key), "utf8"), "mine");
 });
 
 test("an export that ends early leaves nothing that loads, and can be run again", async () => {

@@ -79,8 +79,8 @@ test("with --robot, --variants works on paired files", async () => {
     const { code, stderr } = await run(flags);
     assert.deepEqual([code, pattern.test(stderr)], [2, true], stderr);
   }));
-  const { code, stderr } = await run("--robot gr1 --variants 2 --frame-glob *.png");
-  assert.equal(code, 0, stderr);
+  const { code, stderr } = await run("--robot gr1 --variants 2 --noise 5 --frame-glob *.png");
+  assert.deepEqual([code, /--noise 5 is large/.test(stderr)], [0, true], stderr);
   assert.deepEqual(readdirSync(folder.path("out/videos")).sort(), [
     "ep_0000_aug0.mp4",
     "ep_0000_aug1.mp4",

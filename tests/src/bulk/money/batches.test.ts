@@ -115,7 +115,7 @@ for (const cap of ["maxCostUsd", "budgetUsd"]) {
     const { result } = await rejection(run(client, variants(4, 4), sink, options), SpendCapError);
     assert.deepEqual([sizes, result.ok, result.unconfirmedUsd], [[4, 1, 1], 2, usd(4)]);
     assert.equal(ledger.peakSpentMils, 6 * PRICE_MILS);
-    assert.match(result.warnings[0], /A batch failed and may have been charged/);
+    assert.match(result.warnings[0], /A batch failed and its price counts as spent/);
   });
 }
 
@@ -207,6 +207,14 @@ test("an abort says that the rows of a batch will cost again", async () => {
   abort.abort(new Error("enough"));
   await rejection(running, Error, /enough/);
   assert.match(warnings.join(), /lost 4 rows \(\$0.0100\).*pays again/);
+});
+
+test("a stage that drops the rows of a batch is told that they will cost again", async () => {
+  const sink = rolloutsToR2(memoryBucket());
+  const stage = rig().client.predictMany({ ...QUIET, batch: 4, resume: sink });
+  const dropAll = new TransformStream({ transform() {} });
+  await streamOf(variants(4, 4)).pipeThrough(stage).pipeThrough(dropAll).pipeTo(sink);
+  assert.match((await stage.result).warnings.join(), /dropped 4 rows.*would pay for again/);
 });
 
 test("any mix of frames, bad rows and options ends, and pays once for each good row", async () => {
