@@ -31,8 +31,9 @@ export interface DirSourceOptions extends PairingOptions, DatasetOptions {}
 
 /**
  * Streams the episodes in a folder: each frame with the `.npy` of the same name, and each `.npz`.
- * Rows come in the order of their ids, and their `source_path` metadata is the folder. With
- * `frameField` and `actionsField`, it streams the rows of a dataset or of one table instead.
+ * Rows come in the order of their ids within each page of 4,000 files, and their `source_path`
+ * metadata is the folder. With `frameField` and `actionsField`, it streams the rows of a dataset or
+ * of one table instead.
  */
 export function framesFromDir(path: string | URL, options: DirSourceOptions = {}): Source {
   checkArgument("read a folder", "path", path, is.path);
