@@ -5,17 +5,15 @@
 //
 // A file named *.host.test.ts needs a disk or a subprocess, and runs on Deno and Bun. One named
 // *.node.test.ts drives other programs, and runs once.
-import { spawn } from "node:child_process";
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { mapPooled } from "../src/base/sync.ts";
 import { shutOutRealServices, useOwnFfmpeg } from "./environment.ts";
+import { execute, executeWithWorkerd, type Print } from "./execute.ts";
 import { testOnWorkerd, type Totals } from "./test_workerd.ts";
 import { ROOT } from "./workerd.ts";
-
-type Print = (line: string) => void;
 
 shutOutRealServices();
 useOwnFfmpeg();
@@ -26,24 +24,10 @@ Object.assign(process.env, {
   HF_HOME: join(scratch, "huggingface"),
 });
 
-function execute(command: string, args: readonly string[], print: Print): Promise<boolean> {
-  const child = spawn(command, args, { cwd: ROOT, stdio: ["ignore", "pipe", "pipe"] });
-  for (const stream of [child.stdout, child.stderr]) {
-    stream.on("data", (chunk) => print(String(chunk)));
-  }
-  return new Promise((resolve, reject) =>
-    child.on("error", reject).on("close", (code) => resolve(code === 0))
-  );
-}
-
 /** Runs a test runner that writes a JUnit report, and counts that. */
-async function runSuite(
-  command: string,
-  args: (report: string) => string[],
-  print: Print,
-): Promise<Totals> {
+async function runSuite(run: (report: string) => Promise<boolean>): Promise<Totals> {
   const report = join(scratch, `${crypto.randomUUID()}.xml`);
-  const isOk = await execute(command, args(report), print);
+  const isOk = await run(report);
   const xml = readFileSync(report, { encoding: "utf8", flag: "a+" });
   const count = (tag: RegExp): number => xml.match(tag)?.length ?? 0;
   const [failed, skipped] = [count(/<(failure|error)\b/g), count(/<skipped\b/g)];
@@ -108,7 +92,8 @@ function stage(name: string, runner: keyof typeof RUNNERS, files: readonly strin
   const args = (
     report: string,
   ): string[] => [...RUNNERS[runner](report), ...files.map((file) => `./${file}`)];
-  return { name, files, run: (print) => runSuite(runner, args, print) };
+  const launch = files.some((file) => file.includes("workers.node")) ? executeWithWorkerd : execute;
+  return { name, files, run: (print) => runSuite((report) => launch(runner, args(report), print)) };
 }
 
 // The longest come first.
