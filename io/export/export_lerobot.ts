@@ -94,6 +94,7 @@ export function checkExport(destination: Location, out: Location, options: Expor
     onWarning: is.callable,
     signal: is.signal,
   });
+  // Making a store checks its address, and sends no request.
   for (const location of [destination, out, options.recording]) {
     if (location) storeAt(location, options);
   }
@@ -126,7 +127,7 @@ export async function exportRun(
 
   onProgress?.({ episodes: 0, total: survey.rollouts });
   const groups = readEpisodes(readPages, { store, recording, signal });
-  // The first episodes are read first, so that a wrong recording does not cost an earlier export.
+  // Some episodes are read now, so that a wrong recording fails before an earlier export is deleted.
   let { value: episodes } = await groups.next();
   const output = await openOutput(out, options);
   await claimOutput(output, survey.camera);
@@ -161,11 +162,5 @@ async function openOutput(
   const { signal, onWarning = warn } = options;
   if (backendOf(out) !== "hf") return storeOutput(storeAt(out, options) as Store, signal);
   const hub = new HubConnection({ ...options, waitSignal: signal });
-  const output = await HubOutput.open(hub, parseHubLocation(String(out)).repo, options);
-  if (options.private && output.isPublic) {
-    onWarning(
-      `${describe(output.uri)} is public, and stays so: "private" applies only to a new dataset`,
-    );
-  }
-  return output;
+  return await HubOutput.open(hub, parseHubLocation(String(out)).repo, { ...options, onWarning });
 }

@@ -31,6 +31,7 @@ export interface HubOutputOptions extends CardOptions {
   readonly private?: boolean;
   /** Makes each commit. Defaults to our own client. */
   readonly commitFiles?: CommitFiles;
+  readonly onWarning: (message: string) => void;
   readonly signal?: AbortSignal;
 }
 
@@ -60,6 +61,7 @@ export class HubOutput implements ExportOutput {
   ): Promise<HubOutput> {
     const [dataset, card] = [new HubDataset(hub, repo), exportCard(repo, options)];
     await dataset.prepare(card, options.private ?? false, options.signal);
+    for (const warning of dataset.privacyWarnings(options.private)) options.onWarning(warning);
     const target = { hub, repo, action: `export to ${describe(dataset.uri)}` };
     const output = new HubOutput(dataset, target, options);
     if (!dataset.snapshot.files.has(CARD_KEY)) await output.put(CARD_KEY, encodeText(card));
@@ -71,11 +73,6 @@ export class HubOutput implements ExportOutput {
     this.#dataset = dataset;
     this.#target = target;
     this.#options = options;
-  }
-
-  /** Whether anyone may read the dataset. */
-  get isPublic(): boolean {
-    return this.#dataset.head?.private === false;
   }
 
   listKeys(): Iterable<string> {
@@ -116,7 +113,7 @@ export class HubOutput implements ExportOutput {
     await this.#moveTag();
   }
 
-  /** The Hub moves a tag only by deleting it. No signal aborts this, or the tag could stay away. */
+  /** Deletes an older tag and adds the new one. It takes no signal: an abort could leave no tag. */
   async #moveTag(): Promise<void> {
     const { hub, repo, action } = this.#target;
     const tags = `/api/datasets/${repo}/tag`;

@@ -41,7 +41,7 @@ async function openStore(store: Store, layout: Layout, signal?: AbortSignal): Pr
   const { table, rowEntries } = contents;
   const journalIds = groupBy(rowEntries.keys(), (id) => table.partOf(id));
 
-  /** Decides each id between the journal and these rows of the table. */
+  /** Finds the newest row of each id whose video is there, in the journal or among `stored`. */
   async function toPage(ids: string[], stored: readonly VideoRow[]): Promise<SavedPage> {
     const byId = new Map(stored.map((row) => [row.row_id, row]));
     const rows = await mapPooled(ids, READS_AT_ONCE, async (id) => {

@@ -67,6 +67,12 @@ export class HubDataset {
     await checkCanUpload({ hub: this.#hub, repo: this.#name, action }, signal);
   }
 
+  /** Warns if the user asked for a private dataset, and this one was public already. */
+  *privacyWarnings(isPrivate: boolean | undefined): Generator<string> {
+    if (!isPrivate || this.head?.private !== false) return;
+    yield `${describe(this.uri)} is public, and stays so: "private" applies only to a new dataset`;
+  }
+
   /** Creates the dataset. It is not an error if another run has just created it. */
   async #create(isPrivate: boolean, signal?: AbortSignal): Promise<void> {
     const [organization, name] = this.#name.split("/");

@@ -107,9 +107,7 @@ async function open(
 /** Warns of settings of an existing dataset that stay unchanged, which the user may not expect. */
 function* settingsWarnings(dataset: HubDataset, options: HfSinkOptions): Generator<string> {
   const { uri, head, snapshot } = dataset;
-  if (options.private && head?.private === false) {
-    yield `${describe(uri)} is public, and stays so: "private" applies only to a new dataset`;
-  }
+  yield* dataset.privacyWarnings(options.private);
   if (snapshot.files.has(CARD_KEY) && !Object(head?.cardData).configs) {
     yield `The card of ${describe(uri)} has no "configs", and is left as it is. ` +
       `To load the table, pass data_files="${SHARDS_GLOB}" to load_dataset`;

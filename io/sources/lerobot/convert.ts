@@ -81,6 +81,15 @@ export function checkLength({ robot, horizon, startRow }: WindowBounds, length: 
   );
 }
 
+/** Returns the values of a row. At a fraction, they are interpolated between two rows. */
+export function valuesAt(position: number, valuesOfRow: (row: number) => number[]): number[] {
+  const row = Math.floor(position);
+  const before = valuesOfRow(row);
+  if (row === position) return before;
+  const after = valuesOfRow(row + 1);
+  return before.map((value, column) => value + (position - row) * (after[column] - value));
+}
+
 /** Converts a window. If values are far outside the training range, it warns of the farthest. */
 export function convertWindow(
   window: Window,
@@ -114,15 +123,9 @@ export function convertWindow(
     );
   }
 
-  function actionAt(position: number): number[] {
-    const row = Math.floor(position);
-    const before = normalise(row, "action");
-    if (row === position) return before;
-    const after = normalise(row + 1, "action");
-    return before.map((value, column) => value + (position - row) * (after[column] - value));
-  }
-
-  const samples = sampleRows.map(actionAt);
+  const samples = sampleRows.map((position) =>
+    valuesAt(position, (row) => normalise(row, "action"))
+  );
   const data = new Float32Array(horizon * ACTION_DIM);
   for (let step = 0; step < horizon; step++) {
     const base = samples[step - step % STEPS_PER_BASE];

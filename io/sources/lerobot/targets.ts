@@ -1,6 +1,6 @@
 // Turns the model's actions back into absolute joint targets, which is what a policy is trained on.
 import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
-import { stateColumns, STEPS_PER_BASE, usualWidth, type Window } from "./convert.ts";
+import { stateColumns, STEPS_PER_BASE, usualWidth, valuesAt, type Window } from "./convert.ts";
 import type { JointLocations } from "./joints.ts";
 import { ACTION_DIM } from "./model_fit.ts";
 import { valuesOf } from "./recording.ts";
@@ -29,10 +29,10 @@ export function inUsualLayout(
   robot: Robot,
 ): number[] {
   const groups = [...locations];
-  const [[, { column: firstColumn }]] = groups;
-  const recorded = valuesOf(row[firstColumn]);
+  const [[, { column: columnName }]] = groups;
+  const recorded = valuesOf(row[columnName]);
   const isUsual = groups.every(([{ start }, { column, indices }]) =>
-    column === firstColumn && indices.every((index, joint) => index === start + joint)
+    column === columnName && indices.every((index, joint) => index === start + joint)
   );
   const width = usualWidth(robot, "action");
   if (isUsual && recorded.length === width) return recorded.map((value) => Number(value ?? NaN));
@@ -65,7 +65,9 @@ export function encodeTargets(
     ranges.map(([min, max], joint) => ({ index: start + joint, halfRange: (max - min) / 2 }))
   );
   const stateEnd = stateColumns(robot);
-  const samples = sampleRows.slice(0, horizon + 1).map((position) => recordedAt(window, position));
+  const samples = sampleRows.slice(0, horizon + 1).map((position) =>
+    valuesAt(position, (row) => window.targetsAt(row))
+  );
   for (let step = 0; step < horizon; step++) {
     const [base, sample] = [samples[step - step % STEPS_PER_BASE], samples[step + 1]];
     for (const [joint, { index, halfRange }] of joints.entries()) {
@@ -75,13 +77,4 @@ export function encodeTargets(
   }
   const data = Float32Array.from(samples.slice(1).flat());
   return encodeNpy({ data, shape: [horizon, samples[0].length] });
-}
-
-/** Returns the recorded targets at a row, or between two rows. */
-function recordedAt(window: TargetsWindow, position: number): number[] {
-  const row = Math.floor(position);
-  const before = window.targetsAt(row);
-  if (row === position) return before;
-  const after = window.targetsAt(row + 1);
-  return before.map((value, index) => value + (position - row) * (after[index] - value));
 }
