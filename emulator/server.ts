@@ -1,9 +1,11 @@
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { InputValidationError } from "../src/base/errors.ts";
+import { InputValidationError, isPermissionError } from "../src/base/errors.ts";
+import { builtin, isWorkers } from "../src/base/host.ts";
 import { messageOf } from "../src/base/text.ts";
 import type { Outcome } from "./gateway.ts";
 import type { Upgrade } from "./local_socket.ts";
+import { sendResponse, toRequest } from "./node_http.ts";
 
 /** Options for `emulator.listen`. */
 export interface ListenOptions {
@@ -19,23 +21,34 @@ export interface LocalServer extends AsyncDisposable {
   close(): Promise<void>;
 }
 
+/** The part of a `ws` socket that is used here. Users do not have that package's types. */
+interface Socket {
+  send(text: string, onSent: () => void): void;
+  close(): void;
+  terminate(): void;
+  on(event: "message" | "error", listener: (data: unknown) => void): unknown;
+}
+
 /** Serves HTTP on the loopback address. With `upgrade`, it also serves WebSockets. */
 export async function serveLocally(
   handle: (request: Request) => Outcome | Promise<Outcome>,
   { port = 0, upgrade }: ListenOptions & { readonly upgrade?: Upgrade },
 ): Promise<LocalServer> {
-  const { createAdaptorServer } = await import("@hono/node-server");
-  const server = createAdaptorServer({
-    overrideGlobalObjects: false,
-    async fetch(request, { incoming, outgoing }): Promise<Response> {
-      const outcome = await handle(request);
-      if (typeof outcome !== "string") return outcome;
-      const closed = new Promise((resolve) => outgoing.once("close", resolve));
+  if (isWorkers()) {
+    throw new InputValidationError(
+      "Cannot listen on a port in a Worker. Pass the emulator's clientOptions to the client instead",
+    );
+  }
+  const server = builtin("node:http").createServer(async (incoming, outgoing) => {
+    try {
+      const outcome = await handle(toRequest(incoming, outgoing));
       if (outcome === "drop") incoming.socket.destroy();
-      await closed;
-      return new Response(null, { status: 500 });
-    },
-  }) as Server;
+      else if (outcome !== "hang") await sendResponse(outcome, outgoing);
+    } catch {
+      // The request was malformed, the client has left, or the body failed part of the way.
+      incoming.socket.destroy();
+    }
+  });
   const closeSockets = upgrade && await serveSockets(server, upgrade);
 
   await listen(server, port);
@@ -55,8 +68,9 @@ async function listen(server: Server, port: number): Promise<void> {
       server.once("error", reject).listen(port, "127.0.0.1", resolve);
     });
   } catch (cause) {
+    const advice = isPermissionError(cause) ? "" : ". Choose another, or 0 for a free one";
     throw new InputValidationError(
-      `Cannot listen on port ${port}: ${messageOf(cause)}. Choose another, or 0 for a free one`,
+      `Cannot listen on port ${port}: ${messageOf(cause)}${advice}`,
       { cause },
     );
   }
@@ -69,7 +83,7 @@ async function serveSockets(server: Server, upgrade: Upgrade): Promise<() => voi
   server.on("upgrade", (request, connection, head) => {
     const connect = upgrade(`http://127.0.0.1${request.url}`, request.headers.authorization);
     if (!connect) return void connection.end("HTTP/1.1 403 Forbidden\r\nContent-Length: 0\r\n\r\n");
-    sockets.handleUpgrade(request, connection, head, (socket) => {
+    sockets.handleUpgrade(request, connection, head, (socket: Socket) => {
       const receive = connect({
         send: (text) => socket.send(text, () => {}),
         close: () => socket.close(),
@@ -78,5 +92,5 @@ async function serveSockets(server: Server, upgrade: Upgrade): Promise<() => voi
       socket.on("error", () => socket.terminate());
     });
   });
-  return () => sockets.clients.forEach((socket) => socket.terminate());
+  return () => sockets.clients.forEach((socket: Socket) => socket.terminate());
 }

@@ -8,7 +8,8 @@ export class VideoHost {
   readonly #videos = new Map<string, Uint8Array<ArrayBuffer>>();
   readonly #lifetimeMs: number;
   #keptBytes = 0;
-  #signature = randomHex(32);
+  /** It is made on first use, because a Worker has no random numbers before its first request. */
+  #signature: string | undefined;
 
   constructor(lifetimeMs: number = 3_600_000) {
     this.#lifetimeMs = lifetimeMs;
@@ -29,7 +30,7 @@ export class VideoHost {
   sign(id: string, requestUrl: string): Record<string, unknown> {
     const expires = Date.now() + this.#lifetimeMs;
     const url = new URL(
-      `/videos/${id}.mp4?expires=${expires}&signature=${this.#signature}`,
+      `/videos/${id}.mp4?expires=${expires}&signature=${this.#signature ??= randomHex(32)}`,
       requestUrl,
     );
     return { video_url: url.href, video_url_expires_at: Math.floor(expires / 1000) };
@@ -51,7 +52,7 @@ export class VideoHost {
 
   /** Makes every URL issued so far fail. */
   expireUrls(): void {
-    this.#signature = randomHex(32);
+    this.#signature = undefined;
   }
 
   /** Deletes every video made so far. */

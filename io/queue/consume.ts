@@ -4,8 +4,8 @@ import {
   ConflictError,
   DreamError,
   EngineError,
+  failsEveryRow,
   InputValidationError,
-  isAccountError,
   ValidationError,
 } from "../../src/base/errors.ts";
 import { warn } from "../../src/base/log.ts";
@@ -165,7 +165,7 @@ export class Consumer {
   async #fail(failure: FailedRow): Promise<void> {
     const { rowId, error } = failure;
     const batch = this.#batch;
-    if (isAccountError(error)) return;
+    if (failsEveryRow(error)) return;
     if (!isPermanent(error, batch.deliveriesOf(rowId))) return batch.finish(rowId, "retried");
     await deadLetter(this.#job, failure, batch.bodyOf(rowId));
     batch.finish(rowId, "failed");

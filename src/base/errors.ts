@@ -212,7 +212,13 @@ export function isTransient(error: unknown): boolean {
   return error instanceof DreamError && error.isTransient;
 }
 
-/** Whether an error is about the account, so that it would fail every other row too. */
-export function isAccountError(error: unknown): boolean {
+/** Whether an error is about the account or a host that is not allowed, and so not about one row. */
+export function failsEveryRow(error: unknown): boolean {
+  if (error instanceof ServerError) return isPermissionError(error.cause);
   return error instanceof AuthError || error instanceof InsufficientCreditsError;
+}
+
+/** Whether an error is Deno's refusal of something that its permissions do not allow. */
+export function isPermissionError(error: unknown): boolean {
+  return error instanceof Error && error.name === "NotCapable";
 }

@@ -6,9 +6,11 @@ interface Builtins {
   "node:child_process": typeof import("node:child_process");
   "node:crypto": typeof import("node:crypto");
   "node:fs": typeof import("node:fs");
+  "node:http": typeof import("node:http");
   "node:os": typeof import("node:os");
   "node:path": typeof import("node:path");
   "node:process": typeof import("node:process");
+  "node:stream": typeof import("node:stream");
   "node:timers": typeof import("node:timers");
   "node:url": typeof import("node:url");
   "node:zlib": typeof import("node:zlib");
@@ -55,11 +57,20 @@ export function hasDisk(): boolean {
   return !isWorkers() && globals.process?.getBuiltinModule !== undefined;
 }
 
+function mayRead(variable: string): boolean {
+  const permission = globals.Deno?.permissions.querySync?.({ name: "env", variable });
+  return !permission || permission.state === "granted";
+}
+
 /** Reads an environment variable. If Deno has not allowed that, it counts as unset. */
 export function env(variable: string): string | undefined {
-  const permission = globals.Deno?.permissions.querySync?.({ name: "env", variable });
-  if (permission && permission.state !== "granted") return undefined;
-  return globals.process?.env?.[variable];
+  return mayRead(variable) ? globals.process?.env?.[variable] : undefined;
+}
+
+/** If Deno has not allowed a variable to be read, returns the advice that names the permission. */
+export function permissionAdvice(variable: string): string | undefined {
+  if (mayRead(variable)) return undefined;
+  return `Deno may not read ${variable}: run it with --allow-env=${variable}`;
 }
 
 /** Returns standard error if it is a terminal. */

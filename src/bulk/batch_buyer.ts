@@ -1,6 +1,6 @@
 import { type BatchReply, postBatch } from "../api/batch.ts";
 import type { Envelope } from "../api/envelope.ts";
-import { isAccountError, SpendCapError } from "../base/errors.ts";
+import { failsEveryRow, SpendCapError } from "../base/errors.ts";
 import { priceInMils, toUsd } from "../base/money.ts";
 import { messageOf } from "../base/text.ts";
 import type { RowToBuy } from "./check_row.ts";
@@ -76,7 +76,7 @@ export class BatchBuyer {
   ): void {
     const { control, tally } = this.#run;
     // The rows meet these errors again when they are bought alone, and report them then.
-    if (control.isInterruption(error) || isAccountError(error)) return;
+    if (control.isInterruption(error) || failsEveryRow(error)) return;
     const charge = mayBePaid ? "and its price counts as spent" : "at no cost";
     const next = control.buyingSignal.aborted ? "" : " Its missing rows are bought one by one.";
     tally.warn(`A batch failed ${charge}.${next} ${messageOf(error)}`);

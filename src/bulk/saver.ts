@@ -1,4 +1,4 @@
-import { ConflictError, isAccountError, toStorageError } from "../base/errors.ts";
+import { ConflictError, failsEveryRow, toStorageError } from "../base/errors.ts";
 import { capInMils } from "../base/money.ts";
 import type { FailedRow } from "../base/run_result.ts";
 import { Semaphore } from "../base/sync.ts";
@@ -125,7 +125,7 @@ export class Saver {
     const { options, control, tally, outages } = this.#run;
     const { error } = failure;
     const isFromOutage = error.isTransient && outages.hasGivenUp;
-    if (isAccountError(error) || isFromOutage || options.onError === "halt") control.halt(error);
+    if (failsEveryRow(error) || isFromOutage || options.onError === "halt") control.halt(error);
     tally.fail(failure);
     await this.#write("note a failed row", () => this.writer?.fail?.(failure));
   }
