@@ -1,7 +1,8 @@
 // An engine that costs as little as one can: it checks nothing, and answers with a ready clip.
-// It runs on Bun, in a process of its own, and prints its URL.
+// It runs in a process of its own, and prints its URL.
 import { readFileSync } from "node:fs";
 import process from "node:process";
+import { setTimeout } from "node:timers/promises";
 import { Semaphore } from "../src/base/sync.ts";
 
 const { clip: clipPath, model, latencyMs = 0, slots = Infinity } = JSON.parse(process.argv[2]);
@@ -30,7 +31,7 @@ async function fetch(request) {
   for await (const _ of request.body ?? []);
   stats.purchases++;
   stats.firstAt ||= Date.now();
-  if (latencyMs > 0) await pool.run(() => Bun.sleep(latencyMs));
+  if (latencyMs > 0) await pool.run(() => setTimeout(latencyMs));
   stats.lastAt = Date.now();
   if (pathname === "/v1/predict") return video();
   return Response.json({
@@ -41,4 +42,8 @@ async function fetch(request) {
   }, { headers });
 }
 
-console.log(Bun.serve({ hostname: "127.0.0.1", port: 0, idleTimeout: 255, fetch }).url.origin);
+const address = { hostname: "127.0.0.1", port: 0 };
+const { port } = globalThis.Bun
+  ? Bun.serve({ ...address, idleTimeout: 255, fetch })
+  : Deno.serve({ ...address, onListen() {} }, fetch).addr;
+console.log(`http://127.0.0.1:${port}`);

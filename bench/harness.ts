@@ -3,19 +3,25 @@ import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { start } from "../tests/support/host.ts";
 import { until } from "../tests/support/rig.ts";
+import { findProgram } from "../tools/programs.ts";
+import { INTEROP } from "../tools/python.ts";
 
-const PYTHON = ".cache/interop-venv/bin/python";
+const PYTHON = INTEROP.python;
+const RUN = { deno: ["run", "-A"], bun: ["run"] };
 
-/** Starts a server that prints its URL. */
-export async function startServer(command, args) {
-  const server = start(command, args);
+/** The runtime of everything that is not measured. Bun's server takes the least CPU time. */
+export const HELPER_RUNTIME = findProgram("bun") ? "bun" : "deno";
+
+/** Starts a script that is a server, and prints its URL. */
+export async function startServer(args, runtime = HELPER_RUNTIME) {
+  const server = start(runtime, [...RUN[runtime], ...args]);
   await until(() => server.output.stdout.includes("\n"));
   return { ...server, url: server.output.stdout.trim() };
 }
 
 /** Starts the engine. `stats()` tells what it has sold since it was last asked. */
 export async function startEngine({ clip, model }, options = {}) {
-  const server = await startServer("bun", [
+  const server = await startServer([
     "bench/engine.ts",
     JSON.stringify({ clip, model, ...options }),
   ]);
@@ -80,7 +86,7 @@ export function ratio(samples, others, field) {
 
 /** Runs the `dream` command. Resolves to its time and its peak memory. */
 export async function dream(runtime, args, env) {
-  const launch = [...runtime === "deno" ? ["run", "-A"] : [], "bench/clients/command.ts"];
+  const launch = [...RUN[runtime], "bench/clients/command.ts"];
   const variables = { DREAM_API_KEY: "bench", ...env };
   const started = performance.now();
   const { code, stdout, stderr } = await start(runtime, [...launch, ...args], { env: variables })

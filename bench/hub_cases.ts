@@ -4,7 +4,7 @@ import { inRounds, measure, python, ratio, startEngine, startServer } from "./ha
 import { chartOf, line, megabytes, OURS, seconds } from "./line.ts";
 
 async function startHub({ full, scratch }, rows) {
-  const hub = await startServer("bun", [
+  const hub = await startServer([
     "tests/support/hub_main.ts",
     '{"api":[1e9,300],"resolvers":[1e9,300]}',
   ]);

@@ -1,14 +1,17 @@
 // A case gives lines of the table: what was measured, the figure for the vendor's SDK, and for each
 // runtime a figure and whether it meets the target.
+import { findProgram } from "../tools/programs.ts";
 import { typical } from "./harness.ts";
 
-/** The columns of the table. */
-export const RUNTIMES = ["deno", "bun"];
+/** The columns of the table: the runtimes that are installed. */
+export const RUNTIMES = ["deno", "bun"].filter(findProgram);
+/** The vendor's SDK as a client, if Python is installed. */
+export const VENDOR = findProgram("python") ? ["vendor"] : [];
 /** This SDK on each runtime. */
 export const OURS = RUNTIMES.map((runtime) => `ours ${runtime}`);
 /** Every client. */
 export const ALL = [
-  "vendor",
+  ...VENDOR,
   ...RUNTIMES.flatMap((runtime) => [`floor ${runtime}`, `ours ${runtime}`]),
 ];
 
@@ -16,6 +19,8 @@ export const ALL = [
 export const seconds = (samples) => `${typical(samples, "seconds").toFixed(2)} s`;
 /** The median peak memory, as text. */
 export const megabytes = (samples) => `${Math.round(typical(samples, "peakMb"))} MB`;
+/** The vendor's figure, as text. */
+export const vendorCell = ({ vendor }, show) => vendor ? show(vendor) : "not run";
 /** A bar for each client. */
 export const chartOf = (samples, field, unit) => ({
   unit,

@@ -1,14 +1,17 @@
 // Measures this SDK, the vendor's and the runtimes' floor.
 //
-//   npm run bench                   every case; rewrites the table and the chart in docs/
-//   npm run bench -- folder rerun   only those; the others keep their figures from the last run
-// here
+//   deno task bench                every case; rewrites the table and the chart in docs/
+//   deno task bench folder rerun   only those; the others keep their figures from the last run
+//
+// If Deno, Bun or Python is missing, it measures what it can and leaves docs/ as it is.
 import { execFileSync } from "node:child_process";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import process from "node:process";
 import { tempFolder } from "../tests/support/host.ts";
-import { shutOutRealServices, useOwnFfmpeg } from "../tools/environment.ts";
+import { setUpEnvironment } from "../tools/environment.ts";
+import { canRun, findProgram } from "../tools/programs.ts";
+import { installPython, INTEROP } from "../tools/python.ts";
 import { drawChart } from "./chart.ts";
 import { makeFixtures } from "./fixtures.ts";
 import { hubToFolder, hubToHub } from "./hub_cases.ts";
@@ -40,6 +43,16 @@ const CASES = {
   million,
   startUp,
 };
+/** The cases that measure nothing without a certain program. */
+const NEEDS = {
+  hubToFolder: ["python"],
+  hubToHub: ["python"],
+  largeRowGroup: ["python"],
+  npzPricing: ["python"],
+  startUp: ["python"],
+  million: ["bun"],
+};
+const COLUMNS = { "Vendor's SDK": "python", Deno: "deno", Bun: "bun" };
 const PAGE = "docs/performance.md";
 const LAST_RUN = ".cache/bench.json";
 const named = process.argv.slice(2);
@@ -51,10 +64,11 @@ function toRow({ name, target, vendor, cells }) {
   } |`;
 }
 
-shutOutRealServices();
-useOwnFfmpeg();
-// This sets up the Python environment that holds the vendor's SDK.
-execFileSync("node", ["tools/interop.mjs", "--version"], { stdio: "ignore" });
+const hasEveryColumn = Object.entries(COLUMNS)
+  .map(([column, program]) => canRun(`The column "${column}"`, [program])).every(Boolean);
+if (findProgram("python")) installPython(INTEROP);
+setUpEnvironment();
+mkdirSync(".cache", { recursive: true });
 // The Python libraries call some hosts of their own accord.
 process.env.https_proxy = "http://127.0.0.1:1";
 using shared = tempFolder();
@@ -65,13 +79,14 @@ for (const name of named.length > 0 ? named : Object.keys(CASES)) {
   if (!CASES[name]) {
     throw new Error(`There is no case "${name}". The cases are ${Object.keys(CASES).join(", ")}`);
   }
+  if (!canRun(name, NEEDS[name] ?? [])) continue;
   using scratch = tempFolder();
   results[name] = await CASES[name]({ ...fixtures, scratch: scratch.root });
   for (const line of results[name]) console.log(toRow(line));
-  writeFileSync(LAST_RUN, JSON.stringify(results));
+  if (hasEveryColumn) writeFileSync(LAST_RUN, JSON.stringify(results));
 }
 
-if (Object.keys(CASES).every((name) => results[name])) {
+if (hasEveryColumn && Object.keys(CASES).every((name) => results[name])) {
   const lines = Object.keys(CASES).flatMap((name) => results[name]);
   const version = (runtime) =>
     /[\d.]+/.exec(execFileSync(runtime, ["--version"], { encoding: "utf8" }))[0];

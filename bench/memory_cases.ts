@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { makeEpisodes } from "./fixtures.ts";
 import { inRounds, measure, median, ratio, startEngine } from "./harness.ts";
-import { ALL, chartOf, line, megabytes, OURS, RUNTIMES } from "./line.ts";
+import { ALL, chartOf, line, megabytes, OURS, RUNTIMES, vendorCell } from "./line.ts";
 
 /** Peak memory against the floor. */
 export async function memory({ full, scratch }) {
@@ -15,7 +15,7 @@ export async function memory({ full, scratch }) {
       line(
         `Peak memory, ${rows.toLocaleString("en")} rows`,
         "on Deno, ≤ 150 MB over the floor",
-        megabytes(runs.vendor),
+        vendorCell(runs, megabytes),
         (runtime) => {
           const [ours, floor] = [runs[`ours ${runtime}`], runs[`floor ${runtime}`]];
           const extra = ours.map(({ peakMb }, round) => Math.round(peakMb - floor[round].peakMb));

@@ -2,7 +2,17 @@ import { join } from "node:path";
 import { startMemoryS3 } from "../tests/support/memory_s3.ts";
 import { makeEpisodes } from "./fixtures.ts";
 import { inRounds, measure, ratio, startEngine, typical } from "./harness.ts";
-import { ALL, chartOf, line, megabytes, OURS, RUNTIMES, seconds } from "./line.ts";
+import {
+  ALL,
+  chartOf,
+  line,
+  megabytes,
+  OURS,
+  RUNTIMES,
+  seconds,
+  VENDOR,
+  vendorCell,
+} from "./line.ts";
 
 /** An instant engine, against the floor and the vendor. */
 export async function folder({ full, scratch }) {
@@ -18,17 +28,15 @@ export async function folder({ full, scratch }) {
     line(
       "Folder to folder, 1,000 rows",
       "ahead of the vendor; ≤ 2× the floor on Deno, 3× on Bun",
-      seconds(runs.vendor),
+      vendorCell(runs, seconds),
       (runtime) => {
         const ours = runs[`ours ${runtime}`];
-        const [floor, vendor] = [
-          ratio(ours, runs[`floor ${runtime}`], "seconds"),
-          ratio(runs.vendor, ours, "seconds"),
-        ];
-        return [
-          `${seconds(ours)}; ${floor.text} the floor; ${vendor.text} as fast as the vendor`,
-          floor.value <= (runtime === "deno" ? 2 : 3) && vendor.value > 1,
-        ];
+        const floor = ratio(ours, runs[`floor ${runtime}`], "seconds");
+        const text = `${seconds(ours)}; ${floor.text} the floor`;
+        const isMet = floor.value <= (runtime === "deno" ? 2 : 3);
+        if (!runs.vendor) return [text, isMet];
+        const vendor = ratio(runs.vendor, ours, "seconds");
+        return [`${text}; ${vendor.text} as fast as the vendor`, isMet && vendor.value > 1];
       },
       chartOf(runs, "seconds", "s"),
     ),
@@ -56,7 +64,7 @@ export async function s3({ full }) {
     AWS_SECRET_ACCESS_KEY: "bench",
     AWS_DEFAULT_REGION: "us-east-1",
   };
-  const runs = await inRounds(1, ["vendor", ...OURS], async (client) => {
+  const runs = await inRounds(1, [...VENDOR, ...OURS], async (client) => {
     const run = await measure(client, {
       baseUrl: engine.url,
       env,
@@ -75,7 +83,7 @@ export async function s3({ full }) {
     line(
       "S3 to S3, 100 ms away: 8 slots of 1 s busy",
       "95%",
-      show(runs.vendor),
+      vendorCell(runs, show),
       judge,
       chartOf(runs, "busy", "%"),
     ),

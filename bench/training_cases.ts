@@ -6,7 +6,7 @@ import { datasetFiles, GR1_MODEL } from "../tests/support/lerobot.ts";
 import { greyVideo } from "../tests/support/lerobot_video.ts";
 import { ledgerAt } from "../tests/support/servers.ts";
 import { Emulator } from "../emulator/mod.ts";
-import { dream, startServer } from "./harness.ts";
+import { dream, HELPER_RUNTIME, startServer } from "./harness.ts";
 import { line, RUNTIMES } from "./line.ts";
 
 const recording = (episodes) =>
@@ -17,7 +17,7 @@ export async function batches({ scratch }) {
   const [slots, latencyS, episodes] = [8, 2, 120];
   const flags = `emulator --port 0 --slots ${slots} --latency-ms ${1000 * latencyS}`.split(" ");
   // With keys, the second runtime would be given the first one's rollouts at once.
-  await using engine = await startServer("bun", ["cli/bin.ts", ...flags, "--no-idempotency"]);
+  await using engine = await startServer(["cli/bin.ts", ...flags, "--no-idempotency"]);
   using folder = recording(episodes);
   async function rowsPerSecond(runtime, batch, rows) {
     const before = await ledgerAt(engine.url);
@@ -51,7 +51,9 @@ export async function exportSize({ scratch }) {
   for (const rows of sizes) {
     const out = join(scratch, "out");
     const job = `--robot gr1 --variants ${rows / 10} --batch 50`.split(" ");
-    await dream("bun", ["run", folder.path("in"), out, ...job], { DREAM_BASE_URL: engine.url });
+    await dream(HELPER_RUNTIME, ["run", folder.path("in"), out, ...job], {
+      DREAM_BASE_URL: engine.url,
+    });
     for (const runtime of RUNTIMES) {
       const dataset = join(scratch, `${runtime}-${rows}`);
       runs[`${runtime} ${rows}`] = await dream(runtime, ["export", out, dataset]);

@@ -40,9 +40,8 @@ export async function makeRun(folder, count) {
 
 /** Starts `dream view`, and measures it up to the end of its first reply. */
 async function measureView(runtime, { folder, count }) {
-  const flags = runtime === "deno" ? ["-A"] : [];
   const started = performance.now();
-  await using server = await startServer(runtime, ["run", ...flags, "cli/bin.ts", "view", folder]);
+  await using server = await startServer(["cli/bin.ts", "view", folder], runtime);
   const { paging } = await (await fetch(`${server.url}/api/run`)).json();
   const seconds = (performance.now() - started) / 1000;
   assert.equal(paging.rows.total, count);

@@ -1,5 +1,4 @@
-#!/usr/bin/env node
-// The entry point of the installed command. It is separate from `mod.ts` because Node 20 has no
+// Runs the command for `bin/dream.js`. It is separate from `mod.ts` because Node 20 has no
 // `import.meta.main`.
 import process from "node:process";
 import { main } from "./mod.ts";

@@ -33,7 +33,10 @@ const result = await rollouts.result;
 if (result.failed > 0) throw result.failures[0].error;
 console.log(`${result.ok} videos in ${result.outputUri}/videos, listed in metadata.parquet`);
 console.log("They come from the emulator, which only pans the start frame. Nothing was charged.");
-const dream = process.env.npm_config_user_agent?.startsWith("npm")
+const isNpm = process.env.npm_config_user_agent?.startsWith("npm");
+const dream = isNpm
   ? "npm run dream --"
+  : "Bun" in globalThis
+  ? "bun run dream"
   : "deno task dream";
 console.log(`To watch them: ${dream} view ${ROLLOUTS}`);

@@ -1,10 +1,10 @@
 // Starts the system's Chromium for the tests of the viewer. Playwright downloads no browser.
 import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { delimiter, resolve } from "node:path";
 import process from "node:process";
 import { type Browser, chromium } from "playwright-core";
+import { findProgram } from "./programs.ts";
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome"];
 // Without these, Chromium calls its maker's servers as soon as it starts.
 const OFFLINE_FLAGS = [
   "--disable-background-networking",
@@ -17,11 +17,9 @@ const OFFLINE_FLAGS = [
 
 /** Starts the browser that `CHROMIUM_PATH` names, or else the one on the `PATH`, headless. */
 export function launchBrowser(): Promise<Browser> {
-  const folders = process.env.PATH?.split(delimiter) ?? [];
-  const executablePath = process.env.CHROMIUM_PATH ||
-    NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(existsSync);
-  if (!executablePath) {
-    throw new Error("Cannot find Chromium on the PATH. Install it, or set CHROMIUM_PATH");
-  }
+  const command = findProgram("chromium")!;
+  // Playwright needs the whole path.
+  const executablePath = process.env.PATH!.split(delimiter)
+    .map((folder) => resolve(folder, command)).find(existsSync);
   return chromium.launch({ executablePath, args: ["--disable-gpu", ...OFFLINE_FLAGS] });
 }

@@ -1,59 +1,70 @@
-// Runs a test runner as a process, and passes on what it prints.
-import { type ChildProcess, spawn } from "node:child_process";
+// Runs test files in a runtime's own test runner, and counts the results.
+import { spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import process from "node:process";
-import { ROOT } from "./workerd.ts";
+import { ROOT } from "./environment.ts";
 
 /** Takes a program's output. */
 export type Print = (text: string) => void;
 
-/** Runs a program, and resolves to whether it succeeded. */
-export type Execute = (command: string, args: readonly string[], print: Print) => Promise<boolean>;
-
-const STUCK_AFTER_MS = 8 * 60_000;
-
-/** Runs a program to its end. */
-export const execute: Execute = (command, args, print) =>
-  follow(spawn(command, args, { cwd: ROOT, stdio: ["ignore", "pipe", "pipe"] }), print);
-
-/**
- * Runs a program that starts workerd, which now and then spins for ever in V8's garbage collector.
- * A program that gets stuck is ended and run once more. One that fails is not.
- */
-export const executeWithWorkerd: Execute = async (command, args, print) => {
-  const outcome = await executeUnlessStuck(command, args, print);
-  if (outcome !== "stuck") return outcome;
-  console.log(`${command} had not ended after ${STUCK_AFTER_MS / 1000} s, and is run once more`);
-  return await executeUnlessStuck(command, args, print) === true;
-};
-
-async function executeUnlessStuck(
-  ...[command, args, print]: Parameters<Execute>
-): Promise<boolean | "stuck"> {
-  // In a process group of its own, the program can be ended together with its workerd.
-  const child = spawn(command, args, {
-    cwd: ROOT,
-    stdio: ["ignore", "pipe", "pipe"],
-    detached: true,
-  });
-  let isKilled = false;
-  const kill = (): boolean => isKilled = process.kill(-child.pid!, "SIGKILL");
-  const onInterrupt = (): void => void (kill() && process.exit(130));
-  const timer = setTimeout(kill, STUCK_AFTER_MS);
-  process.once("SIGINT", onInterrupt);
-  try {
-    const isOk = await follow(child, print);
-    return isKilled ? "stuck" : isOk;
-  } finally {
-    clearTimeout(timer);
-    process.off("SIGINT", onInterrupt);
-  }
+/** How a set of tests went. */
+export interface Totals {
+  passed: number;
+  failed: number;
 }
 
-function follow(child: ChildProcess, print: Print): Promise<boolean> {
+/** The arguments with which each runtime runs tests and writes a JUnit report. */
+const TEST_ARGUMENTS = {
+  deno: (report: string): string[] => [
+    ...["test", "--allow-all", "--no-check"],
+    ...["--reporter=dot", `--junit-path=${report}`],
+  ],
+  bun: (report: string): string[] => [
+    ...["test", "--only-failures"],
+    ...["--reporter=junit", `--reporter-outfile=${report}`],
+  ],
+  node: (report: string): string[] => [
+    ...["--import", import.meta.resolve("tsx"), "--test"],
+    ...["--test-reporter=dot", "--test-reporter-destination=stdout"],
+    ...["--test-reporter=junit", `--test-reporter-destination=${report}`],
+  ],
+};
+
+/** A runtime that has a test runner. */
+export type Runtime = keyof typeof TEST_ARGUMENTS;
+
+/** Runs a program to its end, and resolves to whether it succeeded. */
+export function execute(command: string, args: readonly string[], print: Print): Promise<boolean> {
+  const child = spawn(command, args, {
+    cwd: ROOT,
+    env: process.env,
+    stdio: ["ignore", "pipe", "pipe"],
+  });
   for (const stream of [child.stdout, child.stderr]) {
-    stream?.on("data", (chunk) => print(String(chunk)));
+    stream.on("data", (chunk) => print(String(chunk)));
   }
   return new Promise((resolve, reject) =>
     child.on("error", reject).on("close", (code) => resolve(code === 0))
   );
+}
+
+/** Runs test files on a runtime. A test that is meant for another runtime is not counted. */
+export async function testOn(
+  runtime: Runtime,
+  files: readonly string[],
+  print: Print,
+): Promise<Totals> {
+  const report = join(tmpdir(), `${crypto.randomUUID()}.xml`);
+  const args = [...TEST_ARGUMENTS[runtime](report), ...files.map((file) => `./${file}`)];
+  const isOk = await execute(runtime, args, print);
+  const xml = readFileSync(report, { encoding: "utf8", flag: "a+" });
+  const count = (tag: RegExp): number => xml.match(tag)?.length ?? 0;
+  const failed = count(/<(failure|error)\b/g);
+  return {
+    passed: count(/<testcase\b/g) - failed - count(/<skipped\b/g),
+    // A crash outside any test must not pass for success.
+    failed: failed || Number(!isOk),
+  };
 }

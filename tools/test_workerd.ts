@@ -1,18 +1,13 @@
 // Runs test files inside workerd, each test in a request of its own.
 import { launch } from "../tests/support/launch.ts";
-import { bundle, ROOT, startWorker } from "./workerd.ts";
-
-/** How a set of tests went. */
-export interface Totals {
-  passed: number;
-  failed: number;
-  skipped: number;
-}
+import { ROOT } from "./environment.ts";
+import type { Print, Totals } from "./execute.ts";
+import { bundle, startWorker } from "./workerd.ts";
 
 /** Runs the files, printing each failure. */
 export async function testOnWorkerd(
   files: readonly string[],
-  print: (line: string) => void,
+  print: Print,
 ): Promise<Totals> {
   const shim = "./tests/support/workerd_shim.ts";
   const imports = files.map((file) => `import "./${file}";`).join("\n");
@@ -43,14 +38,14 @@ export async function testOnWorkerd(
     serviceBindings: { LAUNCHER: launcher },
   });
 
-  const totals = { passed: 0, failed: 0, skipped: 0 };
+  const totals = { passed: 0, failed: 0 };
   try {
     const names = await (await worker.dispatchFetch("http://worker/")).json() as string[];
     for (const [index, name] of names.entries()) {
       const reply = await worker.dispatchFetch(`http://worker/${index}`);
       const outcome = await reply.text();
-      if (outcome === "passed" || outcome === "skipped") totals[outcome]++;
-      else {
+      if (outcome === "passed") totals.passed++;
+      else if (outcome !== "skipped") {
         totals.failed++;
         print(`FAILED ${name}\n${outcome}\n`);
       }

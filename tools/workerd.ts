@@ -1,12 +1,14 @@
-// Bundles code for Workers and runs it in real workerd. It needs Node.
+// Bundles code for Workers and runs it in real workerd.
 import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import process from "node:process";
 import { build, type BuildOptions } from "esbuild";
 import { Miniflare } from "miniflare";
+import { ROOT } from "./environment.ts";
 
-/** The top of the repository. */
-export const ROOT = fileURLToPath(new URL("..", import.meta.url));
+// On a busy machine, workerd has been seen to spin for ever in V8's concurrent garbage collector.
+process.env.MINIFLARE_WORKERD_V8_FLAGS = "--single-threaded-gc";
 
 const { name, exports } = JSON.parse(readFileSync(join(ROOT, "deno.json"), "utf8"));
 const entryPoints = Object.entries<string>(exports).map((
@@ -34,4 +36,9 @@ export async function bundle(options: BuildOptions): Promise<string> {
 export function startWorker(script: string, options: object = {}): Miniflare {
   const modules = [{ type: "ESModule" as const, path: "worker.js", contents: script }];
   return new Miniflare({ modules, compatibilityDate: "2026-04-01", ...options, cf: false });
+}
+
+/** The path of the workerd program that Miniflare uses. */
+export function workerdPath(): string {
+  return createRequire(import.meta.resolve("miniflare"))("workerd").default;
 }

@@ -20,9 +20,7 @@ jobs:
       id-token: write
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
-        with:
-          node-version: 20
+      - uses: denoland/setup-deno@v2
       - name: Check that the tag is the version
-        run: test "$GITHUB_REF_NAME" = "v$(node -p 'require("./jsr.json").version')"
-      - run: node tools/with_tools.mjs deno publish
+        run: test "$GITHUB_REF_NAME" = "v$(jq -r .version jsr.json)"
+      - run: deno install && deno publish

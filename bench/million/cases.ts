@@ -5,7 +5,7 @@ import { join } from "node:path";
 import process from "node:process";
 import { start } from "../../tests/support/host.ts";
 import { until } from "../../tests/support/rig.ts";
-import { bundle } from "../../tools/workerd.ts";
+import { bundle, workerdPath } from "../../tools/workerd.ts";
 import { startEngine, startServer } from "../harness.ts";
 
 const PAIRS = Number(process.env.BENCH_PAIRS ?? 1_000_000);
@@ -39,7 +39,7 @@ function usageOf(pid) {
 
 /** Calls some handlers, one after another, in a new process. The figures are the worst call's. */
 async function inWorker({ scratch, bucket, engine }, requests) {
-  await using workerd = start("workerd", [
+  await using workerd = start(workerdPath(), [
     "serve",
     join(scratch, "config.capnp"),
     "--control-fd=1",
@@ -106,7 +106,7 @@ export async function million({ full: { contents: _, ...full }, scratch }) {
   );
   writeFileSync(join(scratch, "config.capnp"), CONFIG);
   await using engine = await startEngine(full);
-  await using server = await startServer("bun", [
+  await using server = await startServer([
     "bench/million/bucket.ts",
     JSON.stringify({ ...full, pairs: PAIRS }),
   ]);

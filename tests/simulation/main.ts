@@ -1,8 +1,8 @@
 // Throws random faults at a job, once for each seed, and checks the promises about money.
 //
-//   npm run simulate                 seeds 1 to 2,000
-//   npm run simulate -- 5000 9000    those seeds
-//   npm run simulate -- 77 77        one seed, with its scenario
+//   deno task simulate              seeds 1 to 2,000
+//   deno task simulate 5000 9000    those seeds
+//   deno task simulate 77 77        one seed, with its scenario
 import { createHash } from "node:crypto";
 import process from "node:process";
 import { rolloutsToR2 } from "../../io/r2.ts";
@@ -25,7 +25,7 @@ for (let seed = first; seed <= last; seed++) {
     ledgers.update(JSON.stringify((await simulate(seed)).entries));
   } catch (error) {
     failed++;
-    console.log(`Seed ${seed} failed. Replay it with: npm run simulate -- ${seed} ${seed}`);
+    console.log(`Seed ${seed} failed. Replay it with: deno task simulate ${seed} ${seed}`);
     console.log(first === last ? error.stack : error.message);
   }
 }

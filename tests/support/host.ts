@@ -58,14 +58,16 @@ export function start(command, args, { env, cwd = ROOT } = {}) {
   return { child, output, done, signal, [Symbol.asyncDispose]: stop };
 }
 
+/** The arguments with which the runtime of this test runs a TypeScript file. */
+export const RUN_SCRIPT = globalThis.Deno
+  ? ["run", "-A", "--config", join(ROOT, "deno.json")]
+  : globalThis.Bun
+  ? ["run"]
+  : ["--import", join(ROOT, "tools/node_modules/tsx/dist/loader.mjs")];
+
 /** Starts a TypeScript file on the runtime that is running this test. */
 export function startScript(file, args = [], options) {
-  const launch = globalThis.Deno
-    ? ["run", "-A", "--config", join(ROOT, "deno.json")]
-    : globalThis.Bun
-    ? ["run"]
-    : ["--import", join(ROOT, "tools/node_modules/tsx/dist/loader.mjs")];
-  return start(process.execPath, [...launch, join(ROOT, file), ...args], options);
+  return start(process.execPath, [...RUN_SCRIPT, join(ROOT, file), ...args], options);
 }
 
 /** Starts the `dream` command. */

@@ -2,16 +2,19 @@ import { spawn } from "node:child_process";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import process from "node:process";
+import { ROOT, RUN_SCRIPT } from "./host.ts";
 import { startMemoryS3 } from "./memory_s3.ts";
 
-const SCRIPT = fileURLToPath(new URL("../../tools/s3_server.mjs", import.meta.url));
-
-/** Starts s3rver, on Node whichever runtime asks; or, given quirks, a store that has them. */
+/** Starts s3rver in a process of its own; or, given quirks, a store that has them. */
 export async function startS3({ quirks }) {
   if (quirks) return await startMemoryS3(quirks);
   const directory = await mkdtemp(join(tmpdir(), "dream-s3-"));
-  const child = spawn("node", [SCRIPT, directory], { stdio: ["pipe", "pipe", "inherit"] });
+  const child = spawn(process.execPath, [
+    ...RUN_SCRIPT,
+    join(ROOT, "tools/s3_server.ts"),
+    directory,
+  ], { stdio: ["pipe", "pipe", "inherit"] });
   const exited = new Promise((resolve) => child.on("close", resolve));
   const url = await new Promise((resolve, reject) => {
     child.stdout.once("data", (line) => resolve(String(line).trim()));

@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { gzipSync } from "fflate/browser";
-import { bundle, ROOT, startWorker } from "../../../tools/workerd.ts";
+import { ROOT } from "../../../tools/environment.ts";
+import { bundle, startWorker } from "../../../tools/workerd.ts";
 import { listsOf, parquet, types } from "../../support/hub_parquet.ts";
 import { npy, png, row, text } from "../../support/rig.ts";
 import { asTensors, brotli, bytesOf, lz4Block } from "../../support/tables.ts";

@@ -1,21 +1,7 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
-import { episodeFiles, ROOT, start, tempFolder } from "../support/host.ts";
+import { episodeFiles, start, tempFolder } from "../support/host.ts";
 import { ids, npy, png, rig, rows, until } from "../support/rig.ts";
-
-test("the Deno script runs with just the permissions that it names", async () => {
-  using folder = tempFolder(episodeFiles(rows(3), "episodes"));
-  await using server = await rig({ apiKey: "dre_key" }).emulator.listen();
-  const script = `${ROOT}/examples/deno_script.ts`;
-  const flags = /deno run (.*?) deno_script/s.exec(readFileSync(script, "utf8"))[1].match(/--\S+/g);
-  const env = { DREAM_BASE_URL: server.url, DREAM_API_KEY: "dre_key" };
-  const { stdout, stderr } = await start("deno", ["run", ...flags, script], {
-    env,
-    cwd: folder.root,
-  }).done;
-  assert.deepEqual([stderr, stdout], ["", "3 new, 0 reused, 0 failed: $0.0075\n"]);
-});
 
 test("the Bun server streams a rollout, and gives away neither its key nor its files", async () => {
   const { emulator, client, ledger } = rig({ apiKey: "dre_key" });
@@ -61,20 +47,4 @@ test("at the cap, the streaming Bun server sends every paid record and says why 
   assert.match(lines.pop().reason, /^SpendCapError: Stopped at the cap.*10 rows left/);
   assert.deepEqual([ids(lines).sort(), ledger.debits], [ids(rows(10)), 10]);
   assert.ok(lines.every(({ mp4 }) => atob(mp4).includes("ftyp")));
-});
-
-test("the demo makes 16 videos, and uses no server even when one is set", async () => {
-  using folder = tempFolder();
-  const { emulator } = rig();
-  await using server = await emulator.listen();
-  const env = { DREAM_BASE_URL: server.url, DREAM_API_KEY: "dre_key" };
-  const { stdout } = await start("deno", ["run", "-A", `${ROOT}/examples/demo.ts`], {
-    env,
-    cwd: folder.root,
-  }).done;
-  assert.match(stdout, /784 frames, \$0\.3920.*view demo-output\/rollouts\n$/s);
-  assert.deepEqual([
-    readdirSync(folder.path("demo-output/rollouts/videos")).length,
-    emulator.requests,
-  ], [16, []]);
 });
