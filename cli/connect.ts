@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { Client, DEFAULT_BASE_URL } from "../mod.ts";
 import { is } from "../src/base/arguments.ts";
+import { permissionAdvice } from "../src/base/host.ts";
 import { UsageError, withUsageErrors } from "./exit.ts";
 import { numberParser } from "./flags.ts";
 
@@ -34,9 +35,10 @@ async function connect(
   }
   const client = withUsageErrors(() => new Client({ ...options, baseUrl }));
   if (client.hasApiKey || client.baseUrl !== DEFAULT_BASE_URL) return client;
+  const advice = permissionAdvice("DREAM_API_KEY") ??
+    "Set DREAM_API_KEY, or DREAM_BASE_URL for a development server";
   throw new UsageError(
-    "There is no API key. Set DREAM_API_KEY, or DREAM_BASE_URL for a development server, " +
-      "or add --emulator to try the built-in engine",
+    `There is no API key. ${advice}, or add --emulator to try the built-in engine`,
   );
 }
 

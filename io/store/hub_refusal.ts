@@ -1,6 +1,7 @@
 // Interprets the Hub's error replies.
 import { decodeText, parseJson } from "../../src/base/bytes.ts";
 import { StorageError } from "../../src/base/errors.ts";
+import { permissionAdvice } from "../../src/base/host.ts";
 import { printable, redact, shorten } from "../../src/base/text.ts";
 import type { Reply } from "../../src/http/exchange.ts";
 import { retryAfterMs } from "../../src/http/retry.ts";
@@ -50,9 +51,13 @@ export function hubError(
   const reason = hubMessage ? `: ${printable(shorten(redact(hubMessage, [token]), 300))}` : "";
   const advice: typeof ADVICE = { ...ADVICE, ...request.advice };
   const adviceKey = [errorCodeOf(reply), String(status)].find((key) => Object.hasOwn(advice, key));
-  return new StorageError(
-    `Cannot ${request.action}: the Hub answered ${status}${reason.replace(/\.$/, "")}` +
-      (adviceKey ? `. ${advice[adviceKey]}` : ""),
-    { statusCode: status, requestId: headers.get("x-request-id") },
-  );
+  const sentences = [
+    `Cannot ${request.action}: the Hub answered ${status}${reason.replace(/\.$/, "")}`,
+    adviceKey && advice[adviceKey],
+    !token && [401, 403, 404].includes(status) && permissionAdvice("HF_TOKEN"),
+  ];
+  return new StorageError(sentences.filter(Boolean).join(". "), {
+    statusCode: status,
+    requestId: headers.get("x-request-id"),
+  });
 }

@@ -1,7 +1,8 @@
 // Finds the Hub's address and the token in the same places as Python's `huggingface_hub`.
 import { is } from "../../src/base/arguments.ts";
 import { InputValidationError } from "../../src/base/errors.ts";
-import { builtin, env, hasDisk } from "../../src/base/host.ts";
+import { builtin, env, hasDisk, permissionAdvice } from "../../src/base/host.ts";
+import { warn } from "../../src/base/log.ts";
 import { describe, redact, unpaste } from "../../src/base/text.ts";
 import { toHttpUrl } from "../../src/http/exchange.ts";
 
@@ -46,13 +47,20 @@ export function hubHome(): string {
 
 /** The Hub's address, with no trailing slash. */
 export function resolveEndpoint(options: HubOptions): string {
-  const text = unpaste(options.endpoint) ?? variable("HF_ENDPOINT") ?? "https://huggingface.co";
+  const text = unpaste(options.endpoint) ?? variable("HF_ENDPOINT") ?? publicHub();
   const url = toHttpUrl(text);
   if (url) return url.origin + url.pathname.replace(/\/+$/, "");
   throw new InputValidationError(
     "Cannot use the Hub's address: expected one that starts with https:// or http://, " +
       `received ${describe(redact(text))}. Check "endpoint" and HF_ENDPOINT`,
   );
+}
+
+/** The public Hub's address. It warns if the user may have named a private one. */
+function publicHub(): string {
+  const advice = permissionAdvice("HF_ENDPOINT");
+  if (advice) warn(`Using the public Hub, because ${advice}, or pass "endpoint"`);
+  return "https://huggingface.co";
 }
 
 /** Finds the token in the options, the environment or the saved login. */

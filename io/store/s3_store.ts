@@ -1,7 +1,7 @@
 import type { PutObjectCommandInput } from "@aws-sdk/client-s3";
 import { withTimeout } from "../../src/base/abort.ts";
 import { randomHex } from "../../src/base/bytes.ts";
-import { InputValidationError, StorageError } from "../../src/base/errors.ts";
+import { InputValidationError, isPermissionError, StorageError } from "../../src/base/errors.ts";
 import { debug } from "../../src/base/log.ts";
 import { toArray } from "../../src/base/streams.ts";
 import { lazy, mapPooled } from "../../src/base/sync.ts";
@@ -37,7 +37,8 @@ const ADVICE: Readonly<Record<string, string>> = {
 // with another (409), and the errors that the SDK never sees: our timeout, and a body that is cut.
 const S3_POLICY = backoffPolicy({}, (error) => {
   const { name, $metadata } = Object(error);
-  return statusOf(error) === 409 || (!$metadata && name !== "CredentialsProviderError");
+  const isFinal = name === "CredentialsProviderError" || isPermissionError(error);
+  return statusOf(error) === 409 || (!$metadata && !isFinal);
 });
 
 function statusOf(error: unknown): number | undefined {
@@ -46,7 +47,7 @@ function statusOf(error: unknown): number | undefined {
 
 function isServerAway(error: unknown): boolean {
   const status = statusOf(error);
-  if (status === undefined) return true;
+  if (status === undefined) return !isPermissionError(error);
   // S3 answers an upload that stalled with a 400. A 501 means that the server lacks a feature.
   return [408, 409, 429].includes(status) || (status >= 500 && status !== 501) ||
     Object(error).name === "RequestTimeout";

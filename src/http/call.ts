@@ -227,13 +227,15 @@ export class Call {
     return Object.assign(this.#toError(failure), { isTransient: isAway && !asksTooMuch });
   }
 
-  #toError({ reply, message, status: statusCode }: ExchangeError): DreamError {
+  #toError({ reply, message, cause, status: statusCode }: ExchangeError): DreamError {
     const { action, idempotencyKey } = this.#request;
     const { apiKey } = this.#transport.config;
     const { origin, href, pathname } = this.#url;
     if (!reply) {
       const secrets = this.#isSignedUrl ? [href, origin + pathname] : [apiKey];
-      return new ServerError(`Cannot ${action} (${origin}): ${redact(message, secrets)}`);
+      return new ServerError(`Cannot ${action} (${origin}): ${redact(message, secrets)}`, {
+        cause,
+      });
     }
     // A video host's 403 is not about the API key, and its body can quote the signature.
     if (this.#isSignedUrl) {

@@ -1,6 +1,7 @@
 import { checkOptions, is } from "../base/arguments.ts";
 import { InputValidationError } from "../base/errors.ts";
-import { env } from "../base/host.ts";
+import { env, permissionAdvice } from "../base/host.ts";
+import { warn } from "../base/log.ts";
 import { describe, redact, unpaste } from "../base/text.ts";
 import { type Fetch, toHttpUrl } from "./exchange.ts";
 import { resolveRetry, type RetryOptions, type RetrySettings } from "./retry.ts";
@@ -53,6 +54,7 @@ export function resolveConfig(options: ClientOptions): Config {
   const apiKey = unpaste(options.apiKey) ?? unpaste(env("DREAM_API_KEY")) ??
     unpaste(env("DREAM_ENGINE_API_KEY"));
   const baseUrl = unpaste(options.baseUrl?.toString()) ?? unpaste(env("DREAM_BASE_URL"));
+  if (baseUrl === undefined) warnIfBaseUrlIsUnreadable();
   return {
     apiKey: apiKey && toBearerToken(apiKey),
     baseUrl: toBaseUrl(baseUrl ?? DEFAULT_BASE_URL),
@@ -61,6 +63,13 @@ export function resolveConfig(options: ClientOptions): Config {
     fetch: options.fetch,
     WebSocket: options.WebSocket,
   };
+}
+
+/** The variable may name a free server, and the user would not expect to be charged. */
+function warnIfBaseUrlIsUnreadable(): void {
+  const advice = permissionAdvice("DREAM_BASE_URL");
+  if (!advice) return;
+  warn(`Using the paid service, ${DEFAULT_BASE_URL}, because ${advice}, or pass "baseUrl"`);
 }
 
 /**

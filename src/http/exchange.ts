@@ -1,5 +1,6 @@
 import { withTimeout } from "../base/abort.ts";
 import { type Bytes, concat } from "../base/bytes.ts";
+import { isPermissionError } from "../base/errors.ts";
 import { LIMITS } from "../base/limits.ts";
 import { debug } from "../base/log.ts";
 import { readUntil, readUpTo } from "../base/streams.ts";
@@ -50,6 +51,14 @@ export class ExchangeError extends Error {
   }
 }
 
+/** A request that was never sent, because Deno's permissions do not allow its host. */
+export class HostNotAllowedError extends ExchangeError {
+  constructor(cause: unknown) {
+    super(messageOf(cause), { isFinal: true });
+    this.cause = cause;
+  }
+}
+
 /**
  * Parses an address. Returns `undefined` unless it is http(s), because `fetch` can also read local
  * files.
@@ -82,6 +91,7 @@ export async function exchange(url: string, options: ExchangeOptions): Promise<R
     return await withTimeout(sendAndRead, options);
   } catch (error) {
     options.signal?.throwIfAborted();
+    if (isPermissionError(error)) throw new HostNotAllowedError(error);
     // The original error is not kept as the cause, because it can quote a signed URL.
     const failure = error instanceof ExchangeError
       ? error

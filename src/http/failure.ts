@@ -1,6 +1,6 @@
 // What a failed request to the engine or its video host means for money and for waiting.
 import { decodeText, parseJson } from "../base/bytes.ts";
-import type { ExchangeError, Reply } from "./exchange.ts";
+import { type ExchangeError, HostNotAllowedError, type Reply } from "./exchange.ts";
 import { requestIdOf } from "./refusal.ts";
 import type { Outcome } from "./request.ts";
 
@@ -22,6 +22,7 @@ function isEngineFailure({ reply }: ExchangeError): boolean {
 /** Whether the engine's answer never arrived, so that it may have done the work and charged it. */
 export function isReplyLost(failure: ExchangeError): boolean {
   const { reply, status } = failure;
+  if (failure instanceof HostNotAllowedError) return false;
   return !reply || REPLY_LOST.includes(status) || (status === 500 && !isEngineFailure(failure));
 }
 

@@ -7,6 +7,7 @@ import {
   ServerError,
   ValidationError,
 } from "../base/errors.ts";
+import { permissionAdvice } from "../base/host.ts";
 import { formatUsd, toUsd } from "../base/money.ts";
 import { printable, redact, shorten } from "../base/text.ts";
 import type { Reply } from "./exchange.ts";
@@ -32,8 +33,11 @@ export function refusalError(action: string, reply: Reply, apiKey?: string): Dre
   const wait = waitMs === undefined ? "" : `. The server asks to wait ${waitMs / 1000} s`;
 
   if (status === 401 || status === 403) {
-    const advice = apiKey ? "Check the key in" : "No key was sent: set";
-    return new AuthError(`${message}. ${advice} DREAM_API_KEY or the "apiKey" option`, options);
+    const places = 'DREAM_API_KEY or the "apiKey" option';
+    const advice = apiKey
+      ? `Check the key in ${places}`
+      : `No key was sent: ${permissionAdvice("DREAM_API_KEY") ?? `set ${places}`}`;
+    return new AuthError(`${message}. ${advice}`, options);
   }
   if (status === 402) {
     const balanceMils = readMils(Object(detail), "balance");

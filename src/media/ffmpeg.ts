@@ -1,5 +1,5 @@
 import { onAbort } from "../base/abort.ts";
-import { EngineError, InputValidationError } from "../base/errors.ts";
+import { EngineError, InputValidationError, isPermissionError } from "../base/errors.ts";
 import { builtin, env, requireDisk } from "../base/host.ts";
 import { describe, messageOf, printable, unpaste } from "../base/text.ts";
 import { inspectMp4 } from "./mp4.ts";
@@ -20,9 +20,9 @@ async function startFfmpeg(args: readonly string[]): Promise<ChildProcess> {
       if (child.pid !== undefined) resolve(child);
     });
   } catch (cause) {
+    const advice = isPermissionError(cause) ? "" : ". Install ffmpeg, or set FFMPEG_PATH to it";
     throw new InputValidationError(
-      `Cannot decode video: ${describe(command)} did not start (${messageOf(cause)}). ` +
-        "Install ffmpeg, or set FFMPEG_PATH to it",
+      `Cannot decode video: ${describe(command)} did not start (${messageOf(cause)})${advice}`,
       { cause },
     );
   }

@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { inspect } from "node:util";
 import { Client } from "../../mod.ts";
 import { startScript } from "../support/host.ts";
+import { runWithFlags } from "../support/permissions.ts";
 import { npy, png, rig } from "../support/rig.ts";
 
 const SCRIPT = "tests/support/print_config.ts";
@@ -18,16 +19,9 @@ test("Client reads the vendor's variables, in the vendor's order", async () => {
 });
 
 test("Client needs no permission on Deno", { skip: !globalThis.Deno }, async () => {
-  // Not `node:child_process`, through which Deno grants itself every permission.
-  const command = new Deno.Command(Deno.execPath(), {
-    args: ["run", SCRIPT],
-    env: { DREAM_API_KEY: "key" },
-  });
-  const output = await command.output();
-  const [stdout, stderr] = [output.stdout, output.stderr].map((bytes) =>
-    new TextDecoder().decode(bytes)
-  );
-  assert.deepEqual([stdout.trim(), stderr], ["https://api.dreamengines.run/healthz undefined", ""]);
+  const { stdout, stderr } = await runWithFlags([], SCRIPT, { env: { DREAM_API_KEY: "key" } });
+  assert.equal(stdout.trim(), "https://api.dreamengines.run/healthz undefined");
+  assert.match(stderr, /^dream: Using the paid service[^\n]*\n$/);
 });
 
 test("printing a client or a rollout shows no secret", async () => {
