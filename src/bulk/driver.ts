@@ -13,6 +13,7 @@ import { Semaphore } from "../base/sync.ts";
 import { count } from "../base/text.ts";
 import { type Listing, listSource } from "../rows/listing.ts";
 import { rowError } from "../rows/row_error.ts";
+import { expectedRows } from "../rows/rows_hint.ts";
 import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
 import type { ListedRow, SourceLike } from "../rows/source.ts";
 import { Batcher } from "./batcher.ts";
@@ -136,7 +137,7 @@ export class Driver {
       paidIds: this.#saver.writer?.receipts?.rowIds,
       waitOut: (lookUp) => this.#waitOut("destination", lookUp),
     });
-    if (!options.shard) tally.totalHint = source.rowsHint ?? null;
+    tally.totalHint = expectedRows(source, options);
     if (!listing) return this.#count(planner.planStream(readUntil(source, intakeSignal)));
     if (listing.isResumable) return await this.#openLongListing(listing, planner);
     const pages = listing.pages();

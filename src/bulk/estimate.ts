@@ -6,6 +6,7 @@ import { mapPooled } from "../base/sync.ts";
 import type { Transport } from "../http/transport.ts";
 import { listSource } from "../rows/listing.ts";
 import { rowError } from "../rows/row_error.ts";
+import { expectedRows } from "../rows/rows_hint.ts";
 import { NOTHING_SAVED } from "../rows/sink.ts";
 import { SOURCE_RULE, type SourceLike } from "../rows/source.ts";
 import { Budget } from "./budget.ts";
@@ -23,8 +24,6 @@ import { Tally } from "./tally.ts";
 export interface EstimateOptions extends TransformOptions {
   /** The billed frames of every row, which is its actions plus one. With it, no new row is read. */
   readonly framesPerRow?: number;
-  /** How many rows there are, for a source that cannot list them. */
-  readonly rowsHint?: number;
   /** Reads and checks each row in full, rather than only the shape of its actions. */
   readonly check?: boolean;
 }
@@ -65,7 +64,6 @@ export async function estimateCost(
   checkOptions(ACTION, options, {
     ...TRANSFORM_RULES,
     framesPerRow: is.positiveInteger,
-    rowsHint: is.count,
     check: is.boolean,
   });
   const { signal, onWarning, shard, limit = Infinity, framesPerRow = USUAL_FRAMES } = options;
@@ -75,8 +73,8 @@ export async function estimateCost(
 
   const listing = await listSource(source, { signal, model, onWarning, reading: options.check });
   if (!listing) {
-    const hint = options.rowsHint ?? source.rowsHint;
-    const rows = hint === undefined ? null : Math.min(limit, Math.ceil(hint / (shard?.count ?? 1)));
+    const expected = expectedRows(source, options);
+    const rows = expected && Math.min(limit, expected);
     const totalFrames = rows && rows * framesPerRow;
     const totalUsd = rows && toUsd(rows * priceInMils(framesPerRow * pricePerFrameUsd));
     return { rows, framesPerRow, totalFrames, totalUsd, ...terms, reused: 0, failures: [] };
@@ -88,6 +86,7 @@ export async function estimateCost(
     const saved = await options.resume?.saved?.({ signal, shard, onWarning }) ?? NOTHING_SAVED;
     const planner = new Planner(engine, saved, options);
     const sums = { rows: 0, totalFrames: 0, mils: 0 };
+    tally.totalHint = expectedRows(source, options);
     tally.price(0);
     for await (const { rows, reused } of planner.planListing(listing.pages())) {
       tally.total = planner.total;

@@ -34,6 +34,8 @@ export interface PredictManyOptions extends SamplingOptions {
   readonly shard?: Shard;
   /** Buys at most this many rows. Reused and invalid rows do not count. */
   readonly limit?: number;
+  /** About how many rows there are, if the source cannot tell. It overrides the source's hint. */
+  readonly rowsHint?: number;
   /** What to do with a frame of another size. */
   readonly fit?: Fit;
   /** Draws a progress line if standard error is a terminal. It is off by default in a pipe. */
@@ -76,6 +78,7 @@ export const RUN_RULES = {
   ordered: is.boolean,
   shard: SHARD_RULE,
   limit: is.count,
+  rowsHint: is.count,
   fit: is.oneOf("crop"),
   progress: is.boolean,
   onProgress: is.callable,

@@ -152,7 +152,7 @@ export class Tally {
   #progress(): Progress {
     const now = Date.now();
     const [ok, reused, failed] = [this.#ok, this.#reused, this.#failures.length];
-    const total = this.total ?? this.totalHint;
+    const total = this.total ?? (this.totalHint && Math.max(this.totalHint, ok + reused + failed));
     const workingMs = now - (this.#firstRequestAt ?? now);
     const rowsPerSecond = workingMs > 0 ? (ok + failed) * 1000 / workingMs : 0;
     const left = Math.min(

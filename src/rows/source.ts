@@ -76,8 +76,8 @@ export interface ListedPage {
 
 /** The optional members that let a run count and skip the rows of a stream or an iterable. */
 export interface SourceExtras {
-  /** How many rows there are, for estimates and progress. */
-  readonly rowsHint?: number;
+  /** About how many rows there are. Progress and estimates use it while the count is not known. */
+  rowsHint?: number;
   /**
    * Lists every row afresh, without touching the stream. Runs and estimates then read only the rows
    * that they need.
@@ -98,6 +98,11 @@ export interface SourceExtras {
 
 /** A stream of rows that can also list them. */
 export interface Source extends ReadableStream<SourceRow> {
+  /**
+   * About how many rows there are. The progress uses it while the count is not known. Unless you
+   * set it, it is the count of the last whole listing, and `undefined` before the first.
+   */
+  rowsHint?: number;
   /** Lists every row afresh, without touching the stream. */
   list(options?: ListOptions): Promise<readonly ListedRow[]>;
 }

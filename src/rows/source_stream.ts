@@ -2,6 +2,7 @@ import { checkArgument, is } from "../base/arguments.ts";
 import { InputValidationError } from "../base/errors.ts";
 import { warn } from "../base/log.ts";
 import { streamFrom, toArray } from "../base/streams.ts";
+import { withRowsHint } from "./rows_hint.ts";
 import {
   type ListedPage,
   type ListedRow,
@@ -22,6 +23,12 @@ export interface SourceReceiver extends WritableStream<SourceRow> {
 
 type Listers = Pick<Source, "list"> & Pick<SourceExtras, "listPages" | "listFrom">;
 
+interface GivenListers {
+  list?(options: ListOptions): Promise<readonly ListedRow[]>;
+  listPages?(options: ListOptions): AsyncIterable<readonly ListedRow[]>;
+  listFrom?(options: ListFromOptions): AsyncIterable<ListedPage>;
+}
+
 const READ_AHEAD = 4;
 
 /**
@@ -36,20 +43,48 @@ export function createSource(
     | { listPages(options: ListOptions): AsyncIterable<readonly ListedRow[]> }
     | { listFrom(options: ListFromOptions): AsyncIterable<ListedPage> },
 ): Source {
-  const { listPages: givenPages, listFrom: givenFrom } = Object(lister);
-  checkArgument("create a source", "list", givenFrom ?? givenPages ?? lister, is.callable);
-  if (typeof lister === "function") {
-    return streamListing({ list: (options) => lister(withDefaults(options)) });
+  const { listPages, listFrom } = Object(lister);
+  checkArgument("create a source", "list", listFrom ?? listPages ?? lister, is.callable);
+  if (typeof lister === "function") return sourceOf({ list: lister });
+  if ("listFrom" in lister) return sourceOf({ listFrom: (options) => lister.listFrom(options) });
+  return sourceOf({ listPages: (options) => lister.listPages(options) });
+}
+
+/** Makes a source from the ways to list it that are given, and derives the simpler ways. */
+export function sourceOf(given: GivenListers): Source {
+  let knownCount: number | undefined;
+
+  async function* listFrom(options?: ListFromOptions): AsyncGenerator<ListedPage> {
+    let count = 0;
+    for await (const page of given.listFrom!(withDefaults(options))) {
+      count += page.rows.length;
+      if (page.cursor === undefined) knownCount = count;
+      yield page;
+    }
   }
-  const listFrom: Listers["listFrom"] = "listFrom" in lister
-    ? (options) => lister.listFrom(withDefaults(options))
-    : undefined;
+
   async function* listPages(options?: ListOptions): AsyncGenerator<readonly ListedRow[]> {
-    if (!listFrom) yield* givenPages.call(lister, withDefaults(options));
-    else for await (const { rows } of listFrom(options)) yield rows;
+    if (given.listFrom) {
+      for await (const { rows } of listFrom(options)) yield rows;
+      return;
+    }
+    let count = 0;
+    for await (const rows of given.listPages!(withDefaults(options))) {
+      count += rows.length;
+      yield rows;
+    }
+    knownCount = count;
   }
-  const list: Listers["list"] = async (options) => (await toArray(listPages(options))).flat();
-  return streamListing({ list, listPages, ...listFrom && { listFrom } });
+
+  async function list(options?: ListOptions): Promise<readonly ListedRow[]> {
+    if (!given.list) return (await toArray(listPages(options))).flat();
+    const rows = await given.list(withDefaults(options));
+    knownCount = rows.length;
+    return rows;
+  }
+
+  const inPages = given.listFrom ? { listFrom, listPages } : given.listPages && { listPages };
+  return withRowsHint(streamListing({ list, ...inPages }), () => knownCount);
 }
 
 function withDefaults(options: ListOptions = {}): ListOptions {

@@ -1,6 +1,7 @@
 import { InputValidationError } from "../../../src/base/errors.ts";
+import { toArray } from "../../../src/base/streams.ts";
 import type { ListedPage, ListFromOptions, Source } from "../../../src/rows/source.ts";
-import { createSource } from "../../../src/rows/source_stream.ts";
+import { sourceOf } from "../../../src/rows/source_stream.ts";
 import type { ReadableStore } from "../../store/store.ts";
 import { framesFromDataset } from "../tables/dataset_source.ts";
 import { DATASET_RULES, type DatasetOptions, type SourceLocation } from "../tables/options.ts";
@@ -48,9 +49,10 @@ export function framesFromStore(store: ReadableStore, options: StoreSourceOption
     filesPerPage: number,
   ): AsyncGenerator<ListedPage> => listFileRows(origin, { ...options, filesPerPage }, listOptions);
   // A pattern can give the same id to any two frames, so no row is known until all are listed.
-  const inPages = createSource({
+  const source = sourceOf({
     listFrom: (listOptions) => listPages(listOptions, options.idPattern ? Infinity : filesPerPage),
+    list: async (listOptions) =>
+      (await toArray(listPages(listOptions, Infinity))).flatMap(({ rows }) => rows),
   });
-  const { list } = createSource({ listFrom: (listOptions) => listPages(listOptions, Infinity) });
-  return Object.assign(inPages, { origin, list }) satisfies StoreSource;
+  return Object.assign(source, { origin }) satisfies StoreSource;
 }

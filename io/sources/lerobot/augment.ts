@@ -5,6 +5,7 @@ import { readUntil, streamFrom } from "../../../src/base/streams.ts";
 import { checkActionsShape } from "../../../src/media/actions.ts";
 import { decodeNpy, encodeNpy } from "../../../src/media/npy.ts";
 import { canList } from "../../../src/rows/listing.ts";
+import { withRowsHint } from "../../../src/rows/rows_hint.ts";
 import {
   asListed,
   type ListedPage,
@@ -76,13 +77,19 @@ export function augment(
   const { robot, variants, noise = 0.02, seed = 0 } = options;
   const settings = { robot, variants, noise, seed };
 
-  if (canList(source)) return listedVariants(source, settings);
-  const stream = streamFrom(async function* (signal) {
+  const makeVariants = canList(source) ? listedVariants : streamedVariants;
+  return withRowsHint(makeVariants(source, settings), () => {
+    const originals = Array.isArray(source) ? source.length : source.rowsHint;
+    return originals && originals * variants;
+  });
+}
+
+function streamedVariants(source: SourceLike, settings: Settings): ReadableStream<SourceRow> {
+  return streamFrom(async function* (signal) {
     for await (const row of readUntil(source, signal)) {
-      for (let i = 0; i < variants; i++) yield await toVariant(row, i, settings);
+      for (let i = 0; i < settings.variants; i++) yield await toVariant(row, i, settings);
     }
   });
-  return Object.assign(stream, { rowsHint: source.rowsHint && source.rowsHint * variants });
 }
 
 /** Makes a source of variants that lists in the same pages as the source of the originals. */
