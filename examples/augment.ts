@@ -18,6 +18,8 @@ const sink = rolloutsToDir(out);
 const estimate = await client.estimateCost(rows, { resume: sink });
 console.log(`${estimate.rows} variants to buy, for $${estimate.totalUsd}`);
 
-const result = await client.predictMany(rows, sink, { maxCostUsd: 5 });
+const rollouts = client.predictMany({ maxCostUsd: 5, progress: true });
+await rows.pipeThrough(rollouts).pipeTo(sink);
+const result = await rollouts.result;
 console.log(`${result.ok} new and ${result.reused} reused, for $${result.costUsd}`);
 for (const { error } of result.failures) console.error(error.message);

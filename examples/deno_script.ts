@@ -1,16 +1,15 @@
-// A folder to a folder, with the least permissions that Deno allows:
+// Buys a video for each episode in the folder `episodes`, and saves it in `out`. Run it again, and
+// it buys only what is missing. These are the least permissions that it needs:
 //
-//   deno run --allow-env=DREAM_API_KEY,DREAM_BASE_URL --allow-read=episodes,out --allow-write=out \
-//     --allow-net deno_script.ts
-//
-// `--allow-net` can be narrowed to the API's host and the one that serves its videos.
+//   deno run --allow-env='DREAM_*' --allow-net --allow-read=episodes,out --allow-write=out \
+//     deno_script.ts
 import { Client } from "@dream/engine";
 import { framesFromDir, rolloutsToDir } from "@dream/engine/io/dir";
 
 await using client = new Client();
-const rollouts = client.predictMany({ maxCostUsd: 5 });
+const rollouts = client.predictMany({ budgetUsd: 5, progress: true });
 await framesFromDir("episodes").pipeThrough(rollouts).pipeTo(rolloutsToDir("out"));
-const result = await rollouts.result;
-console.log(
-  `${result.ok} new, ${result.reused} reused, ${result.failed} failed: $${result.costUsd}`,
-);
+
+const { ok, reused, failures, costUsd } = await rollouts.result;
+console.log(`${ok} new, ${reused} reused, ${failures.length} failed: $${costUsd}`);
+for (const { error } of failures) console.error(error.message);

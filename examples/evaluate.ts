@@ -14,7 +14,9 @@ await using client = new Client();
 const recordings = framesFromLeRobot(dataset, { robot: "gr1" });
 const sink = scoreAgainst(recordings, rolloutsToDir(out));
 
-const result = await client.predictMany(recordings, sink, { maxCostUsd: 5 });
+const rollouts = client.predictMany({ maxCostUsd: 5, progress: true });
+await recordings.pipeThrough(rollouts).pipeTo(sink);
+const result = await rollouts.result;
 console.log(`${result.ok} new and ${result.reused} reused, for $${result.costUsd}`);
 console.log(`The scores are the column psnr_db of ${result.outputUri}/metadata.parquet`);
 for (const { error } of result.failures) console.error(error.message);

@@ -5,6 +5,7 @@ import { addBalance, addTopup, addTransactions } from "./billing.ts";
 import { addDoctor } from "./doctor.ts";
 import { addEmulator } from "./emulator.ts";
 import { addEstimate } from "./estimate.ts";
+import { addExample } from "./example.ts";
 import { addExport } from "./export.ts";
 import { addModels } from "./models.ts";
 import { addPredict } from "./predict.ts";
@@ -40,9 +41,14 @@ export function createProgram(): Command {
     addBalance,
     addTransactions,
     addTopup,
+    addExample,
     addEmulator,
   ];
   for (const add of commands) add(program);
-  return withExamples(program, ["dream run episodes out --emulator", "dream run --help"])
+  return withExamples(program, [
+    "dream example episodes",
+    "dream run episodes out --emulator",
+    "dream run --help",
+  ])
     .addHelpText("after", ENVIRONMENT);
 }

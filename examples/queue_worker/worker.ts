@@ -1,4 +1,6 @@
-// A cron trigger queues the rows of R2 that have no video yet, and consumers buy them.
+// A cron trigger queues the episodes in R2 that have no video yet, and consumers buy the videos.
+// A queue job takes the same source and sink as a pipe, and runs that pipe for each batch of
+// messages. All consumers together never spend more than BUDGET_USD.
 import { Client } from "@dream/engine";
 import {
   type MessageBatchLike,
@@ -12,6 +14,7 @@ interface Env {
   BUCKET: R2BucketLike;
   ROWS: QueueLike;
   DEAD_ROWS: QueueLike;
+  BUDGET_USD: number;
   DREAM_API_KEY: string;
   DREAM_BASE_URL?: string;
 }
@@ -23,7 +26,7 @@ function job(env: Env): QueueJob {
     sink: rolloutsToR2(env.BUCKET, { prefix: "rollouts" }),
     queue: env.ROWS,
     deadLetters: env.DEAD_ROWS,
-    budgetUsd: 250,
+    budgetUsd: env.BUDGET_USD,
   });
 }
 

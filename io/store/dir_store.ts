@@ -27,6 +27,7 @@ const ADVICE: Readonly<Record<string, string>> = {
   ENOSPC: ". The disk is full: free some space and run it again",
   EDQUOT: ". The disk quota is used up: free some space and run it again",
   EACCES: ". Check the folder's permissions",
+  ENOTDIR: ". A file stands where a folder is needed: move it, or name another folder",
 };
 
 // A disk on the network fails with these while it is away, and any disk with the last two under

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
-import { dream, startDream } from "../support/host.ts";
+import { dream, startDream, tempFolder } from "../support/host.ts";
 import { until } from "../support/rig.ts";
 
 test("dream emulator prints its URL first, and the other commands work against it", async () => {
@@ -46,4 +47,17 @@ test("a usage error exits with 2, says what to do, and shows no stack", async ()
       args.includes("--json") ? ["error"] : "",
     ]);
   }));
+});
+
+test("dream example writes only into an empty folder, and a file is no destination", async () => {
+  using folder = tempFolder({ "mine/grasp_00.png": "mine", "file": "mine" });
+  const run = (...args) => dream(args, { cwd: folder.root });
+  const [taken, remote] = [await run("example", "mine"), await run("example", "s3://robots/in")];
+  assert.deepEqual([taken.code, remote.code], [2, 2]);
+  assert.match(taken.stderr, /already holds "grasp_00.png"/);
+  assert.equal(readFileSync(folder.path("mine/grasp_00.png"), "utf8"), "mine");
+
+  assert.equal((await run("example", "new one", "--lerobot")).code, 0);
+  const { stderr } = await run("run", "new one", "file", "--robot", "gr1", "--emulator");
+  assert.match(stderr, /A file stands where a folder is needed/);
 });

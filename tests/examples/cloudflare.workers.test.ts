@@ -3,11 +3,12 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { parquetReadObjects } from "hyparquet";
-import { bundle, ROOT, startWorker } from "../../tools/workerd.ts";
-import { delay, ids, rig, rows, until } from "../support/rig.ts";
+import { ROOT } from "../../tools/environment.ts";
+import { bundle, startWorker } from "../../tools/workerd.ts";
+import { delay, ids, rig, rows, until, usd } from "../support/rig.ts";
 
 /** Deploys an example, with a `fetch` handler through which the test fills and reads its bucket. */
-async function deploy(example, emulator, queueHandler = "worker.queue") {
+async function deploy(example, emulator, { queueHandler = "worker.queue", vars } = {}) {
   const config = JSON.parse(
     readFileSync(`${ROOT}/examples/${example}/wrangler.jsonc`, "utf8").replace(/^\s*\/\/.*/gm, ""),
   );
@@ -26,7 +27,7 @@ async function deploy(example, emulator, queueHandler = "worker.queue") {
   const { producers = [], consumers = [] } = config.queues ?? {};
   const worker = startWorker(await bundle({ stdin: { contents, resolveDir: ROOT } }), {
     compatibilityDate: config.compatibility_date,
-    bindings: { DREAM_API_KEY: "dre_key", DREAM_BASE_URL: server.url },
+    bindings: { ...config.vars, ...vars, DREAM_API_KEY: "dre_key", DREAM_BASE_URL: server.url },
     r2Buckets: config.r2_buckets.map(({ binding }) => binding),
     queueProducers: Object.fromEntries(producers.map(({ binding, queue }) => [binding, queue])),
     queueConsumers: Object.fromEntries(consumers.map((each) => [each.queue, {
@@ -66,6 +67,16 @@ test("the cron Worker's ticks overlap, go on where the last one stopped, and buy
   assert.deepEqual([ids(await cloud.table()), ledger.debits], [ids(rows(40)), 40]);
 });
 
+test("the cron Worker's budget holds over all of its runs", async () => {
+  const { emulator, ledger } = rig({ apiKey: "dre_key", idempotency: false });
+  await using cloud = await deploy("cron_worker", emulator, { vars: { BUDGET_USD: usd(12) } });
+  for (const count of [7, 20, 20]) {
+    await cloud.upload(rows(count));
+    await cloud.tick();
+  }
+  assert.deepEqual([ids(await cloud.table()), ledger.debits], [ids(rows(12)), 12]);
+});
+
 // Some batches are delivered twice at once; some fail before their work, and some after it, unacknowledged.
 const UNRELIABLE = `async (batch, env) => {
   const turn = globalThis.turn = (globalThis.turn ?? 0) + 1;
@@ -85,7 +96,7 @@ test("1,000 rows go cron, queue, R2 through duplicates, dying consumers and lost
     return isFirst && keys.size % 40 === 0 ? { drop: true } : undefined;
   }
   const { emulator, ledger, seen } = rig({ apiKey: "dre_key", faults });
-  await using cloud = await deploy("queue_worker", emulator, UNRELIABLE);
+  await using cloud = await deploy("queue_worker", emulator, { queueHandler: UNRELIABLE });
   await cloud.upload(rows(1000));
   await cloud.tick();
   await until(() => ledger.debits >= 1000, 240_000);
@@ -102,9 +113,9 @@ test("1,000 rows go cron, queue, R2 through duplicates, dying consumers and lost
   assert.ok(seen("predict").length >= 1025);
 });
 
-test("each entry point but the emulator and the command bundles with no Node built-in", async () => {
+test("each entry point but the command bundles with no Node built-in", async () => {
   const { exports } = JSON.parse(readFileSync(`${ROOT}/deno.json`, "utf8"));
-  for (const entry of Object.keys(exports).filter((name) => !/emulator|cli/.test(name))) {
+  for (const entry of Object.keys(exports).filter((name) => name !== "./cli")) {
     const contents = `export * from "@dream/engine${entry.slice(1)}";`;
     const code = await bundle({ stdin: { contents, resolveDir: ROOT }, minify: true });
     assert.doesNotMatch(code, /(from|import\()\s*"node:/, entry);
