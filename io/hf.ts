@@ -2,7 +2,7 @@
  * Reads rows from, and writes videos to, datasets on the Hugging Face Hub. The libraries for
  * parquet load on first use.
  *
- * ```ts no-run
+ * ```ts
  * import { Client } from "@dream/engine";
  * import { framesFromHf, rolloutsToHf } from "@dream/engine/io/hf";
  *

@@ -3,7 +3,7 @@
  * was recorded, and exports a run as a dataset to train on. Reading video needs `ffmpeg`; the rest
  * runs on Workers too.
  *
- * ```ts no-run
+ * ```ts
  * import { Client } from "@dream/engine";
  * import { rolloutsToDir } from "@dream/engine/io/dir";
  * import { framesFromLeRobot } from "@dream/engine/io/lerobot";

@@ -2,7 +2,7 @@
  * Runs a big job on Cloudflare Queues. A cron trigger queues the keys of rows, consumers buy and
  * save them, and the table is built in the destination.
  *
- * ```ts no-run
+ * ```ts
  * import { Client } from "@dream/engine";
  * import { queueJob } from "@dream/engine/io/queue";
  * import type { MessageBatchLike, QueueJob, QueueLike } from "@dream/engine/io/queue";

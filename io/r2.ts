@@ -2,7 +2,7 @@
  * Reads episodes from, and writes videos to, an R2 bucket through a Worker's binding. It needs no
  * Node built-ins and no compatibility flag.
  *
- * ```ts no-run
+ * ```ts
  * import { Client } from "@dream/engine";
  * import { framesFromR2, type R2BucketLike, rolloutsToR2 } from "@dream/engine/io/r2";
  *

@@ -2,7 +2,7 @@
  * Reads episodes from, and writes videos to, S3 and other servers with its API, such as MinIO and
  * R2. The AWS SDK loads on first use.
  *
- * ```ts no-run
+ * ```ts
  * import { Client } from "@dream/engine";
  * import { framesFromS3, rolloutsToS3 } from "@dream/engine/io/s3";
  *

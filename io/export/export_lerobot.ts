@@ -64,7 +64,7 @@ const EPISODES_AT_ONCE = 8;
  * places may be a folder, `s3://bucket/prefix` or `hf://datasets/owner/name`. `out` must be empty,
  * or hold an earlier export, which is replaced. It buys nothing, and needs `ffmpeg`.
  *
- * ```ts no-run
+ * ```ts
  * import { exportLeRobot } from "@dream/engine/io/lerobot";
  *
  * const { episodes } = await exportLeRobot("out", "dataset");

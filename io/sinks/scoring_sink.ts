@@ -30,7 +30,7 @@ const TIMEOUT_MS = 5 * 60_000;
  * `psnr_db`: the mean PSNR of its frames after the first. A video that cannot be scored is saved
  * anyway, with the reason as `psnr_error`.
  *
- * ```ts no-run
+ * ```ts
  * import { Client } from "@dream/engine";
  * import { framesFromLeRobot, rolloutsToDir, scoreAgainst } from "@dream/engine/io";
  *

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import shutil
 
 import dream
 from conftest import ROOT
@@ -14,7 +15,8 @@ MODULES = [dream] + [
     for module in pkgutil.walk_packages(dream.__path__, "dream.")
 ]
 EXPORTS = {name: getattr(m, name) for m in MODULES for name in getattr(m, "__all__", [])}
-PROSE = re.sub(r"```.*?```", "", (ROOT / "docs/python.md").read_text("utf-8"), flags=re.DOTALL)
+PAGE = (ROOT / "docs/python.md").read_text("utf-8")
+PROSE = re.sub(r"```.*?```", "", PAGE, flags=re.DOTALL)
 ON_THE_PAGE = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", PROSE))))
 
 
@@ -49,3 +51,14 @@ def test_every_member_is_on_the_page_or_is_ours_in_camel_case():
     assert "balance_after_mils" in theirs
     missing = [name for name in theirs if re.sub(r"_(.)", lambda m: m[1].upper(), name) not in ours]
     assert sorted(missing) == []
+
+
+def test_the_python_sample_runs(start_emulator, run_dream, tmp_path, monkeypatch):
+    [code] = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    run_dream("example", tmp_path / "episodes")
+    shutil.copy(tmp_path / "episodes/grasp_00.png", tmp_path / "frame.png")
+    shutil.copy(tmp_path / "episodes/grasp_00.npy", tmp_path / "actions.npy")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DREAM_BASE_URL", start_emulator().url)
+    exec(code, {})
+    assert len(list(tmp_path.rglob("*.mp4"))) == 17

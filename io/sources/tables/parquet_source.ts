@@ -20,7 +20,7 @@ const ACTION = "read a table";
  * a path, an `s3://` address or an `hf://` one. Paths in the cells of a single file must lead to
  * files in its own folder, or below it.
  *
- * ```ts no-run
+ * ```ts
  * import { framesFromParquet } from "@dream/engine/io";
  *
  * const fields = { frameField: "frame", actionsField: "actions" };
