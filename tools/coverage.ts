@@ -41,7 +41,11 @@ rmSync(PROFILES, { recursive: true, force: true });
 process.env.DENO_COVERAGE_DIR = PROFILES;
 console.log("Running the tests on Deno, which takes several minutes...");
 let output = "";
-const { passed, failed } = await testOn("deno", filesOf("", "host"), (text) => output += text);
+const { passed, failed } = await testOn(
+  "deno",
+  filesOf("", "host", "deno"),
+  (text) => output += text,
+);
 delete process.env.DENO_COVERAGE_DIR;
 
 const args = ["coverage", PROFILES, "--lcov", `--output=${REPORT}`];

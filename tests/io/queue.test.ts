@@ -1,5 +1,5 @@
 // The rules of a queued job, with a queue whose messages the test delivers. Real Queues are in
-// examples/workers.node.test.ts.
+// examples/cloudflare.workers.test.ts.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { queueJob } from "../../io/queue.ts";
@@ -236,4 +236,28 @@ test("after lost replies, consumers probe the engine, so an outage does not use 
   setup.emulator.clearFaults();
   await setup.consume(options);
   assert.equal((await setup.job(options).enqueue()).saved, 12);
+});
+
+test("a message of an unknown form is retried, and nothing is bought for it", async () => {
+  await using setup = await setUpJob([]);
+  await setup.queue.sendBatch([{ body: { version: 99 } }]);
+  assert.equal((await setup.consume()).retried, 1);
+  assert.deepEqual([setup.queue.waiting.length, setup.ledger.debits], [1, 0]);
+});
+
+test("a damaged state stops the job, because its cap cannot be known", async () => {
+  await using setup = await setUpJob(rows(2));
+  await setup.write({ "out/.dream/tables/metadata.parquet/queue.json": png() });
+  await rejection(setup.job({ maxCostUsd: 1 }).enqueue(), StorageError, /damaged/);
+  assert.deepEqual(setup.queue.waiting, []);
+});
+
+test("two deliveries of a row that buy different videos keep both, and neither is retried", async () => {
+  await using setup = await setUpJob(rows(1), { latencyMs: 200 });
+  await setup.job().enqueue();
+  const batch = setup.queue.take();
+  const results = await Promise.all([1, 2].map((seed) => setup.job({ seed }).consume(batch)));
+  assert.deepEqual([results.map(({ saved }) => saved), setup.queue.waiting], [[1, 1], []]);
+  const videos = (await setup.keys("out")).filter((key) => key.endsWith(".mp4"));
+  assert.deepEqual([videos.length, setup.ledger.debits], [2, 2]);
 });

@@ -71,3 +71,33 @@ test("saved rows whose files were touched get their new stamps in the table, not
   assert.equal((await setup.job().enqueue()).done, true);
   assert.deepEqual(setup.calls.filter((call) => call.startsWith("get in/")), []);
 });
+
+/** A job of these rows in a bucket whose calls can be changed, with the bodies that it has queued. */
+function smallJob(count) {
+  const site = largeJob({ filesPerPage: 1000 });
+  site.addPairs(numbered(count));
+  const sent = [];
+  const queue = { sendBatch: (batch) => Promise.resolve(sent.push(...batch)) };
+  const ends = () => ({ source: site.source(), sink: site.sink(), queue, deadLetters: queue });
+  return { site, sent, enqueue: () => queueJob({ client: rig().client, ...ends() }).enqueue() };
+}
+
+test("a cron run whose state was changed by another queues nothing", async () => {
+  const { site, sent, enqueue } = smallJob(2);
+  site.around = (verb, key, call) => {
+    if (verb === "put" && key.endsWith("queue.json")) site.put(key, npy());
+    return call();
+  };
+  await assert.rejects(enqueue(), /another cron run has changed the job/);
+  assert.deepEqual(sent, []);
+});
+
+test("a row that cannot be priced waits for a later cron run", async () => {
+  const { site, sent, enqueue } = smallJob(2);
+  site.around = (verb, key, call) => {
+    if (verb === "get" && key === "in/ep_0001.npy") throw new Error("Access denied (10003)");
+    return call();
+  };
+  const { queued, waiting, failed } = await enqueue();
+  assert.deepEqual([queued, waiting, failed, sent.length], [1, 1, 0, 1]);
+});

@@ -94,3 +94,14 @@ test("scoreAgainst refuses a source that has no recordings", () => {
     /"source" must be a source from framesFromLeRobot/,
   );
 });
+
+test("a paid video is saved even if its scoring fails and onWarning throws", async () => {
+  await using site = await openDataset({}, { episodes: [0] });
+  const [record] = await collect(site.recordings.pipeThrough(gr1Rig().client.predictMany()));
+  const writer = await scoreAgainst(site.recordings, site.sink("out")).open({
+    onWarning: () => assert.fail("the user's callback throws"),
+  });
+  await writer.save({ ...record, metadata: { ...record.metadata, episode_index: 99 } });
+  await writer.close();
+  assert.match((await site.assertHolds([record.rowId]))[0].psnr_error, /99/);
+});

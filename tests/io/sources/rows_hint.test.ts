@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { augment } from "../../../io/lerobot.ts";
 import { createSource, InputValidationError } from "../../../mod.ts";
 import { asListed } from "../../../src/rows/source.ts";
+import { largeJob, numbered } from "../../support/large_job.ts";
 import { collector, rig, rows, streamOf } from "../../support/rig.ts";
 import { openSite } from "../../support/stores.ts";
 
@@ -76,5 +77,14 @@ test("the rowsHint of variants follows that of their originals", () => {
     assert.equal(variants.rowsHint, 40);
     variants.rowsHint = 7;
     assert.deepEqual([originals.rowsHint, variants.rowsHint], [5, 7]);
+  }
+});
+
+test("the rowsHint of variants counts every page of their originals", async () => {
+  const job = largeJob();
+  job.addPairs(numbered(5));
+  for (const originals of [inPages(5), job.source()]) {
+    const variants = augment(originals, { robot: "gr1", variants: 2 });
+    assert.deepEqual([(await variants.list()).length, variants.rowsHint], [10, 10]);
   }
 });
