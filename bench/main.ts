@@ -102,7 +102,7 @@ if (hasEveryColumn && Object.keys(CASES).every((name) => results[name])) {
     "|---|---|---|---|---|",
     ...lines.filter((line) => !line.table).map(toRow),
     "\nA job of a million pairs in workerd. The targets are 128 MB, 5,000 calls to the bucket and 30 s of CPU.\n",
-    "| Stage | Cron run, with no cursor | The next one | Queue's cron run, with no cursor | Worst consumer | The next cron run |",
+    "| Progress | Cron run, with no cursor | The next one | Queue's cron run, with no cursor | Worst consumer | The next cron run |",
     "|---|---|---|---|---|---|",
     ...lines.filter((line) => line.table === "workers").map(toRow),
   ].join("\n");

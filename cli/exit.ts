@@ -1,5 +1,5 @@
 import { CommanderError } from "commander";
-import { DreamError, InputValidationError } from "../mod.ts";
+import { DreamError, InputValidationError, ServerError } from "../mod.ts";
 import { debug } from "../src/base/log.ts";
 import { messageOf } from "../src/base/text.ts";
 import { printJson, printMessage } from "./output.ts";
@@ -39,14 +39,22 @@ export function errorToJson(error: unknown): object {
 /** Prints an error and returns the exit code. The stack trace is shown only in the debug log. */
 export function reportError(error: unknown, { json }: { readonly json?: boolean }): number {
   if (json) printJson({ error: errorToJson(error) });
-  // Commander has already printed its own message.
-  if (error instanceof CommanderError) return EXIT.usage;
+  if (error instanceof CommanderError) {
+    // Commander has already printed its own message.
+    if (error.code === "commander.excessArguments") {
+      printMessage("If you gave a glob, or a path with a space, put it in quotes.");
+    }
+    return EXIT.usage;
+  }
   if (error instanceof DreamError) {
     printMessage(
       `error: ${error.message}${error.requestId ? ` (request ${error.requestId})` : ""}`,
     );
   } else {
     printMessage(`error: ${messageOf(error)}. Set DREAM_LOG=debug to see where it came from`);
+  }
+  if (error instanceof ServerError && error.isTransient && error.statusCode === null) {
+    printMessage("Check DREAM_BASE_URL, --base-url and the network, or try it with --emulator.");
   }
   for (const line of String(Object(error).stack ?? "").split("\n")) debug(line);
   return error instanceof UsageError ? EXIT.usage : EXIT.failed;

@@ -1,4 +1,5 @@
-import { type Client, DreamError, type EstimateOptions, type Source } from "../mod.ts";
+import { Client, DreamError, type EstimateOptions, type Source } from "../mod.ts";
+import { getCatalog } from "../src/api/catalog.ts";
 import { formatUsd } from "../src/base/money.ts";
 import { priceAll, priceSample } from "./cost_summary.ts";
 import { printMessage, printWarning } from "./output.ts";
@@ -29,7 +30,7 @@ export async function confirmSpending(
   const { text, usd } = await (mayAsk ? priceAll : priceSample)(client, source, options);
   const costUsd = Math.min(usd, capUsd);
   printMessage(text + (costUsd === capUsd ? `, capped at ${formatUsd(capUsd)}` : ""));
-  await printBalance(client, costUsd, flags);
+  await printBalance(client, costUsd);
 
   if (!mayAsk || costUsd <= ASK_ABOVE_USD) return;
   if (await askYesOrNo(`Spend ${formatUsd(costUsd)}?`)) return;
@@ -37,17 +38,19 @@ export async function confirmSpending(
 }
 
 /** Prints the balance, and warns if it does not cover the cost. */
-async function printBalance(client: Client, costUsd: number, flags: SpendingFlags): Promise<void> {
-  let balanceUsd: number;
+async function printBalance(client: Client, costUsd: number): Promise<void> {
+  const options = { signal: AbortSignal.timeout(10_000) };
+  let balanceUsd: number, emulated: boolean;
   try {
-    ({ balanceUsd } = await client.billing.balance({ signal: AbortSignal.timeout(10_000) }));
+    ({ balanceUsd } = await client.billing.balance(options));
+    ({ emulated } = await getCatalog(Client.transportOf(client), options));
   } catch (error) {
     // A development server may have no billing, and the run itself reports a wrong API key.
     const status = error instanceof DreamError && error.statusCode;
     const statusNote = status ? ` (HTTP ${status})` : "";
     return printMessage(`Balance: not available${statusNote}`);
   }
-  const emulatorNote = flags.emulator ? " (emulated; nothing is charged)" : "";
+  const emulatorNote = emulated ? " (emulated; nothing is charged)" : "";
   printMessage(`Balance: ${formatUsd(balanceUsd)}${emulatorNote}`);
   if (balanceUsd < costUsd) {
     printWarning(

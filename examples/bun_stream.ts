@@ -1,4 +1,5 @@
 // A server that streams the records of a capped run to its caller, as one line of JSON each.
+// It saves nothing, so each request starts at the first episode, with a cap of its own.
 // Everyone who can reach it spends your money, so it listens on the loopback address only.
 //
 //   bun run bun_stream.ts EPISODES MAX_COST_USD
@@ -9,7 +10,7 @@ import { Client } from "@dream/engine";
 import { framesFromDir } from "@dream/engine/io/dir";
 
 const [episodes, maxCostUsd] = process.argv.slice(2);
-if (!maxCostUsd) throw new Error("Usage: bun_stream.ts EPISODES MAX_COST_USD");
+if (!(Number(maxCostUsd) > 0)) throw new Error("Usage: bun_stream.ts EPISODES 0.50");
 const client = new Client();
 
 async function* lines(): AsyncGenerator<string> {
@@ -18,8 +19,9 @@ async function* lines(): AsyncGenerator<string> {
     for await (const { rowId, mp4Bytes } of framesFromDir(episodes).pipeThrough(rollouts)) {
       yield `${JSON.stringify({ rowId, mp4: Buffer.from(mp4Bytes).toString("base64") })}\n`;
     }
-    const { ok, failed } = await rollouts.result;
-    yield `${JSON.stringify({ end: "done", ok, failed })}\n`;
+    const { ok, failed, failures } = await rollouts.result;
+    const errors = failures.map(({ rowId, error }) => ({ rowId, message: error.message }));
+    yield `${JSON.stringify({ end: "done", ok, failed, errors })}\n`;
   } catch (error) {
     // If the body itself errored, Bun would drop the connection with paid records still unsent.
     yield `${JSON.stringify({ end: "halted", reason: String(error) })}\n`;

@@ -7,9 +7,12 @@ import { Client } from "@dream/engine";
 import { framesFromDir, rolloutsToDir } from "@dream/engine/io/dir";
 
 await using client = new Client();
-const rollouts = client.predictMany({ budgetUsd: 5, progress: true });
+const rollouts = client.predictMany({
+  budgetUsd: 5,
+  progress: true,
+  onFailure: ({ error }) => console.error(error.message),
+});
 await framesFromDir("episodes").pipeThrough(rollouts).pipeTo(rolloutsToDir("out"));
 
-const { ok, reused, failures, costUsd } = await rollouts.result;
-console.log(`${ok} new, ${reused} reused, ${failures.length} failed: $${costUsd}`);
-for (const { error } of failures) console.error(error.message);
+const { ok, reused, failed, costUsd } = await rollouts.result;
+console.log(`${ok} new, ${reused} reused, ${failed} failed: $${costUsd}`);

@@ -50,7 +50,7 @@ async function exportDataset(from: string, to: string, flags: ExportFlags): Prom
   withUsageErrors(() => checkExport(from, to, options));
   const screen = progress ? terminal() : undefined;
   const clearLine = (): void => void screen?.write("\r\x1b[K");
-  let loggedAt = 0;
+  let loggedAt = Date.now();
   function onProgress({ episodes, total }: ExportProgress): void {
     const text = `Exporting: ${episodes}/${total} episodes`;
     if (screen) return void screen.write(`\r${text}`);

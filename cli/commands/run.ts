@@ -217,7 +217,7 @@ function printNextSteps(
     const left = remaining === null ? "More rows may be" : count(remaining, "row");
     printMessage(`${left} left to do: run the same command again to go on.`);
   } else if (failed > 0) {
-    printMessage("Fix those rows and run the same command again: it buys only what is missing.");
+    printMessage("Do as those messages say, and run it again: it buys only what is missing.");
   }
   if (ok + reused === 0) return;
   const layoutFlags = [

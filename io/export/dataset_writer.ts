@@ -97,7 +97,7 @@ export class DatasetWriter {
   /** Says what a user should know before training on the dataset. */
   *warnings(): Generator<string> {
     if (this.#emulatedCount > 0) {
-      yield `The emulator made the video of ${count(this.#emulatedCount, "episode")}. Such a ` +
+      yield `The emulator made the videos of ${count(this.#emulatedCount, "episode")}. Such a ` +
         "video is a test pattern, so do not train on it";
     }
     if (this.#taskIndices.has("")) {

@@ -27,6 +27,8 @@ export interface RowToBuy {
   /** Lets a later run see that the row is unchanged without reading it. */
   readonly stamp: string | null;
   readonly overwrite: boolean;
+  /** Says why the row is probably a mistake, although it can be bought. */
+  readonly warning?: string;
 }
 
 /** Options for {@linkcode checkRow}. */
@@ -53,7 +55,7 @@ export async function checkRow(
   const { overwrite = false } = options;
   if (saved?.adopt && !overwrite) return void await saved.adopt(withoutClashes(row.metadata));
 
-  const { order, actionCount } = await toOrder(row, engine.model, options);
+  const { order, actionCount, warning } = await toOrder(row, engine.model, options);
   const { digest, frameHash } = await hashOrder(order);
   const decision = decideOverwrite(saved, { digest, emulated: engine.emulated, overwrite });
   const stamp = stampOf(listed, engine, options);
@@ -62,7 +64,10 @@ export async function checkRow(
     const advice = engine.emulated && !saved?.emulated
       ? "The emulator never replaces a real video: use another destination"
       : "Use another destination, or set overwrite (--overwrite) to buy it again";
-    throw new ConflictError(`Its saved video was made from other inputs or settings. ${advice}`);
+    throw new ConflictError(
+      "Its saved video was made from other inputs or settings: the frame, the actions, the model, " +
+        `seed, numSteps or guidance. ${advice}`,
+    );
   }
   return {
     rowId: listed.rowId,
@@ -73,6 +78,7 @@ export async function checkRow(
     batchKey: [frameHash, actionCount, paramsOf(order)].join(),
     stamp,
     overwrite,
+    warning,
   };
 }
 
@@ -97,7 +103,7 @@ async function toOrder(
   row: SourceRow,
   model: ModelSpec,
   options: PredictManyOptions,
-): Promise<{ order: Order; actionCount: number }> {
+): Promise<{ order: Order; actionCount: number; warning?: string }> {
   const { numSteps, guidance, fit } = options;
   const seed = row.seed ?? options.seed ?? 0;
   row.checkModel?.(model);
@@ -106,7 +112,8 @@ async function toOrder(
   checkArgument("run it", "metadata", row.metadata ?? {}, is.object);
   checkArgument("run it", "seed", seed, is.integer);
 
-  const { bytes: actions, count: actionCount } = prepareActions(row.actionsBytes, model.arch);
+  const { bytes: actions, count, warning } = prepareActions(row.actionsBytes, model.arch);
   const frame = await prepareFrame(row.frameBytes, { resolution: model.arch.resolution, fit });
-  return { order: { model: model.slug, frame, actions, seed, numSteps, guidance }, actionCount };
+  const order = { model: model.slug, frame, actions, seed, numSteps, guidance };
+  return { order, actionCount: count, warning };
 }

@@ -1,12 +1,7 @@
 // The one driver. Both forms of `predictMany` give it a source and an output.
 import { isOlderServer } from "../api/order.ts";
 import { abortable } from "../base/abort.ts";
-import {
-  DreamError,
-  InputValidationError,
-  isProgrammingError,
-  SpendCapError,
-} from "../base/errors.ts";
+import { InputValidationError, isProgrammingError, SpendCapError } from "../base/errors.ts";
 import type { PredictManyResult } from "../base/run_result.ts";
 import { readUntil } from "../base/streams.ts";
 import { Semaphore } from "../base/sync.ts";
@@ -18,11 +13,11 @@ import type { RolloutRecord, SinkLike } from "../rows/sink.ts";
 import type { ListedRow, SourceLike } from "../rows/source.ts";
 import { Batcher } from "./batcher.ts";
 import { Breaker } from "./breaker.ts";
-import { BudgetError } from "./budget.ts";
 import { checkRow } from "./check_row.ts";
 import { type Engine, requireEngine } from "./engine.ts";
 import { EngineGate } from "./engine_gate.ts";
 import { EngineQueue, type Position } from "./engine_queue.ts";
+import { withResult } from "./halt_error.ts";
 import { LongListing } from "./long_listing.ts";
 import { LostVideos } from "./lost_videos.ts";
 import type { Service } from "./outages.ts";
@@ -99,7 +94,8 @@ export class Driver {
     this.#warnAtEnd();
     control.unwatch();
     const result = tally.close(control.stoppedBy, this.#saver.sink?.uri ?? "");
-    if (control.failure) throw withResult(control.failure.error, result);
+    const canResume = this.#saver.sink?.saved !== undefined;
+    if (control.failure) throw withResult(control.failure.error, result, { canResume });
     return result.remaining === 0 ? { ...result, stoppedBy: null } : result;
   }
 
@@ -243,6 +239,7 @@ export class Driver {
     if (!rowToBuy) return tally.reuse(1);
     if (this.#rowsStarted++ >= (options.limit ?? Infinity)) return control.stop("limit");
 
+    tally.warnOfRow(rowToBuy);
     await this.#saver.waitUntilReady();
     const context = {
       ...this.#run,
@@ -301,22 +298,4 @@ export class Driver {
       );
     }
   }
-}
-
-/**
- * Lets the error that halted a run say what the run had done. A signal's reason is left as it is.
- */
-function withResult(error: unknown, result: PredictManyResult): unknown {
-  if (error instanceof SpendCapError) {
-    const left = result.remaining === null ? "More rows" : count(result.remaining, "row");
-    const advice = error instanceof BudgetError
-      ? "raise budgetUsd (--budget) to go on"
-      : "run it again, or raise maxCostUsd (--max-cost)";
-    error.message += `. ${left} left to do: ${advice}`;
-  }
-  if (error instanceof DreamError || isProgrammingError(error)) {
-    // The property is not enumerable, because the result's failures may hold this error in turn.
-    Reflect.defineProperty(error, "result", { value: result, configurable: true });
-  }
-  return error;
 }

@@ -81,7 +81,7 @@ export async function estimateCost(
   }
 
   const { progress = true, onProgress } = options;
-  const tally = new Tally({ progress, onProgress }, new Budget(undefined), transport);
+  const tally = new Tally({ progress, onProgress, onWarning }, new Budget(undefined), transport);
   try {
     const saved = await options.resume?.saved?.({ signal, shard, onWarning }) ?? NOTHING_SAVED;
     const planner = new Planner(engine, saved, options);
@@ -126,12 +126,18 @@ async function priceRows(
   const { signal, check, framesPerRow } = options;
   let rowsToBuy = 0;
 
+  async function checkInFull(row: PlannedRow): Promise<number | undefined> {
+    const rowToBuy = await checkRow(row, engine, options);
+    if (rowToBuy) tally.warnOfRow(rowToBuy);
+    return rowToBuy?.billedFrames;
+  }
+
   async function examine(row: PlannedRow): Promise<number | FailedRow | undefined> {
     signal?.throwIfAborted();
     if (rowsToBuy >= room) return undefined;
     try {
       const frames = check
-        ? (await checkRow(row, engine, options))?.billedFrames
+        ? await checkInFull(row)
         : (row.isNew && framesPerRow) || await countBilledFrames(row, engine, options);
       if (!frames) return void tally.reuse(1);
       if (rowsToBuy++ < room) tally.price(1);

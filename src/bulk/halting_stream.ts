@@ -1,4 +1,5 @@
-import type { SinkLike } from "../rows/sink.ts";
+import { checkArgument } from "../base/arguments.ts";
+import { SINK_RULE, type SinkLike } from "../rows/sink.ts";
 
 /** Pipes a stream to the given target. */
 export type PipeTo = (target: WritableStream) => Promise<void>;
@@ -67,6 +68,7 @@ export class HaltingStream<T> extends ReadableStream<T> {
   }
 
   override async pipeTo(sink: WritableStream<T>, options?: StreamPipeOptions): Promise<void> {
+    checkArgument("pipe the records", "sink", sink, SINK_RULE);
     this.#state.isLast = false;
     // A stream that the run has put in the sink's place must always be closed or aborted.
     const ending = { ...options, preventClose: false, preventAbort: false };

@@ -1,14 +1,14 @@
 // The pipe form of `predictMany`. It finds out what the stage is piped from and to, and gives both
 // to the driver.
 import { sleep } from "../base/abort.ts";
-import { checkOptions } from "../base/arguments.ts";
+import { checkArgument, checkOptions } from "../base/arguments.ts";
 import { warn } from "../base/log.ts";
 import type { PredictManyResult } from "../base/run_result.ts";
 import { deferred } from "../base/sync.ts";
 import { count } from "../base/text.ts";
 import type { Transport } from "../http/transport.ts";
 import { aboutRow } from "../rows/row_error.ts";
-import type { RolloutRecord, Sink, SinkLike } from "../rows/sink.ts";
+import { type RolloutRecord, type Sink, SINK_RULE, type SinkLike } from "../rows/sink.ts";
 import type { SourceRow } from "../rows/source.ts";
 import { Driver } from "./driver.ts";
 import { type HaltingRun, HaltingStream, type PipeTo } from "./halting_stream.ts";
@@ -101,7 +101,7 @@ class Stage implements HaltingRun {
     if (!first || onFailure || this.isResultWanted) return result;
     onWarning(
       `${count(result.failed, "row")} failed. ${aboutRow(first.rowId, first.error.message)}. ` +
-        'To see them all, pass "onFailure" or await the stage\'s "result"',
+        'Every failed row is in the result\'s "failures". Pass "onFailure" to replace this warning',
     );
     return result;
   }
@@ -128,6 +128,7 @@ class StageReadable extends HaltingStream<RolloutRecord> {
   }
 
   override async pipeTo(sink: SinkLike, options: StreamPipeOptions = {}): Promise<void> {
+    checkArgument("pipe the records", "sink", sink, SINK_RULE);
     const stage = this.#stage;
     const isUnused = this.#isUnused(sink);
     // A sink that comes straight after the stage is resumed from, unless `resume` names another.

@@ -4,6 +4,7 @@ import { toUsd } from "../base/money.ts";
 import type { FailedRow, PredictManyResult, StopCause } from "../base/run_result.ts";
 import { messageOf } from "../base/text.ts";
 import type { Transport } from "../http/transport.ts";
+import { aboutRow } from "../rows/row_error.ts";
 import type { Budget } from "./budget.ts";
 import type { PredictManyOptions } from "./options.ts";
 import { PaidRows } from "./paid_rows.ts";
@@ -31,6 +32,7 @@ export class Tally {
   /** The outages that rows are waiting out, oldest first. */
   readonly #outages = new Set<Outage>();
   readonly #startedAt = Date.now();
+  #hasWarnedOfRow = false;
   #ok = 0;
   #reused = 0;
   #priced: number | undefined;
@@ -85,6 +87,13 @@ export class Tally {
     this.#line?.clear();
     this.#notify(this.#options.onWarning ?? warn, message);
   };
+
+  /** Reports the warning of the first row that has one. Most other rows would repeat it. */
+  warnOfRow({ rowId, warning }: { readonly rowId: string; readonly warning?: string }): void {
+    if (!warning || this.#hasWarnedOfRow) return;
+    this.#hasWarnedOfRow = true;
+    this.warn(`${aboutRow(rowId, warning)}. Later rows are not reported`);
+  }
 
   /** Counts the rows of a request while the engine has it. */
   async track<T>(request: Promise<T>, rows: number = 1): Promise<T> {

@@ -43,6 +43,11 @@ export function resolveConfig(options: ClientOptions): Config {
   if (typeof options === "string") {
     throw new InputValidationError(`Cannot ${ACTION} from a string: pass { apiKey } instead`);
   }
+  if (Object.hasOwn(Object(options), "clientOptions")) {
+    throw new InputValidationError(
+      `Cannot ${ACTION} from an emulator. Pass emulator.clientOptions`,
+    );
+  }
   checkOptions(ACTION, options, {
     apiKey: { expected: "a string", accepts: (key) => typeof key === "string" || key === null },
     baseUrl: { expected: "a URL", accepts: (url) => typeof url === "string" || url instanceof URL },

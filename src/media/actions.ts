@@ -13,7 +13,18 @@ export interface ActionRules {
 export interface PreparedActions {
   readonly bytes: Uint8Array;
   readonly count: number;
+  /** Says why the values are probably not what the model expects, although they can be sent. */
+  readonly warning?: string;
 }
+
+const CONVERSION_ADVICE = "For a GR-1, G1, YAM or AgiBot, convert a LeRobot recording with " +
+  "--robot, or arrays of joints with actionsFromJoints. See docs/lerobot.md";
+
+// The DreamDojo models have this many columns, and their usual values lie between -2 and 2.
+const DREAMDOJO_COLUMNS = 384;
+const LARGEST_LIKELY_VALUE = 10;
+// One joint that hardly moved in training can have large values after a right conversion.
+const MIN_LARGE_COLUMNS = 3;
 
 /** Makes the error for actions that cannot be used. */
 export function actionsError(problem: string): InputValidationError {
@@ -53,7 +64,8 @@ function shapeAdvice(axes: readonly number[], actionDim: number): string {
   }
   if (axes.length !== 2) return "Reshape them to one row per step";
   if (axes[0] === actionDim) return "Transpose them";
-  return "Raw joint values must be converted to the model's columns first; padding is not enough";
+  return "Raw joint values must be converted to the model's columns first; padding is not enough. " +
+    CONVERSION_ADVICE;
 }
 
 /** Checks actions against the model, and converts them to the one form that the engine takes. */
@@ -69,7 +81,21 @@ export function prepareActions(input: Uint8Array | NdArray, rules: ActionRules):
     ? input.data
     : Float32Array.from(input.data, toNumber);
   checkFinite(data, shape[1]);
-  return { bytes: encodeNpy({ data, shape }), count: shape[0] };
+  const warning = describeLargeValues(data, shape[1]);
+  return { bytes: encodeNpy({ data, shape }), count: shape[0], warning };
+}
+
+/** Returns a warning if the values look like joint angles that were never converted. */
+function describeLargeValues(data: Float32Array, columns: number): string | undefined {
+  if (columns !== DREAMDOJO_COLUMNS) return undefined;
+  const largeColumns = new Set<number>();
+  for (let i = 0; i < data.length; i++) {
+    if (Math.abs(data[i]) <= LARGEST_LIKELY_VALUE) continue;
+    if (largeColumns.add(i % columns).size < MIN_LARGE_COLUMNS) continue;
+    return `Its actions have values such as ${Math.round(data[i])}, but the model takes scaled ` +
+      `changes of about -2 to 2. If they are joint angles, the video will be useless. ` +
+      CONVERSION_ADVICE;
+  }
 }
 
 function checkFinite(data: Float32Array, columns: number): void {

@@ -1,5 +1,5 @@
 import { checkArgument, is } from "../base/arguments.ts";
-import { ConflictError, toStorageError } from "../base/errors.ts";
+import { ConflictError, InputValidationError, toStorageError } from "../base/errors.ts";
 import { warn } from "../base/log.ts";
 import { lazy } from "../base/sync.ts";
 import { count, describe, messageOf } from "../base/text.ts";
@@ -25,6 +25,12 @@ export function createSink({ uri, saved, open }: Required<SinkExtras>): Sink {
 /** Checks that a value is a record. */
 export function checkRecord(record: RolloutRecord): void {
   checkArgument("save a video", "rowId", record?.rowId, is.text);
+  if ("frameBytes" in record && !record.mp4Bytes) {
+    throw new InputValidationError(
+      "Cannot save a video: expected a record, received a row that has not been bought. " +
+        "Put .pipeThrough(client.predictMany()) before .pipeTo",
+    );
+  }
   checkArgument("save a video", "mp4Bytes", record.mp4Bytes, is.bytes);
 }
 

@@ -61,3 +61,10 @@ test("dream example writes only into an empty folder, and a file is no destinati
   const { stderr } = await run("run", "new one", "file", "--robot", "gr1", "--emulator");
   assert.match(stderr, /A file stands where a folder is needed/);
 });
+
+test("the command says what to do about a server that is away and a glob that is not quoted", async () => {
+  const away = await dream(["models", "--base-url", "http://127.0.0.1:1", "--max-attempts", "1"]);
+  assert.match(away.stderr, /Check DREAM_BASE_URL.*--emulator/);
+  const expanded = await dream(["estimate", "in", "--frame-glob", "a.png", "b.png", "c.png"]);
+  assert.match(expanded.stderr, /put it in quotes/);
+});

@@ -16,7 +16,7 @@ test("dream run shows the cost first, stops at its cap, and resumes when run aga
   assert.deepEqual([capped.code, ok, remaining, error.name], [1, 2, 3, "SpendCapError"]);
   assert.match(
     capped.stderr,
-    /^5 rows to buy, 25 frames .*\$0\.0125, capped at \$0\.0050\nBalance: \$0\.0080\n.*3 rows left/s,
+    /^5 rows to buy, 25 frames .*\$0\.0125, capped at \$0\.0050\nBalance: \$0\.0080 \(emulated.*\)\n.*3 rows left/s,
   );
 
   const limited = await dream(["run", "in", "my out", "--limit", "1"], setup.spawnOptions);

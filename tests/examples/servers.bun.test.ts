@@ -36,11 +36,14 @@ test("at the cap, the streaming Bun server sends every paid record and says why 
   using folder = tempFolder(episodeFiles(rows(20)));
   const { emulator, ledger } = rig({ idempotency: false });
   await using engine = await emulator.listen();
+  const env = { DREAM_BASE_URL: engine.url, PORT: "0" };
   const args = ["run", "examples/bun_stream.ts", folder.path("in"), "0.025"];
-  await using server = start("bun", args, { env: { DREAM_BASE_URL: engine.url, PORT: "0" } });
+  await using server = start("bun", args, { env });
   await until(() => /http:\S+/.test(server.output.stdout));
   const [url] = /http:\S+/.exec(server.output.stdout);
   assert.equal((await fetch(url)).status, 403);
+  const mistyped = await start("bun", [...args.slice(0, -1), "$1"], { env }).done;
+  assert.match(mistyped.stderr, /Usage: bun_stream/);
 
   const body = await (await fetch(url, { method: "POST" })).text();
   const lines = body.trim().split("\n").map((line) => JSON.parse(line));

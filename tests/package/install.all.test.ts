@@ -74,6 +74,6 @@ test("a git URL installs with npm and with Bun, and runs on Deno, Bun, Node and 
   await using project = await newProject(MANIFEST);
   await project.run("bun", "add", `git+file://${checkout.root}`);
   await project.assertScriptWorks("bun", "run");
-  await project.assertCommandWorks("bun", "--bun", "run", "dream");
+  await project.assertCommandWorks("bun", "--bun", "--silent", "run", "dream");
   await assert.rejects(project.run("bun", "run", "dream"), /Run it on Bun with "bun --bun run/);
 });

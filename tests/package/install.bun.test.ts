@@ -13,7 +13,7 @@ async function installAndUse(location) {
   await using project = await newProject({ "package.json": "{}" }, onlyThisRuntime(home.root));
   await project.run("bun", "add", location);
   await project.assertScriptWorks("bun", "run");
-  await project.assertCommandWorks("bun", "--bun", "run", "dream");
+  await project.assertCommandWorks("bun", "--bun", "--silent", "run", "dream");
 }
 
 test("with only Bun, it installs from a fresh clone", async () => {

@@ -43,6 +43,8 @@ const RECORDING = Object.fromEntries(await Array.fromAsync(recordingFiles()));
 const FILES = {
   ...PAIRS,
   ...Object.fromEntries(Object.entries(RECORDING).map(([key, file]) => [`teleop/${key}`, file])),
+  "joints/grasp.png": episode.frameBytes,
+  "joints/grasp.npy": encodeNpy({ data: new Float32Array(99 * 44), shape: [99, 44] }),
   "frame.png": episode.frameBytes,
   "actions.npy": episode.actionsBytes,
   "episodes.parquet": tableWith("frame"),

@@ -7,11 +7,13 @@ import { ARROW_FORMATS, findTables, hasTableName, USUAL_FORMATS } from "../table
 import { adviseOnUnreadFormat } from "../tables/unread_formats.ts";
 import { adviseOnGlobs } from "./glob_advice.ts";
 import { stemOf } from "./globs.ts";
+import { hasMetadataName } from "./metadata_finder.ts";
 import { isIgnored, isImage } from "./pairing.ts";
 
 // The location may be a home folder or a whole disk, so only its first files are looked at.
 const MAX_FILES_SEEN = 20_000;
 const ACTIONS = /\.np[yz]$/i;
+const SAVED_VIDEO = /^videos\/.+\.mp4$/;
 
 /** Says how the files of a store could be read, if they are in a layout that is known. */
 export async function adviseOnStore(
@@ -25,10 +27,19 @@ export async function adviseOnStore(
   }
   const keys = files.map(({ key }) => key);
   const hasActions = keys.some((key) => ACTIONS.test(key));
-  const hasTables = keys.some((key) => hasTableName(key, [...USUAL_FORMATS, ...ARROW_FORMATS])) ||
+  if (
+    !hasActions && keys.includes("metadata.parquet") && keys.some((key) => SAVED_VIDEO.test(key))
+  ) {
+    return "It looks like the destination of a run. The source comes first, and then the destination";
+  }
+  const filesAdvice = keys.some(isImage) ? adviseOnGlobs(keys) : adviseOnFormat(keys);
+  // If the frames can be paired, a metadata file only describes them.
+  const tableKeys = filesAdvice && hasActions ? keys.filter((key) => !hasMetadataName(key)) : keys;
+  const hasTables =
+    tableKeys.some((key) => hasTableName(key, [...USUAL_FORMATS, ...ARROW_FORMATS])) ||
     (!hasActions && findTables(keys).length > 0);
   const advice = [
-    keys.some(isImage) ? adviseOnGlobs(keys) : adviseOnFormat(keys),
+    filesAdvice,
     hasTables
       ? await adviseOnTables(store, files, signal)
       : !hasActions && adviseOnUnreadFormat([store.uri, ...keys]),

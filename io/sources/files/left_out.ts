@@ -54,14 +54,18 @@ export async function explainNoPairs(
     return;
   }
   const keys = (seen.count > 0 ? seen.first : sample).map(({ key }) => key).sort();
-  const amount = seen.count > 0 ? count(seen.count, "file") : "files only in subfolders";
-  const [found, usualAdvice] = keys.length > 0
-    ? [`${amount}: ${describeSome(keys)}`, "Check that frameGlob (--frame-glob) matches them"]
-    : ["no files", "Check that the path exists and is right"];
+  const action = `Cannot find episodes in ${describe(store.uri)}`;
+  if (keys.length === 0) {
+    throw new InputValidationError(
+      `${action}: it does not exist, or has no files. ${advice ?? "Check that the path is right"}`,
+    );
+  }
+  const topNote = seen.count < sample.length ? " at its top" : "";
+  const amount = seen.count > 0 ? count(seen.count, "file") + topNote : "files only in subfolders";
   const pattern = idPattern ? ` and ${describe(String(idPattern))}` : "";
   throw new InputValidationError(
-    `Cannot find episodes in ${describe(store.uri)}: expected frames that match ` +
-      `${describe(frameGlob)}${pattern}, each with actions of the same name, found ${found}. ` +
-      (advice ?? usualAdvice),
+    `${action}: expected frames that match ${describe(frameGlob)}${pattern}, each with actions ` +
+      `of the same name, found ${amount}: ${describeSome(keys)}. ` +
+      (advice ?? "Check that frameGlob (--frame-glob) matches them"),
   );
 }

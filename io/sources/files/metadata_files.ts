@@ -60,7 +60,10 @@ export async function addColumns(
     } catch (error) {
       signal?.throwIfAborted();
       if (!(error instanceof DreamError)) throw error;
-      warnings.push(`Left out the columns of ${describe(file.key)}. ${error.message}`);
+      warnings.push(
+        `Left out the columns of ${describe(file.key)}. ${error.message}. ` +
+          "Rows that are bought now will not get them later",
+      );
     }
   }
   const more = warnings.splice(MAX_WARNINGS).length;

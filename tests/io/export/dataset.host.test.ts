@@ -60,7 +60,7 @@ test("each rollout is an episode with the recorded targets of its frames", async
       site.files("out")[`videos/${row_id}.mp4`],
     );
   }
-  assert.match(site.warnings.join(), /emulator made the video of 3 episodes/);
+  assert.match(site.warnings.join(), /emulator made the videos of 3 episodes/);
 });
 
 for (const robot of Object.keys(ROBOTS)) {

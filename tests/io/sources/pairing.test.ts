@@ -86,7 +86,11 @@ testOnEveryStore(
 );
 
 testOnEveryStore("when nothing matches, the error says what was found", async (site) => {
-  await rejection(collect(site.source("in")), InputValidationError, /found no files/);
+  await rejection(
+    collect(site.source("in")),
+    InputValidationError,
+    /does not exist, or has no files/,
+  );
   await site.write({ "in/a.tiff": text("x") });
   await rejection(
     rig().client.predictMany(site.source("in"), site.sink("out")),
