@@ -7,12 +7,12 @@ import { test } from "node:test";
 import { rolloutsToDir } from "../../io/dir.ts";
 import { framesFromLeRobot } from "../../io/lerobot.ts";
 import { episodeFiles, ROOT, tempFolder } from "../support/host.ts";
-import { openHub, WRITE_TOKEN } from "../support/hub.ts";
+import { openHub } from "../support/hub.ts";
 import { datasetFiles, GR1, GR1_MODEL } from "../support/lerobot.ts";
 import { greyVideo } from "../support/lerobot_video.ts";
-import { startMemoryS3 } from "../support/memory_s3.ts";
 import { flagsIn, runWithFlags } from "../support/permissions.ts";
 import { npy, rig, row, rows } from "../support/rig.ts";
+import { startServices } from "../support/services.ts";
 
 const pipe = (source, sink, client = "") => `
   const rollouts = new Client(${client}).predictMany({ onError: "halt" });
@@ -67,26 +67,15 @@ async function runJob(name, flags) {
     const source = framesFromLeRobot(folder.path("recording"), GR1);
     await client.predictMany(source, rolloutsToDir(folder.path("out")));
   }
-  await using engine = await emulator.listen();
-  await using bucket = await startMemoryS3({});
-  await using hub = await openHub();
-  for (const [key, body] of Object.entries(files)) {
-    await (await fetch(`${bucket.url}/robots/${key}`, { method: "PUT", body })).bytes();
-  }
+  await using services = await startServices(emulator, files);
   const table = episodes.map(({ rowId }) => `episodes/${rowId}.png,episodes/${rowId}.npy\n`);
   const card = "---\nconfigs:\n- config_name: default\n  data_files: rows.csv\n---\n";
   const dataset = { ...files, "rows.csv": `frame,actions\n${table.join("")}`, "README.md": card };
-  await hub.write("lab/in", dataset);
+  await services.hub.write("lab/in", dataset);
 
   const env = {
     PATH: dirname(process.env.FFMPEG_PATH),
-    DREAM_API_KEY: "dre_key",
-    DREAM_BASE_URL: engine.url,
-    AWS_ENDPOINT_URL: bucket.url,
-    AWS_ACCESS_KEY_ID: "test",
-    AWS_SECRET_ACCESS_KEY: "test",
-    HF_ENDPOINT: hub.url,
-    HF_TOKEN: WRITE_TOKEN,
+    ...services.env,
     HF_HOME: folder.path("hf"),
     FFMPEG_PATH: "ffmpeg",
     TMPDIR: folder.path("tmp"),

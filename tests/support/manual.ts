@@ -8,11 +8,10 @@ import { framesFromLeRobot } from "../../io/lerobot.ts";
 import { rolloutsToS3 } from "../../io/s3.ts";
 import { encodeNpy, encodePng, examples } from "../../mod.ts";
 import { episodeFiles, ROOT, tempFolder } from "./host.ts";
-import { openHub, WRITE_TOKEN } from "./hub.ts";
 import { parquet, types } from "./hub_parquet.ts";
-import { startMemoryS3 } from "./memory_s3.ts";
 import { rig } from "./rig.ts";
 import { s3Config } from "./servers.ts";
+import { startServices } from "./services.ts";
 
 export const read = (path) => readFileSync(join(ROOT, path), "utf8");
 export const filesUnder = (folder) =>
@@ -63,12 +62,7 @@ export async function openSampleWorld({ withRuns }) {
   const stack = new AsyncDisposableStack();
   const folder = stack.use(tempFolder(FILES));
   const { emulator, client } = rig({ model: {} });
-  const engine = stack.use(await emulator.listen());
-  const bucket = stack.use(await startMemoryS3({}));
-  const hub = stack.use(await openHub());
-  for (const [key, body] of Object.entries(OBJECTS)) {
-    await (await fetch(`${bucket.url}/robots/${key}`, { method: "PUT", body })).bytes();
-  }
+  const { bucket, hub, env: variables } = stack.use(await startServices(emulator, OBJECTS));
   await hub.write("my-lab/episodes", { "train.parquet": tableWith("start_frame") });
   await hub.write("my-lab/teleop", RECORDING);
   const sinks = () => [
@@ -80,15 +74,6 @@ export async function openSampleWorld({ withRuns }) {
     const source = framesFromLeRobot(folder.path("teleop"), { robot: "gr1", episodes: [0] });
     await client.predictMany(source, sink, { onWarning() {} });
   }
-  const env = {
-    DREAM_API_KEY: "dre_key",
-    DREAM_BASE_URL: engine.url,
-    AWS_ENDPOINT_URL: bucket.url,
-    AWS_ACCESS_KEY_ID: "test",
-    AWS_SECRET_ACCESS_KEY: "test",
-    HF_ENDPOINT: hub.url,
-    HF_TOKEN: WRITE_TOKEN,
-    HF_HOME: folder.path("hf"),
-  };
+  const env = { ...variables, HF_HOME: folder.path("hf") };
   return { cwd: folder.root, env, [Symbol.asyncDispose]: () => stack.disposeAsync() };
 }
