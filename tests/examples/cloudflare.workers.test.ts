@@ -42,8 +42,8 @@ async function deploy(example, emulator, { queueHandler = "worker.queue", vars }
     async upload(episodes) {
       const body = new FormData();
       for (const { rowId, frameBytes, actionsBytes } of episodes) {
-        body.append(`episodes/${rowId}.png`, new Blob([frameBytes]));
-        body.append(`episodes/${rowId}.npy`, new Blob([actionsBytes]));
+        body.append(`episodes/${rowId}.png`, new File([frameBytes], "frame"));
+        body.append(`episodes/${rowId}.npy`, new File([actionsBytes], "actions"));
       }
       assert.equal((await fetch(await worker.ready, { method: "POST", body })).status, 200);
     },

@@ -55,7 +55,8 @@ export async function packedCheckout(command, args) {
 export function onlyThisRuntime(folder) {
   mkdirSync(folder, { recursive: true });
   symlinkSync(process.execPath, join(folder, globalThis.Deno ? "deno" : "bun"));
-  return { PATH: folder, FAIL_ON_SKIP: "" };
+  // `bun run` sets the last two, and another `bun run` would take them to mean that Node is there.
+  return { PATH: folder, FAIL_ON_SKIP: "", NODE: undefined, npm_node_execpath: undefined };
 }
 
 /** An empty project with three episodes, and an emulator for them. */
