@@ -19,6 +19,11 @@ async function deploy(example, emulator, { queueHandler = "worker.queue", vars }
       scheduled: worker.scheduled,
       queue: ${queueHandler},
       async fetch(request, env) {
+        const path = new URL(request.url).pathname.slice(1);
+        if (path.endsWith("/")) {
+          return Response.json((await env.BUCKET.list({ prefix: path })).objects.map(({ key }) => key));
+        }
+        if (path) return new Response((await env.BUCKET.get(path)).body);
         for (const [key, file] of await request.formData()) await env.BUCKET.put(key, file);
         return new Response();
       },
@@ -26,6 +31,7 @@ async function deploy(example, emulator, { queueHandler = "worker.queue", vars }
   const server = await emulator.listen();
   const { producers = [], consumers = [] } = config.queues ?? {};
   const worker = startWorker(await bundle({ stdin: { contents, resolveDir: ROOT } }), {
+    unsafeTriggerHandlers: true,
     compatibilityDate: config.compatibility_date,
     bindings: { ...config.vars, ...vars, DREAM_API_KEY: "dre_key", DREAM_BASE_URL: server.url },
     r2Buckets: config.r2_buckets.map(({ binding }) => binding),
@@ -37,7 +43,8 @@ async function deploy(example, emulator, { queueHandler = "worker.queue", vars }
       deadLetterQueue: each.dead_letter_queue,
     }])),
   });
-  const bucket = await worker.getR2Bucket("BUCKET");
+  // Miniflare's proxies of a binding are not used, because on Bun they fail after an idle time.
+  const get = async (path) => await fetch(new URL(path, await worker.ready));
   return {
     async upload(episodes) {
       const body = new FormData();
@@ -47,12 +54,10 @@ async function deploy(example, emulator, { queueHandler = "worker.queue", vars }
       }
       assert.equal((await fetch(await worker.ready, { method: "POST", body })).status, 200);
     },
-    tick: async () => assert.equal((await (await worker.getWorker()).scheduled()).outcome, "ok"),
+    tick: async () => assert.equal(await (await get("/cdn-cgi/handler/scheduled")).text(), "ok"),
     table: async () =>
-      parquetReadObjects({
-        file: await (await bucket.get("rollouts/metadata.parquet")).arrayBuffer(),
-      }),
-    keys: async (prefix) => (await bucket.list({ prefix })).objects.map(({ key }) => key),
+      parquetReadObjects({ file: await (await get("/rollouts/metadata.parquet")).arrayBuffer() }),
+    keys: async (prefix) => await (await get(`/${prefix}`)).json(),
     [Symbol.asyncDispose]: () => worker.dispose().then(server.close),
   };
 }
