@@ -2,6 +2,8 @@ import { checkArgument, is } from "../base/arguments.ts";
 import type { Shard } from "./shard.ts";
 import type { SourceExtras } from "./source.ts";
 
+const HINT_RULE = is.number("a finite number of 0 or more", (n) => n >= 0 && n < Infinity);
+
 /**
  * Gives a source a `rowsHint` that can be read and set. Until it is set, it is what `knownCount`
  * returns.
@@ -15,21 +17,25 @@ export function withRowsHint<T extends object>(
     configurable: true,
     enumerable: true,
     get: () => given ?? knownCount(),
-    set: (count) => given = checked(count),
+    set(hint?: number | null): void {
+      given = hint === undefined || hint === null ? undefined : checked(hint);
+    },
   });
 }
 
-/** How many rows a run should expect in its shard, or `null` if there is no hint. */
+function checked(hint: number): number {
+  checkArgument("set the source's count", "rowsHint", hint, HINT_RULE);
+  return hint;
+}
+
+/**
+ * How many rows a run should expect in its shard, or `null` if there is no hint. A plain stream's
+ * hint that is not a count is ignored, because it is no reason to refuse a run.
+ */
 export function expectedRows(
   source: SourceExtras,
   { rowsHint, shard }: { readonly rowsHint?: number; readonly shard?: Shard },
 ): number | null {
-  const hint = rowsHint ?? checked(source.rowsHint);
-  return hint === undefined ? null : Math.ceil(hint / (shard?.count ?? 1));
-}
-
-function checked(hint: number | null | undefined): number | undefined {
-  if (hint === undefined || hint === null) return undefined;
-  checkArgument("use the source's count", "rowsHint", hint, is.count);
-  return hint;
+  const hint = Number(rowsHint ?? source.rowsHint ?? NaN);
+  return HINT_RULE.accepts(hint) ? Math.ceil(hint / (shard?.count ?? 1)) : null;
 }

@@ -27,7 +27,9 @@ test("each step of the tutorial prints what the page shows", async () => {
   for (const step of steps) {
     const [line] = step.split("\n");
     const output = (await outputOf(line)).replaceAll(folder.root, "/data")
-      .replace(/127\.0\.0\.1:\d+/, "127.0.0.1:8080");
+      .replace(/127\.0\.0\.1:\d+/, "127.0.0.1:8080")
+      // Only a slow machine prints the progress of so small an export.
+      .replace(/^Exporting: .*\n/gm, "");
     assert.equal(`${line}\n${output}`, step);
   }
 });

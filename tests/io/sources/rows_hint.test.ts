@@ -48,12 +48,15 @@ test("a listing that is left early sets no rowsHint", async () => {
   assert.equal(source.rowsHint, 4);
 });
 
-test("a rowsHint that is no count is refused, on our sources and on others", async () => {
-  for (const value of [-1, 1.5, "16", NaN, Infinity]) {
+test("a rowsHint that is no count is refused by our sources, and stops no plain stream", async () => {
+  const plain = (rowsHint) => Object.assign(streamOf(rows(1)), { rowsHint });
+  const { client } = rig();
+  for (const value of [-1, "many", NaN, Infinity]) {
     assert.throws(() => inPages(1).rowsHint = value, InputValidationError);
-    const plain = Object.assign(streamOf(rows(1)), { rowsHint: value });
-    await assert.rejects(rig().client.estimateCost(plain), /"rowsHint"/);
+    assert.equal((await client.estimateCost(plain(value))).totalUsd, null);
+    assert.equal((await client.predictMany(plain(value), collector())).ok, 1);
   }
+  assert.equal((await client.estimateCost(plain(10 / 4))).rows, 3);
 });
 
 test("the progress shows rowsHint until the count is known, and never less than is done", async () => {
