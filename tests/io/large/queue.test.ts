@@ -78,8 +78,19 @@ function smallJob(count) {
   site.addPairs(numbered(count));
   const sent = [];
   const queue = { sendBatch: (batch) => Promise.resolve(sent.push(...batch)) };
-  const ends = () => ({ source: site.source(), sink: site.sink(), queue, deadLetters: queue });
-  return { site, sent, enqueue: () => queueJob({ client: rig().client, ...ends() }).enqueue() };
+  const { client, ledger } = rig({ idempotency: false });
+  const job = () =>
+    queueJob({
+      client,
+      source: site.source(),
+      sink: site.sink(),
+      queue,
+      deadLetters: queue,
+      onWarning() {},
+    });
+  const delivery = () => sent.map(({ body }) => ({ body, attempts: 1, ack() {}, retry() {} }));
+  const consume = () => job().consume({ messages: delivery() });
+  return { site, sent, ledger, consume, enqueue: () => job().enqueue() };
 }
 
 test("a cron run whose state was changed by another queues nothing", async () => {
@@ -100,4 +111,17 @@ test("a row that cannot be priced waits for a later cron run", async () => {
   };
   const { queued, waiting, failed } = await enqueue();
   assert.deepEqual([queued, waiting, failed, sent.length], [1, 1, 0, 1]);
+});
+
+test("a consumer that cannot save a paid row retries it, and pays only once", async () => {
+  const { site, ledger, enqueue, consume } = smallJob(1);
+  await enqueue();
+  site.around = (verb, key, call) => {
+    if (verb === "put" && key.endsWith(".mp4")) throw new Error("Access denied (10003)");
+    return call();
+  };
+  assert.equal((await consume()).saved, 0);
+  site.around = (_verb, _key, call) => call();
+  await consume();
+  assert.deepEqual([site.bucket.keys("out/videos/").length, ledger.debits], [1, 1]);
 });

@@ -181,3 +181,64 @@ test("leaving a session's block refunds its advance, and a failure to do so is t
   emulator.inject({ route: "session", status: 503, times: Infinity });
   await rejection(client.close(), ServerError, /settle the session/);
 });
+
+testInBothForms("an expired URL that cannot be renewed is a lost video", async (run) => {
+  const faults = [{ route: "envelope", status: 404 }];
+  let isFirst = true;
+  const { client, ledger } = editingRig({ faults }, async (reply, url) => {
+    if (!url.endsWith("/v1/rollouts") || !isFirst) return reply;
+    isFirst = false;
+    const rollout = await reply.json();
+    const video_url = rollout.video_url.replace("signature=", "signature=old");
+    return Response.json({ ...rollout, video_url, video_url_expires_at: 1 });
+  });
+  const { ok, costUsd, warnings } = await run(client, rows(1), collector(), QUIET);
+  assert.deepEqual([ok, costUsd, ledger.debits], [1, usd(2), 2]);
+  assert.match(warnings.join(), /no longer has its paid video/);
+});
+
+testInBothForms("a row whose rollout and then video are gone is reported once", async (run) => {
+  let isBroken = true;
+  const bucket = bucketFailing((key) => isBroken && key.includes("videos/ep_"));
+  const { client, emulator, ledger } = rig();
+  const once = { ...QUIET, outageWaitMs: 0 };
+  await rejection(run(client, rows(1), rolloutsToR2(bucket), once), StorageError);
+  isBroken = false;
+  emulator.loseVideos();
+  emulator.inject({ route: "envelope", status: 404 });
+  const { ok, warnings } = await run(client, rows(1), rolloutsToR2(bucket), QUIET);
+  assert.deepEqual([ok, warnings.length, ledger.debits], [1, 1, 2]);
+});
+
+testInBothForms("a save that a stop interrupts is fetched for free by the rerun", async (run) => {
+  const [bucket, stop] = [memoryBucket(), new AbortController()];
+  const sink = rolloutsToR2(bucket);
+  const { open } = sink;
+  sink.open = async (options) => ({
+    ...await open(options),
+    save() {
+      stop.abort();
+      return Promise.reject(options.waitSignal.reason);
+    },
+  });
+  const { client, ledger } = rig(NO_KEYS);
+  const { failed, warnings } = await run(client, rows(1), sink, {
+    ...QUIET,
+    stopSignal: stop.signal,
+  });
+  assert.match(warnings.join(), /has their receipts/);
+  const { ok } = await run(client, rows(1), rolloutsToR2(bucket), QUIET);
+  assert.deepEqual([failed, ok, ledger.debits], [0, 1, 1]);
+});
+
+test("runs that share a sink keep its lease until the last of them ends", async () => {
+  const bucket = memoryBucket();
+  const sink = rolloutsToR2(bucket);
+  const [first, second] = [await sink.open({ buying: true }), await sink.open({ buying: true })];
+  const { client, ledger } = rig();
+  const runOther = () => client.predictMany(rows(1), rolloutsToR2(bucket), QUIET);
+  await first.close();
+  assert.deepEqual([(await runOther()).stoppedBy, ledger.debits], ["lease", 0]);
+  await second.close();
+  assert.equal((await runOther()).ok, 1);
+});
