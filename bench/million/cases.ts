@@ -8,6 +8,7 @@ import { until } from "../../tests/support/rig.ts";
 import { bundle, workerdPath } from "../../tools/workerd.ts";
 import { startEngine, startServer } from "../harness.ts";
 
+// Use 400,000 pairs or more. The bucket waits until a half-done table is too large for one file.
 const PAIRS = Number(process.env.BENCH_PAIRS ?? 1_000_000);
 const MOST = { memoryMb: 128, calls: 5000, cpuSeconds: 30 };
 const MESSAGES_PER_BATCH = 50;
