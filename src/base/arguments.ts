@@ -26,6 +26,7 @@ export const is = {
   finite: number("a finite number", Number.isFinite),
   positive: number("a number above 0", (n) => n > 0),
   nonNegative: number("a number of 0 or more", (n) => n >= 0),
+  finiteNonNegative: number("a finite number of 0 or more", (n) => n >= 0 && n < Infinity),
   boolean: { expected: "true or false", accepts: (v: unknown): boolean => typeof v === "boolean" },
   string: { expected: "a string", accepts: (v: unknown): boolean => typeof v === "string" },
   text: {

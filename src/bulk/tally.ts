@@ -92,7 +92,7 @@ export class Tally {
   warnOfRow({ rowId, warning }: { readonly rowId: string; readonly warning?: string }): void {
     if (!warning || this.#hasWarnedOfRow) return;
     this.#hasWarnedOfRow = true;
-    this.warn(`${aboutRow(rowId, warning)}. Later rows are not reported`);
+    this.warn(`${aboutRow(rowId, warning)}. Only the first such row is reported`);
   }
 
   /** Counts the rows of a request while the engine has it. */

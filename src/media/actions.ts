@@ -23,7 +23,7 @@ const CONVERSION_ADVICE = "For a GR-1, G1, YAM or AgiBot, convert a LeRobot reco
 // The DreamDojo models have this many columns, and their usual values lie between -2 and 2.
 const DREAMDOJO_COLUMNS = 384;
 const LARGEST_LIKELY_VALUE = 10;
-// One joint that hardly moved in training can have large values after a right conversion.
+// One joint that hardly moved in training can have large values after a correct conversion.
 const MIN_LARGE_COLUMNS = 3;
 
 /** Makes the error for actions that cannot be used. */

@@ -62,8 +62,8 @@ function targetSize(width: number, height: number, rules: FrameRules): [number, 
   const advice = width === wantedHeight && height === wantedWidth
     ? "Its axes may be swapped: an array must be (H, W, 3) or (3, H, W), so transpose it. Set " +
       'fit: "crop" (--fit crop) only if the picture is upright as it is'
-    : 'Resize it, or set fit: "crop" (--fit crop) to have it centre-cropped and resized. That is an ' +
-      "option of predictMany and predict";
+    : 'Resize it, or set fit: "crop" (--fit crop) to have it centre-cropped and resized. ' +
+      'Pass "fit" to predictMany or predict';
   throw frameError(
     `expected ${wantedWidth} x ${wantedHeight} pixels, received ${width} x ${height}. ${advice}`,
   );

@@ -2,8 +2,6 @@ import { checkArgument, is } from "../base/arguments.ts";
 import type { Shard } from "./shard.ts";
 import type { SourceExtras } from "./source.ts";
 
-const HINT_RULE = is.number("a finite number of 0 or more", (n) => n >= 0 && n < Infinity);
-
 /**
  * Gives a source a `rowsHint` that can be read and set. Until it is set, it is what `knownCount`
  * returns.
@@ -24,7 +22,7 @@ export function withRowsHint<T extends object>(
 }
 
 function checked(hint: number): number {
-  checkArgument("set the source's count", "rowsHint", hint, HINT_RULE);
+  checkArgument("set the source's count", "rowsHint", hint, is.finiteNonNegative);
   return hint;
 }
 
@@ -37,5 +35,5 @@ export function expectedRows(
   { rowsHint, shard }: { readonly rowsHint?: number; readonly shard?: Shard },
 ): number | null {
   const hint = Number(rowsHint ?? source.rowsHint ?? NaN);
-  return HINT_RULE.accepts(hint) ? Math.ceil(hint / (shard?.count ?? 1)) : null;
+  return is.finiteNonNegative.accepts(hint) ? Math.ceil(hint / (shard?.count ?? 1)) : null;
 }

@@ -41,10 +41,7 @@ type Settings = Required<AugmentOptions>;
 type NoiseSettings = Omit<Settings, "variants">;
 
 /** The rule for the `noise` of {@linkcode AugmentOptions}. */
-export const NOISE_RULE: Rule = is.number(
-  "a finite number of 0 or more",
-  (n) => n >= 0 && n < Infinity,
-);
+export const NOISE_RULE: Rule = is.finiteNonNegative;
 
 const ACTION = "augment rows";
 const ROWS_CACHED = 8;
